@@ -1,0 +1,1 @@
+"""A terminal workstation for measuring pain."""

@@ -1,0 +1,1 @@
+"""Analysis on arrays, the session store, and import."""

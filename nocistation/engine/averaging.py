@@ -1,0 +1,232 @@
+"""Averages by condition. The live screen, review and the command line all come through here."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nocistation.engine import measures
+from nocistation.engine.epochs import BEYOND_THE_SIGNAL, Epoch, EpochCutter
+from nocistation.engine.measures import Waves
+from nocistation.engine.store.reader import Reader, Segment
+from nocistation.engine.store.writer import Writer
+from nocistation.model.errors import NocistationError, choices, pick
+from nocistation.model.progress import Progress, unwatched
+from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, overlap
+from nocistation.model.results import Average, Peak, Quality, Trial
+
+
+def by_condition(trials: Sequence[Trial]) -> dict[str, list[Trial]]:
+    """Threshold trials and test pulses have no condition, and are never averaged."""
+    groups: dict[str, list[Trial]] = {}
+    for trial in trials:
+        if trial.condition is not None:
+            groups.setdefault(trial.condition, []).append(trial)
+    return groups
+
+
+class RunningAverage:
+    """One condition's average as its trials arrive. A settled epoch is read only once."""
+
+    def __init__(self, condition: str, cutter: EpochCutter) -> None:
+        self._condition = condition
+        self._cutter = cutter
+        self._start_again()
+
+    def _start_again(self) -> None:
+        self._sum = np.zeros((len(self._cutter.montage.channels), len(self._cutter.times_ms)))
+        self._traces: dict[int, Waves] = {}
+        self._rejected: dict[int, str] = {}
+        self._settled: dict[int, tuple[object, ...]] = {}
+
+    def update(
+        self,
+        reader: Reader,
+        trials: Sequence[Trial],
+        segments: list[Segment],
+        growing: bool,
+        progress: Progress = unwatched,
+    ) -> Average:
+        if any(self._settled.get(t.trial, _basis(t)) != _basis(t) for t in trials):
+            self._start_again()
+        unsettled: dict[int, Epoch | None] = {}
+        for done, trial in enumerate(trials):
+            if trial.trial in self._settled:
+                continue
+            progress(done / len(trials))
+            epoch = self._epoch(reader, trial, segments, growing, trial is trials[-1])
+            if epoch is None or epoch.provisional:
+                unsettled[trial.trial] = epoch
+            else:
+                self._settled[trial.trial] = _basis(trial)
+                self._add(trial.trial, epoch, self._sum, self._traces, self._rejected)
+        total, traces, rejected = self._sum.copy(), dict(self._traces), dict(self._rejected)
+        for number, epoch in unsettled.items():
+            if epoch is not None:
+                self._add(number, epoch, total, traces, rejected)
+        kept = np.array([traces[number] for number in sorted(traces)])
+        return self._describe(total, kept, rejected, len(unsettled), reader.header.simulated)
+
+    def _add(
+        self,
+        number: int,
+        epoch: Epoch,
+        total: Waves,
+        traces: dict[int, Waves],
+        rejected: dict[int, str],
+    ) -> None:
+        if epoch.data is None:
+            rejected[number] = epoch.rejected or ""
+        else:
+            total += epoch.data
+            traces[number] = epoch.data[self._cutter.row].copy()
+
+    def _epoch(
+        self, reader: Reader, trial: Trial, segments: list[Segment], growing: bool, latest: bool
+    ) -> Epoch | None:
+        if trial.rejected is not None:
+            return Epoch(None, f"operator: {trial.rejected}")
+        if trial.outcome == "failed":
+            return Epoch(None, "not delivered")
+        if trial.outcome == "unknown" or trial.onset_s is None or trial.onset_source == "clock":
+            if growing and latest:
+                return None  # its outcome and trigger may be on their way
+            return Epoch(None, "outcome unknown" if trial.outcome == "unknown" else "no trigger")
+        return self._cutter.cut(reader, segments, trial.onset_s, growing)
+
+    def _describe(
+        self, total: Waves, kept: Waves, rejected: dict[int, str], unsettled: int, simulated: bool
+    ) -> Average:
+        cutter = self._cutter
+        waves: dict[str, Waves] = {}
+        if len(kept):
+            means = dict(zip(cutter.montage.names, total / len(kept), strict=True))
+            waves = {name: means[name] for name in cutter.voltages}
+        rules = {
+            rule: cutter.window(span)
+            for rule in cutter.recipe.peaks
+            if waves
+            and (not rule.conditions or self._condition in rule.conditions)
+            and (span := overlap(rule.window_ms, cutter.recipe.epoch_ms))
+        }
+        halves = [kept[0::2].mean(axis=0), kept[1::2].mean(axis=0)] if len(kept) > 1 else []
+        odd, even = [_listed(half) for half in halves] or [[], []]
+        return Average(
+            condition=self._condition,
+            trials=len(self._settled) + unsettled,
+            accepted=len(kept),
+            times_ms=cutter.times_ms.tolist(),
+            channels_uv={name: _listed(wave) for name, wave in waves.items()},
+            peaks={rule.name: self._peak(waves, rule, window) for rule, window in rules.items()},
+            quality=self._quality(waves, kept, halves, rules),
+            odd_uv=odd,
+            even_uv=even,
+            rejected=dict(sorted(rejected.items())),
+            provisional=unsettled,
+            simulated=simulated,
+            recipe=cutter.recipe,
+        )
+
+    def _peak(self, waves: dict[str, Waves], rule: PeakRule, window: slice) -> Peak:
+        channel = rule.channel or self._cutter.recipe.channel
+        wave = waves[channel] - (waves[rule.reference] if rule.reference else 0)
+        at = measures.extreme(wave, window, rule.polarity)
+        edge = at in (window.start, window.stop - 1)
+        return Peak(
+            channel, float(self._cutter.times_ms[at]), float(wave[at]), rule.reference, edge
+        )
+
+    def _quality(
+        self,
+        waves: dict[str, Waves],
+        kept: Waves,
+        halves: list[Waves],
+        rules: dict[PeakRule, slice],
+    ) -> Quality:
+        recipe = self._cutter.recipe
+        if not waves:
+            return Quality(recipe.channel)
+        window = self._cutter.window(recipe.window_ms)
+        lowest = PeakRule("minimum", "negative", recipe.window_ms)
+        highest = PeakRule("maximum", "positive", recipe.window_ms)
+        own = [rule for rule in rules if rule.channel is None and rule.reference is None]
+        trough = next((rule for rule in own if rule.polarity == "negative"), None)
+        crest = next((rule for rule in own if rule.polarity == "positive"), None)
+        if trough and crest:
+            measure, low, high = f"{trough.name}–{crest.name}", rules[trough], rules[crest]
+        else:
+            measure, low, high = "Range", window, window
+        wave = waves[recipe.channel]
+        return Quality(
+            channel=recipe.channel,
+            snr=measures.signal_to_noise(kept[:, window]),
+            sme_uv=measures.peak_to_peak_error(kept, low, high),
+            measure=measure,
+            peak_to_peak_uv=float(wave[high].max() - wave[low].min()),
+            odd_even_r=measures.correlation(*(half[window] for half in halves)) if halves else None,
+            minimum=self._peak(waves, lowest, window),
+            maximum=self._peak(waves, highest, window),
+        )
+
+
+def _basis(trial: Trial) -> tuple[object, ...]:
+    """What a trial's epoch depends on."""
+    return trial.outcome, trial.onset_s, trial.onset_source, trial.rejected
+
+
+def _listed(wave: Waves) -> list[float]:
+    return [float(f"{value:.7g}") for value in wave.tolist()]  # all that float32 samples hold
+
+
+def cutter_for(reader: Reader, recipe: Recipe) -> EpochCutter:
+    if reader.montage is None:
+        raise NocistationError(f"{reader.path} holds no EEG, so there is nothing to average")
+    return EpochCutter(recipe, reader.montage)
+
+
+def average(
+    reader: Reader,
+    condition: str | None = None,
+    options: RecipeOptions = RecipeOptions(),  # noqa: B008 (frozen)
+    progress: Progress = unwatched,
+) -> Average:
+    """One condition, by the session's recipe as changed by `options`."""
+    cutter = cutter_for(reader, options.applied_to(reader.header.recipe))
+    groups = by_condition(reader.trials())
+    if not groups:
+        raise NocistationError(f"{reader.path} has no trials in any condition to average")
+    if condition is None and len(groups) > 1:
+        raise NocistationError(f"name a condition; {choices('', groups)}")
+    name = next(iter(groups)) if condition is None else pick(condition, groups, "condition")
+    segments = reader.segments()
+    growing = reader.status() in ("running", "paused")
+    result = RunningAverage(name, cutter).update(reader, groups[name], segments, growing, progress)
+    if options.epoch and list(result.rejected.values()) == [BEYOND_THE_SIGNAL] * result.trials:
+        first, last = reader.header.recipe.epoch_ms
+        raise NocistationError(
+            f"epoch: {options.epoch[0]:g} to {options.epoch[1]:g} ms runs past the signal of "
+            f"every trial; this session's own epoch is {first:g} to {last:g} ms"
+        )
+    return result
+
+
+def all_averages(reader: Reader, progress: Progress = unwatched) -> dict[str, Average]:
+    """Every condition by the session's recipe, taking a stored result where one is current."""
+    if reader.montage is None:
+        return {}
+    groups = by_condition(reader.trials())
+    stored = {name: reader.stored_average(name) for name in groups}
+    if missing := [name for name, result in stored.items() if result is None]:
+        cutter, segments = cutter_for(reader, reader.header.recipe), reader.segments()
+        growing = reader.status() in ("running", "paused")
+        for done, name in enumerate(missing):
+            progress(done / len(missing))
+            stored[name] = RunningAverage(name, cutter).update(
+                reader, groups[name], segments, growing
+            )
+    return {name: result for name, result in stored.items() if result is not None}
+
+
+def store_averages(writer: Writer, progress: Progress = unwatched) -> None:
+    """Keep each condition's result, with its recipe, in a session that has ended."""
+    for result in all_averages(Reader(writer.path, writer.connection), progress).values():
+        writer.add_result(result)

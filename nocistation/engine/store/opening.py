@@ -1,0 +1,103 @@
+"""Opening a file as a session, or saying why it is none, without changing it."""
+
+import os
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Literal
+from urllib.parse import quote
+
+from nocistation.model.errors import NocistationError
+
+APPLICATION_ID = 0x4E4F4349  # "NOCI"
+FORMAT_VERSION = 1
+
+
+def connect(
+    path: Path, mode: Literal["ro", "rw"], *, immutable: bool = False
+) -> sqlite3.Connection:
+    address = f"file:{quote(os.fsencode(path.absolute()))}?mode={mode}&immutable={int(immutable)}"
+    return sqlite3.connect(address, uri=True, isolation_level=None, timeout=5)
+
+
+def damaged(path: Path, cause: object) -> NocistationError:
+    return NocistationError(
+        f"{path} is damaged ({cause}). It was left as it is; restore it from a copy"
+    )
+
+
+def open_for_reading(path: Path) -> sqlite3.Connection:
+    """An older format is migrated in a scratch copy, so that the file itself never changes."""
+    version = format_version(path)
+    connection = _connect_for_reading(path)
+    if version == FORMAT_VERSION:
+        return connection
+    from nocistation.engine.store.schema import migrate
+
+    scratch = sqlite3.connect("", isolation_level=None)
+    with closing(connection):
+        connection.backup(scratch)
+    migrate(scratch)
+    return scratch
+
+
+def format_version(path: Path) -> int:
+    """Raises unless the file is a session that this version can read."""
+    if not path.exists():
+        raise NocistationError(f"{path}: there is no such file")
+    if not path.is_file():
+        raise NocistationError(f"{path} is not a file; give a session file")
+    if not os.access(path, os.R_OK):
+        raise NocistationError(f"{path}: no permission to read it; a session is its owner's alone")
+    foreign = NocistationError(
+        f"{path} is not a Nocistation session. To make one from a recording, use nocistation import"
+    )
+    try:
+        # Looking as immutable leaves no -wal or -shm file beside someone else's database.
+        with closing(connect(path, "ro", immutable=not _has_journal(path))) as connection:
+            application = connection.execute("PRAGMA application_id").fetchone()[0]
+            version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
+            raise foreign from None
+        if error.sqlite_errorcode == sqlite3.SQLITE_READONLY_ROLLBACK and os.access(path, os.W_OK):
+            _roll_back(path)
+            return format_version(path)
+        raise explained(path, error) from None
+    if application != APPLICATION_ID:
+        raise foreign
+    if version > FORMAT_VERSION:
+        raise NocistationError(
+            f"{path} was written by a newer Nocistation (format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). It was left as it is; upgrade to open it"
+        )
+    return version
+
+
+def explained(path: Path, error: sqlite3.Error) -> NocistationError:
+    """What an error while reading means to the user."""
+    code = (getattr(error, "sqlite_errorcode", 0) or 0) & 0xFF
+    if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+        return NocistationError(f"{path} is locked by another program; close that and try again")
+    if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
+        return NocistationError(
+            f"{path} cannot be opened here ({error}). If it was interrupted, copy it with its "
+            "-wal or -journal file to a folder that you can write to"
+        )
+    return damaged(path, error)
+
+
+def _has_journal(path: Path) -> bool:
+    return any(Path(f"{path.resolve()}{end}").exists() for end in ("-wal", "-journal"))
+
+
+def _roll_back(path: Path) -> None:
+    """Let SQLite undo the half-written commit that a crash left, where there is no WAL."""
+    with closing(connect(path, "rw")) as connection:
+        connection.execute("PRAGMA user_version")
+
+
+def _connect_for_reading(path: Path) -> sqlite3.Connection:
+    # On read-only media SQLite cannot make the -shm file that a database in WAL mode asks for.
+    frozen = not os.access(path.resolve().parent, os.W_OK) and not _has_journal(path)
+    return connect(path, "ro", immutable=frozen)

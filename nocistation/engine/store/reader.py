@@ -1,0 +1,152 @@
+"""Reading a session, whether it is closed, interrupted or still being written."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nocistation.engine.store.claims import file_identity, is_claimed
+from nocistation.engine.store.opening import damaged, explained, open_for_reading
+from nocistation.model.codec import from_json, kind_of
+from nocistation.model.header import Header, Participant
+from nocistation.model.log import ENTRY_KINDS, Ended, Record, StateChanged
+from nocistation.model.recipe import Recipe
+from nocistation.model.results import Average, Trial
+from nocistation.model.signal import Channel, Montage
+
+T = TypeVar("T")
+Status = Literal["running", "paused", "completed", "stopped", "interrupted", "imported"]
+TRIAL_COLUMNS = [field.name for field in fields(Trial)]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An unbroken stretch of signal: samples `start` up to, and without, `stop`."""
+
+    number: int
+    start: int
+    stop: int
+
+
+class Reader:
+    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
+        self.path = path
+        self._connection = connection
+
+    @cached_property
+    def header(self) -> Header:
+        names = [field.name for field in fields(Header)]
+        rows = self._rows(f"SELECT age_years, sex, height_cm, {', '.join(names)} FROM session")
+        if len(rows) != 1:
+            raise damaged(self.path, "its session table does not have one row")
+        row = dict(zip(names, rows[0][3:], strict=True))
+        row["participant"] = Participant(row["participant"], *rows[0][:3])
+        row["recipe"] = self._decode(Recipe, row["recipe"])
+        row["simulated"], row["autopilot"] = bool(row["simulated"]), bool(row["autopilot"])
+        return Header(**row)
+
+    @cached_property
+    def montage(self) -> Montage | None:
+        """None for a session without EEG."""
+        rows = self._rows("SELECT name, kind, unit, rate_hz FROM channels ORDER BY position")
+        return Montage(tuple(Channel(*row[:3]) for row in rows), rows[0][3]) if rows else None
+
+    def status(self) -> Status:
+        live = is_claimed(file_identity(self.path))  # first: a rig logs its end, then lets go
+        if ended := self.entries(Ended):
+            return ended[-1].status
+        if not live:
+            return "interrupted"
+        states = self.entries(StateChanged)
+        return "paused" if states and states[-1].state in ("paused", "faulted") else "running"
+
+    def records(self) -> list[Record]:
+        rows = self._rows("SELECT kind, data, who, at, time_s FROM log ORDER BY seq")
+        if unknown := {row[0] for row in rows} - ENTRY_KINDS.keys():
+            raise damaged(self.path, f"its log holds an entry of the kind '{min(unknown)}'")
+        return [Record(self._decode(ENTRY_KINDS[kind], data), *rest) for kind, data, *rest in rows]
+
+    def entries(self, cls: type[T]) -> list[T]:
+        """The log's entries of one kind, in order."""
+        rows = self._rows("SELECT data FROM log WHERE kind = ? ORDER BY seq", [kind_of(cls)])
+        return [self._decode(cls, data) for (data,) in rows]
+
+    def log_length(self) -> int:
+        return int(self._rows("SELECT coalesce(max(seq), 0) FROM log")[0][0])
+
+    def trials(self) -> list[Trial]:
+        return [Trial(*row) for row in self._rows(f"SELECT {', '.join(TRIAL_COLUMNS)} FROM trials")]
+
+    def stored_average(self, condition: str) -> Average | None:
+        """The result that was stored for it, unless a trial has changed since."""
+        rows = self._rows(
+            """SELECT average FROM results WHERE condition = ?
+            AND through_seq >= (SELECT coalesce(max(seq), 0) FROM log WHERE trial IS NOT NULL)
+            ORDER BY id DESC LIMIT 1""",
+            [condition],
+        )
+        return self._decode(Average, rows[0][0]) if rows else None
+
+    def segments(self) -> list[Segment]:
+        rows = self._rows(
+            """SELECT segment, min(first_sample), max(first_sample + samples)
+            FROM signal GROUP BY segment ORDER BY segment"""
+        )
+        return [Segment(*row) for row in rows]
+
+    def last_segment(self) -> Segment | None:
+        """As `segments()[-1]`, in a time that does not grow with the recording."""
+        rows = self._rows(
+            """SELECT segment,
+                (SELECT min(first_sample) FROM signal WHERE segment = last.segment),
+                first_sample + samples
+            FROM signal AS last ORDER BY first_sample DESC LIMIT 1"""
+        )
+        return Segment(*rows[0]) if rows else None
+
+    def samples(self, start: int, stop: int) -> NDArray[np.float32]:
+        """(channels, stop − start), from within one segment."""
+        assert self.montage is not None
+        channels = len(self.montage.channels)
+        rows = self._rows(
+            """SELECT first_sample, samples, data FROM signal WHERE first_sample < ?2 AND
+            first_sample >= (SELECT max(first_sample) FROM signal WHERE first_sample <= ?1)
+            ORDER BY first_sample""",
+            [start, stop],
+        )
+        if any(len(data) != 4 * channels * samples for _, samples, data in rows):
+            raise damaged(self.path, f"a chunk of signal near sample {start} has the wrong size")
+        parts = [
+            np.frombuffer(data, "<f4").reshape(channels, -1)[
+                :, max(start - first, 0) : stop - first
+            ]
+            for first, _, data in rows
+        ]
+        if sum(part.shape[1] for part in parts) != stop - start:
+            raise damaged(self.path, f"signal is missing between samples {start} and {stop}")
+        return np.concatenate(parts, axis=1)
+
+    def _rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
+        try:
+            return self._connection.execute(query, values).fetchall()
+        except sqlite3.Error as error:
+            raise explained(self.path, error) from None
+
+    def _decode(self, cls: type[T], text: str) -> T:
+        try:
+            return from_json(cls, text)
+        except ValueError:
+            raise damaged(self.path, f"a stored {kind_of(cls)} cannot be read") from None
+
+
+@contextmanager
+def read(path: Path) -> Iterator[Reader]:
+    """Keep it short: a rig cannot fold its file into one while a reader has it open."""
+    with closing(open_for_reading(path)) as connection:
+        yield Reader(path, connection)

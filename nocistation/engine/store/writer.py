@@ -1,0 +1,194 @@
+"""Writing a session: as a draft that appears whole or not at all, or live, as it happens."""
+
+import os
+import platform
+import sqlite3
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, fields
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nocistation.engine.store import disk
+from nocistation.engine.store.opening import connect, explained, format_version
+from nocistation.engine.store.schema import migrate
+from nocistation.model.codec import kind_of, to_json
+from nocistation.model.errors import NocistationError
+from nocistation.model.header import Header
+from nocistation.model.log import Record
+from nocistation.model.results import Average
+from nocistation.model.signal import Montage
+
+READERS_PATIENCE_S = 10
+
+
+class StoreError(NocistationError):
+    """A write failed. Nothing of it is in the file."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Samples as (channels, time). Within a segment chunks touch; a new segment follows a cut."""
+
+    first_sample: int
+    segment: int
+    data: NDArray[np.float32]
+
+
+def versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("nocistation", "numpy", "scipy", "mne")}
+    return packages | {"python": platform.python_version(), "sqlite": sqlite3.sqlite_version}
+
+
+class Writer:
+    """Each call is one transaction."""
+
+    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
+        self.path = path
+        self.connection = connection
+
+    def append(self, records: Iterable[Record] = (), chunks: Iterable[Chunk] = ()) -> None:
+        with self._transaction():
+            self.connection.executemany(
+                "INSERT INTO log (at, time_s, who, kind, trial, data) VALUES (?, ?, ?, ?, ?, ?)",
+                (_log_row(record) for record in records),
+            )
+            self.connection.executemany(
+                "INSERT INTO signal VALUES (?, ?, ?, ?)",
+                (
+                    (c.first_sample, c.data.shape[1], c.segment, c.data.astype("<f4").tobytes())
+                    for c in chunks
+                ),
+            )
+
+    def set_montage(self, montage: Montage) -> None:
+        with self._transaction():
+            self.connection.executemany(
+                "INSERT INTO channels VALUES (?, ?, ?, ?, ?)",
+                [
+                    (position, channel.name, channel.kind, channel.unit, montage.rate_hz)
+                    for position, channel in enumerate(montage.channels)
+                ],
+            )
+
+    def add_result(self, average: Average) -> None:
+        """Stored with the length of the log, so that a later entry shows it to be out of date."""
+        with self._transaction():
+            self.connection.execute(
+                """INSERT INTO results (condition, through_seq, trials, accepted, recipe, average)
+                VALUES (?, (SELECT max(seq) FROM log), ?, ?, ?, ?)""",
+                (
+                    average.condition,
+                    average.trials,
+                    average.accepted,
+                    to_json(average.recipe),
+                    to_json(average),
+                ),
+            )
+
+    def close(self) -> None:
+        """Leave one plain file. That needs the readers gone; if they stay, the WAL stays, whole."""
+        deadline = time.monotonic() + READERS_PATIENCE_S
+        with closing(self.connection):
+            while True:
+                try:
+                    self.connection.execute("PRAGMA journal_mode = DELETE")
+                    return
+                except sqlite3.Error as error:
+                    if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                        return
+                    time.sleep(0.02)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        try:
+            with self.connection:
+                self.connection.execute("BEGIN IMMEDIATE")
+                yield
+        except sqlite3.Error as error:
+            raise StoreError(f"the session file cannot be written: {error}") from error
+
+
+def open_live(path: Path) -> Writer:
+    """Every commit is on the disk when it returns."""
+    format_version(path)
+    try:
+        connection = connect(path, "rw")
+        try:
+            migrate(connection)
+            journal = "DELETE" if disk.network_file_system(path) else "WAL"
+            connection.execute(f"PRAGMA journal_mode = {journal}")
+            connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA busy_timeout = 1000")
+        except sqlite3.Error:
+            connection.close()
+            raise
+    except sqlite3.Error as error:
+        raise explained(path, error) from None
+    return Writer(path, connection)
+
+
+def refuse_existing(path: Path) -> None:
+    """A journal left by another file of this name would be played into the new one."""
+    for taken in (path, Path(f"{path}-wal"), Path(f"{path}-journal")):
+        if os.path.lexists(taken):
+            raise NocistationError(f"{taken} exists, and is never overwritten; choose another name")
+
+
+@contextmanager
+def draft(path: Path, header: Header) -> Iterator[Writer]:
+    """A new session that takes its name only if the block ends without an error."""
+    refuse_existing(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        handle, name = tempfile.mkstemp(dir=path.parent, prefix=".nocistation-", suffix=".part")
+    except OSError as error:
+        raise NocistationError(f"{path} cannot be made: {error.strerror}") from None
+    os.close(handle)
+    scratch = Path(name)
+    try:
+        with closing(connect(scratch, "rw")) as connection:
+            connection.execute("PRAGMA journal_mode = MEMORY")
+            connection.execute("PRAGMA synchronous = OFF")
+            migrate(connection)
+            _insert_header(connection, header)
+            yield Writer(scratch, connection)
+        disk.sync(scratch)
+        _publish(scratch, path)
+    except sqlite3.Error as error:
+        raise StoreError(f"{path} cannot be written: {error}") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _publish(scratch: Path, path: Path) -> None:
+    try:
+        os.link(scratch, path)  # unlike a rename, this cannot replace a file made meanwhile
+    except OSError:
+        refuse_existing(path)
+        scratch.rename(path)  # FAT and some shares have no links
+    disk.sync(path.parent)
+
+
+def _insert_header(connection: sqlite3.Connection, header: Header) -> None:
+    person = header.participant
+    row = {field.name: getattr(header, field.name) for field in fields(header)} | {
+        "participant": person.code,
+        "age_years": person.age_years,
+        "sex": person.sex,
+        "height_cm": person.height_cm,
+        "recipe": to_json(header.recipe),
+    }
+    marks = ", ".join("?" * len(row))
+    connection.execute(f"INSERT INTO session ({', '.join(row)}) VALUES ({marks})", [*row.values()])
+
+
+def _log_row(record: Record) -> tuple[object, ...]:
+    entry = record.entry
+    trial = getattr(entry, "trial", None)
+    return record.at, record.time_s, record.who, kind_of(type(entry)), trial, to_json(entry)

@@ -1,0 +1,29 @@
+"""The error that a user can put right."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class NocistationError(Exception):
+    """Bad input, or a request that cannot be met. The message names the place and the cause."""
+
+
+def choices(wanted: str, allowed: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest one, and what is allowed."""
+    names = list(allowed)
+    folded = {name.casefold(): name for name in names}
+    near = get_close_matches(wanted.casefold(), folded, n=1)
+    shown = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if len(names) > 40 else "")
+    guess = f"did you mean '{folded[near[0]]}'? " if near else ""
+    return f"{guess}Allowed: {shown}" if guess else f"allowed: {shown or 'none'}"
+
+
+def pick(wanted: str, allowed: Iterable[str], what: str) -> str:
+    """The one of `allowed` that `wanted` names, in any letter case."""
+    names = list(allowed)
+    if wanted in names:
+        return wanted
+    matches = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+    if len(matches) == 1:
+        return matches[0]
+    raise NocistationError(f"there is no {what} '{wanted}'; {choices(wanted, names)}")

@@ -1,0 +1,63 @@
+"""What is known of a session before its first trial."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from nocistation.model.errors import NocistationError, pick
+from nocistation.model.recipe import Recipe
+from nocistation.model.text import printable
+
+SEXES = ("female", "male", "other")
+LONGEST_NAME = 64
+
+
+def checked_name(what: str, name: str) -> str:
+    """A participant's code or an operator's name, without stray spaces."""
+    name = name.strip()
+    if not 0 < len(name) <= LONGEST_NAME:
+        raise NocistationError(f"{what}: give 1 to {LONGEST_NAME} characters, not {len(name)}")
+    if printable(name) != name:
+        raise NocistationError(f"{what}: '{printable(name)}' holds a control character")
+    return name
+
+
+@dataclass(frozen=True)
+class Participant:
+    code: str
+    age_years: float | None = None
+    sex: str | None = None
+    height_cm: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "code", checked_name("participant", self.code))
+        if self.sex is not None:
+            short = {sex[0]: sex for sex in SEXES}.get(self.sex.strip().lower(), self.sex)
+            object.__setattr__(self, "sex", pick(short, SEXES, "sex"))
+        if self.age_years is not None and not 0 <= self.age_years <= 120:
+            raise NocistationError(f"age: {self.age_years:g} is outside 0 to 120 years")
+        if self.height_cm is not None and not 30 <= self.height_cm <= 250:
+            raise NocistationError(f"height: {self.height_cm:g} is outside 30 to 250 cm")
+
+
+def now_iso() -> str:
+    """The wall clock, with its offset from UTC. For the record only: nothing is timed by it."""
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
+
+
+@dataclass(frozen=True)
+class Header:
+    """An imported session has a `source` and no protocol, rig or seed."""
+
+    participant: Participant
+    operator: str
+    recipe: Recipe
+    simulated: bool = False
+    protocol: str | None = None
+    protocol_text: str | None = None
+    rig: str | None = None
+    rig_text: str | None = None
+    seed: int | None = None
+    speed: float = 1.0
+    autopilot: bool = False
+    source: str | None = None
+    started_at: str = field(default_factory=now_iso)

@@ -1,0 +1,10 @@
+"""How long work tells whoever is waiting."""
+
+from collections.abc import Callable
+
+Progress = Callable[[float], None]
+"""Called now and then with the fraction done, from 0 to 1."""
+
+
+def unwatched(fraction: float) -> None:
+    """The `Progress` of work that nobody waits for."""

@@ -1,0 +1,78 @@
+"""What analysis gives back."""
+
+from dataclasses import dataclass
+
+from nocistation.model.log import Delivery
+from nocistation.model.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One row of the `trials` view."""
+
+    trial: int
+    step: str
+    condition: str | None
+    onset_s: float | None
+    intensity: float | None
+    unit: str | None
+    site: str | None
+    outcome: Delivery
+    rating: float | None
+    rt_ms: float | None
+    response: str | None
+    rejected: str | None
+    run: int
+    onset_source: str | None
+    rt_source: str | None
+    simulated: int
+
+
+@dataclass(frozen=True)
+class Peak:
+    """`at_edge`: it lies on an end of its window, so it may be a slope and no peak at all."""
+
+    channel: str
+    latency_ms: float
+    amplitude_uv: float
+    reference: str | None = None
+    at_edge: bool = False
+
+
+@dataclass(frozen=True)
+class Quality:
+    """None wherever the trials are too few to say."""
+
+    channel: str
+    snr: float | None = None
+    sme_uv: float | None = None
+    measure: str = ""  # what `peak_to_peak_uv` spans, such as N2–P2
+    peak_to_peak_uv: float | None = None
+    odd_even_r: float | None = None
+    minimum: Peak | None = None
+    maximum: Peak | None = None
+
+
+@dataclass(frozen=True)
+class Average:
+    """One condition's average. With no trial accepted, the waveforms and peaks are empty."""
+
+    condition: str
+    trials: int
+    accepted: int
+    times_ms: list[float]
+    channels_uv: dict[str, list[float]]
+    peaks: dict[str, Peak]
+    quality: Quality
+    odd_uv: list[float]
+    even_uv: list[float]
+    rejected: dict[int, str]  # trial → reason
+    provisional: int  # trials whose epoch or filter margin is still arriving
+    simulated: bool
+    recipe: Recipe
+
+
+def reason_counts(rejected: dict[int, str]) -> dict[str, int]:
+    """How many trials each cause lost, most first. A reason reads 'cause: detail'."""
+    causes = [reason.partition(":")[0] for reason in rejected.values()]
+    return {c: causes.count(c) for c in sorted(set(causes), key=lambda c: (-causes.count(c), c))}

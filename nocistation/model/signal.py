@@ -1,0 +1,32 @@
+"""What a recording is made of."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+ChannelKind = Literal["eeg", "eog", "other"]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Only `eeg` channels are re-referenced; `other` ones never cause a rejection."""
+
+    name: str
+    kind: ChannelKind = "eeg"
+    unit: str = "µV"
+
+
+@dataclass(frozen=True)
+class Montage:
+    channels: tuple[Channel, ...]
+    rate_hz: float
+
+    @property
+    def names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    def rows(self, kind: ChannelKind) -> list[int]:
+        return [row for row, channel in enumerate(self.channels) if channel.kind == kind]
+
+    def sample(self, time_ms: float) -> int:
+        """The nearest sample."""
+        return round(time_ms * self.rate_hz / 1000)

@@ -1,0 +1,68 @@
+"""What a stimulus is, and what a stimulator can give."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from nocistation.model.quantities import show, tidy
+
+Modality = Literal["laser", "electrical", "heat"]
+
+INTENSITY_UNIT: dict[Modality, str] = {"laser": "J", "electrical": "mA", "heat": "°C"}
+DOSE_UNIT: dict[Modality, str] = {"laser": "J", "electrical": "mC", "heat": "s"}
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """One pulse, or a train of equal pulses whose onsets are `period_s` apart."""
+
+    modality: Modality
+    intensity: float
+    unit: str
+    duration_s: float
+    site: str
+    pulses: int = 1
+    period_s: float = 0.0
+
+    @property
+    def length_s(self) -> float:
+        """From the start of the first pulse to the end of the last."""
+        return tidy((self.pulses - 1) * self.period_s + self.duration_s)
+
+    @property
+    def dose(self) -> float:
+        """Energy, charge or time heated, over all its pulses, in the modality's `DOSE_UNIT`."""
+        one = {
+            "laser": self.intensity,
+            "electrical": self.intensity * self.duration_s,
+            "heat": self.duration_s,
+        }[self.modality]
+        return tidy(one * self.pulses)
+
+    def __str__(self) -> str:
+        train = f"{self.pulses} × " if self.pulses > 1 else ""
+        return f"{train}{show(self.intensity, self.unit)}, {self.site}"
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """A stimulator's own range. Intensities are multiples of `grid`, in `INTENSITY_UNIT`."""
+
+    modality: Modality
+    lowest: float
+    highest: float
+    grid: float
+    shortest_s: float
+    longest_s: float
+    max_pulses: int = 1
+    beam_mm: float | None = None
+
+    @property
+    def unit(self) -> str:
+        return INTENSITY_UNIT[self.modality]
+
+    def fluence_mj_mm2(self, stimulus: Stimulus) -> float | None:
+        """All of a laser stimulus's energy, on one spot."""
+        if self.beam_mm is None:
+            return None
+        return stimulus.dose * 1000 / (math.pi * (self.beam_mm / 2) ** 2)
