@@ -15,7 +15,8 @@ def _adapter(cls: type) -> TypeAdapter[Any]:
 
 
 def to_json(value: object) -> str:
-    return _adapter(type(value)).dump_json(value).decode()
+    cls: type = type(value)
+    return _adapter(cls).dump_json(value).decode()
 
 
 def from_json(cls: type[T], text: str | bytes) -> T:
