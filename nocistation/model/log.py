@@ -3,6 +3,7 @@
 Their class and field names are part of the file format: add, but never rename.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -311,3 +312,14 @@ class Record:
     who: str
     at: str
     time_s: float
+
+
+def standing_thresholds(entries: Iterable[Entry]) -> dict[str, Threshold]:
+    """By name: each step's latest result, unless a correction or a repeat withdrew it."""
+    by_step: dict[int, Threshold] = {}
+    for entry in entries:
+        if isinstance(entry, StepFinished) and entry.threshold is not None:
+            by_step[entry.step] = entry.threshold
+        elif isinstance(entry, StepReopened | StepRepeated):
+            by_step.pop(entry.step, None)
+    return {by_step[step].name: by_step[step] for step in sorted(by_step)}

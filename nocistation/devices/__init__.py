@@ -1,0 +1,1 @@
+"""Stimulators, amplifiers and buttons, and the virtual rig. They know no protocol."""

@@ -1,0 +1,117 @@
+"""A rig file: the devices, and the limits that no protocol can loosen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, TypeVar
+
+from nocistation.devices.drivers import AmplifierDriver, ButtonsDriver, Driver, StimulatorDriver
+from nocistation.devices.virtual.amplifier import VirtualAmplifierDriver
+from nocistation.devices.virtual.buttons import VirtualButtonsDriver
+from nocistation.devices.virtual.stimulator import VirtualStimulatorDriver
+from nocistation.model.documents import Document, Name, Table, read_document
+from nocistation.model.errors import NocistationError, choices
+from nocistation.model.limits import Limits
+from nocistation.model.stimulus import Capabilities, Modality
+
+D = TypeVar("D", bound=Driver)
+
+VIRTUAL = "virtual"
+STIMULATORS: dict[str, type[StimulatorDriver]] = {VIRTUAL: VirtualStimulatorDriver}
+AMPLIFIERS: dict[str, type[AmplifierDriver]] = {VIRTUAL: VirtualAmplifierDriver}
+BUTTONS: dict[str, type[ButtonsDriver]] = {VIRTUAL: VirtualButtonsDriver}
+
+_OWN_LIMIT: dict[Modality, str] = {
+    "laser": "max_fluence",
+    "electrical": "max_charge",
+    "heat": "max_heat",
+}
+
+
+class _RigFile(Table):
+    name: Name | None = None
+    stimulator: dict[str, Any]
+    amplifier: dict[str, Any] | None = None
+    buttons: dict[str, Any] | None = None
+    limits: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+    person: Name | None = None
+
+
+@dataclass(frozen=True)
+class Rig:
+    document: Document
+    name: str
+    stimulator: StimulatorDriver
+    amplifier: AmplifierDriver | None
+    buttons: ButtonsDriver | None
+    limits: Limits
+    person: str
+
+    @property
+    def device(self) -> Capabilities:
+        return self.stimulator.capabilities()
+
+    @property
+    def drivers(self) -> list[Driver]:
+        return [d for d in (self.stimulator, self.amplifier, self.buttons) if d is not None]
+
+    @property
+    def simulated(self) -> bool:
+        """One virtual device is enough to make every result a simulated one."""
+        return any(driver.virtual for driver in self.drivers)
+
+    @property
+    def wholly_virtual(self) -> bool:
+        return all(driver.virtual for driver in self.drivers)
+
+
+def find_rig(name_or_path: str | Path, modality: Modality) -> Document:
+    """The built-in virtual rig has whichever stimulator the protocol needs."""
+    if str(name_or_path) == VIRTUAL:
+        file = files("nocistation.devices.virtual").joinpath("rigs", f"{modality}.toml")
+        return Document("the virtual rig", file.read_text("utf-8"))
+    path = Path(name_or_path).expanduser()
+    if not path.exists():
+        raise NocistationError(
+            f"there is no rig file '{name_or_path}'; give the path of a TOML file, or {VIRTUAL}"
+        )
+    return read_document(path)
+
+
+def parse_rig(document: Document) -> Rig:
+    file = document.parse(_RigFile, document.table())
+    stimulator = _driver(document, "stimulator", file.stimulator, STIMULATORS)
+    device = stimulator.capabilities()
+    limits = document.parse(Limits, file.limits, device.modality, ("limits",))
+    if unstated := [key for key in required_limits(device) if not getattr(limits, key)]:
+        raise document.mistakes(
+            [f"limits, {key}: is missing; a rig has no default limits" for key in unstated]
+        )
+    return Rig(
+        document,
+        file.name or document.name.removesuffix(".toml"),
+        stimulator,
+        None
+        if file.amplifier is None
+        else _driver(document, "amplifier", file.amplifier, AMPLIFIERS),
+        None if file.buttons is None else _driver(document, "buttons", file.buttons, BUTTONS),
+        limits,
+        file.person or "typical",
+    )
+
+
+def required_limits(device: Capabilities) -> list[str]:
+    """Without `max_train`, the rig gives no trains."""
+    others = {"max_train", *_OWN_LIMIT.values()} - {_OWN_LIMIT[device.modality]}
+    return [key for key in Limits.model_fields if key not in others]
+
+
+def _driver(
+    document: Document, role: str, table: dict[str, Any], known: Mapping[str, type[D]]
+) -> D:
+    name = table.get("driver")
+    if not isinstance(name, str) or name not in known:
+        cause = "is missing" if name is None else f"there is no driver '{name}'"
+        raise document.mistakes([f"{role}, driver: {cause}; {choices(str(name or ''), known)}"])
+    return document.parse(known[name], table, within=(role,))

@@ -1,0 +1,1 @@
+"""The virtual rig: a simulated participant, reached only through the device interfaces."""

@@ -1,0 +1,77 @@
+"""The virtual amplifier."""
+
+import math
+import random
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from nocistation.devices.drivers import AmplifierDriver, Room
+from nocistation.devices.interfaces import Marker, Reading
+from nocistation.devices.virtual.scalp import Fault, Scalp, position
+from nocistation.model.documents import Name, in_unit
+from nocistation.model.signal import Channel, Montage
+
+
+class VirtualAmplifierDriver(AmplifierDriver):
+    """`faults` spoils electrodes on purpose, for training."""
+
+    virtual: ClassVar[bool] = True
+    channels: tuple[Name, ...] = Field(
+        default=("Fz", "Cz", "Pz", "C3", "C4", "T7", "T8", "EOG"), min_length=1, max_length=128
+    )
+    rate: Annotated[float, in_unit("Hz"), Field(ge=100, le=10_000)] = 500
+    faults: dict[str, Fault] = {}  # noqa: RUF012 (pydantic copies it)
+
+    @model_validator(mode="after")
+    def _channels_exist(self) -> Self:
+        for name in self.channels:
+            position(name)
+        if len({name.casefold() for name in self.channels}) < len(self.channels):
+            raise ValueError("a channel is named twice")
+        if stray := self.faults.keys() - self.channels:
+            raise ValueError(f"faults names '{min(stray)}', which is not among the channels")
+        return self
+
+    def build(self, room: Room) -> "VirtualAmplifier":
+        return VirtualAmplifier(self, room)
+
+
+class VirtualAmplifier:
+    def __init__(self, settings: VirtualAmplifierDriver, room: Room) -> None:
+        self._settings = settings
+        self._room = room
+
+    def open(self) -> Montage:
+        settings, room = self._settings, self._room
+        self._zero_s = room.clock.now()
+        self._next = 0
+        seed = (room.seed, round(self._zero_s * 1000))
+        self._scalp = Scalp(room.person, seed, settings.channels, settings.rate, settings.faults)
+        kinds = (Channel(n, "eog" if n.upper() == "EOG" else "eeg") for n in settings.channels)
+        return Montage(tuple(kinds), settings.rate)
+
+    def read(self) -> list[Reading]:
+        rate, start = self._settings.rate, self._next
+        stop = math.floor((self._room.clock.now() - self._zero_s) * rate)
+        if stop <= start:
+            return []
+        self._next = stop
+        evoked = self._room.participant.evoked
+        onsets = (round((response.onset_s - self._zero_s) * rate) for response in evoked)
+        markers = tuple(Marker(sample, 1) for sample in onsets if start <= sample < stop)
+        data = self._scalp.read(start, stop, self._zero_s, evoked)
+        return [Reading(data.astype(np.float32), markers)]
+
+    def impedances_kohm(self) -> Mapping[str, float]:
+        draw = random.Random(f"{self._room.seed}/impedance")
+        poor = {name for name, fault in self._settings.faults.items() if fault != "flat"}
+        return {
+            name: round(draw.uniform(1.5, 4.8) * (15 if name in poor else 1), 1)
+            for name in self._settings.channels
+        }
+
+    def close(self) -> None:
+        """It holds nothing."""

@@ -1,0 +1,31 @@
+"""The virtual participant's button."""
+
+from typing import ClassVar
+
+from nocistation.devices.drivers import ButtonsDriver, Room
+from nocistation.devices.interfaces import Press
+
+
+class VirtualButtonsDriver(ButtonsDriver):
+    virtual: ClassVar[bool] = True
+
+    def build(self, room: Room) -> "VirtualButtons":
+        return VirtualButtons(room)
+
+
+class VirtualButtons:
+    def __init__(self, room: Room) -> None:
+        self._room = room
+
+    def open(self) -> None:
+        self.presses()
+
+    def presses(self) -> list[Press]:
+        coming = self._room.participant.presses
+        made = [press for press in coming if press.time_s <= self._room.clock.now()]
+        for press in made:
+            coming.remove(press)
+        return made
+
+    def close(self) -> None:
+        """It holds nothing."""

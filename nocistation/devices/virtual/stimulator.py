@@ -1,0 +1,71 @@
+"""The virtual stimulator: a laser, a current source or a thermode."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from nocistation.devices.drivers import Room, StimulatorDriver
+from nocistation.devices.interfaces import DeviceError, NotDeliveredError
+from nocistation.model.codec import to_json
+from nocistation.model.stimulus import Capabilities, Modality, Stimulus
+
+_DEVICES = {
+    "laser": Capabilities("laser", 0.5, 15, 0.25, 0.001, 0.02, max_pulses=64, beam_mm=7),
+    "electrical": Capabilities("electrical", 0.1, 50, 0.1, 0.00005, 0.002, max_pulses=5000),
+    "heat": Capabilities("heat", 32, 60, 0.1, 0.01, 99),
+}
+
+
+class VirtualStimulatorDriver(StimulatorDriver):
+    """With a `journal` file, it writes each stimulus there, as a record apart from the session."""
+
+    virtual: ClassVar[bool] = True
+    modality: Modality
+    journal: Path | None = None
+
+    def capabilities(self) -> Capabilities:
+        return _DEVICES[self.modality]
+
+    def addresses(self) -> tuple[str, ...]:
+        return (str(self.journal.resolve()),) if self.journal else ()
+
+    def build(self, room: Room) -> "VirtualStimulator":
+        return VirtualStimulator(room, self.journal)
+
+
+class VirtualStimulator:
+    def __init__(self, room: Room, journal: Path | None) -> None:
+        self._room = room
+        self._journal = journal
+        self._loaded: Stimulus | None = None
+
+    def open(self) -> None:
+        self._write("")
+
+    def check(self) -> None:
+        if self._journal is not None and not self._journal.exists():
+            raise DeviceError(f"the virtual stimulator's journal, {self._journal}, has gone")
+
+    def prepare(self, stimulus: Stimulus) -> None:
+        self._loaded = stimulus
+
+    def fire(self) -> None:
+        stimulus, self._loaded = self._loaded, None
+        if stimulus is None:
+            raise NotDeliveredError("the virtual stimulator has no stimulus loaded")
+        self._write(to_json(stimulus) + "\n")
+        self._room.participant.receive(stimulus, self._room.clock.now())
+
+    def abort(self) -> None:
+        self._loaded = None
+        self.check()
+
+    def close(self) -> None:
+        self._loaded = None
+
+    def _write(self, line: str) -> None:
+        if self._journal is not None:
+            try:
+                with self._journal.open("a", encoding="utf-8") as journal:
+                    journal.write(line)
+            except OSError as error:
+                raise DeviceError(f"{self._journal}: {error.strerror}") from None

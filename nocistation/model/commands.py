@@ -1,0 +1,133 @@
+"""What a terminal can ask of the rig. Each names what its sender saw: a stale one is refused."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hello:
+    """From a terminal that wants events. It gets control if nobody who is still there has it."""
+
+    who: str
+
+
+@dataclass(frozen=True)
+class Alive:
+    """The terminal answered a probe, or, with `key`, a person pressed something."""
+
+    key: bool = False
+
+
+@dataclass(frozen=True)
+class TakeControl:
+    pass
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Open to anyone on the socket. It reaches the stimulator without waiting for the runner."""
+
+    who: str
+    end: bool = False
+
+
+@dataclass(frozen=True)
+class Arm:
+    token: int
+
+
+@dataclass(frozen=True)
+class Pause:
+    reason: str = "paused by the operator"
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Keeps the countdown from running out while the operator types something."""
+
+    held: bool
+
+
+@dataclass(frozen=True)
+class Recover:
+    """After a fault: test the devices and the file again."""
+
+
+@dataclass(frozen=True)
+class Respond:
+    question: str  # its key
+    typed: str
+
+
+@dataclass(frozen=True)
+class Correct:
+    trial: int
+    typed: str
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class Reject:
+    trial: int
+    rejected: bool = True
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class AddNote:
+    text: str
+
+
+@dataclass(frozen=True)
+class ReportAdverseEvent:
+    text: str
+
+
+@dataclass(frozen=True)
+class Skip:
+    step: int
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class Repeat:
+    step: int
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class SetIntensity:
+    step: int
+    typed: str
+
+
+@dataclass(frozen=True)
+class GiveTestPulse:
+    token: int
+    typed: str
+
+
+@dataclass(frozen=True)
+class Finish:
+    why: str = ""
+
+
+Command = (
+    Hello
+    | Alive
+    | TakeControl
+    | Stop
+    | Arm
+    | Pause
+    | Hold
+    | Recover
+    | Respond
+    | Correct
+    | Reject
+    | AddNote
+    | ReportAdverseEvent
+    | Skip
+    | Repeat
+    | SetIntensity
+    | GiveTestPulse
+    | Finish
+)

@@ -1,0 +1,180 @@
+"""The TOML files that people write: decoding them, and naming the place of every mistake."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from nocistation.model.errors import NocistationError, choices
+from nocistation.model.quantities import parse_quantity
+from nocistation.model.stimulus import DOSE_UNIT, INTENSITY_UNIT, Modality
+from nocistation.model.text import printable
+
+T = TypeVar("T", bound=BaseModel)
+
+LARGEST_FILE_BYTES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Document:
+    """A file's text, and the name that messages call it by."""
+
+    name: str
+    text: str
+
+    def table(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            curly = any(quote in self.text for quote in "“”„")
+            hint = '; quotes must be straight (") and not curly' if curly else ""
+            raise NocistationError(f"{self.name} is not valid TOML: {error}{hint}") from None
+
+    def parse(
+        self,
+        model: type[T],
+        table: object,
+        modality: Modality | None = None,
+        within: tuple[str, ...] = (),
+    ) -> T:
+        """`table` as a `model`. Intensities and doses take their units from `modality`."""
+        try:
+            return model.model_validate(table, context=modality)
+        except ValidationError as error:
+            raise self.mistakes([_explain(e, table, within) for e in error.errors()]) from None
+
+    def mistakes(self, found: list[str]) -> NocistationError:
+        return NocistationError("\n".join(f"{self.name}: {m}" for m in dict.fromkeys(found)))
+
+
+def read_document(path: Path) -> Document:
+    """UTF-8, UTF-16 with a byte-order mark, or else Windows-1252; any line ending."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise NocistationError(f"{path}: {error.strerror}") from None
+    if len(raw) > LARGEST_FILE_BYTES:
+        raise NocistationError(f"{path} is larger than 1 MB, the most that is read")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return Document(printable(path.name), text.replace("\r\n", "\n").replace("\r", "\n"))
+    raise NocistationError(f"{path} is not a text file that can be read; save it as UTF-8")
+
+
+@dataclass(frozen=True)
+class _UnknownKey:
+    allowed: tuple[str, ...]
+
+
+class Table(BaseModel):
+    """A TOML table in which a misspelt key is an error, and never a silent default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tell_unknown_keys_what_is_allowed(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        unknown = _UnknownKey(tuple(cls.model_fields))
+        return {key: value if key in unknown.allowed else unknown for key, value in table.items()}
+
+
+def _explain(error: ErrorDetails, table: object, within: tuple[str, ...]) -> str:
+    given, key = error["input"], str(error["loc"][-1]) if error["loc"] else ""
+    context = error.get("ctx", {})
+    if isinstance(given, _UnknownKey):
+        cause = f"unknown key; {choices(key, given.allowed)}"
+    elif error["type"] == "missing":
+        cause = "is missing"
+    elif error["type"] == "value_error":
+        cause = str(context["error"])
+    elif error["type"] == "union_tag_invalid":
+        allowed = context["expected_tags"].replace("'", "").split(", ")
+        cause = f"there is no kind '{context['tag']}'; {choices(context['tag'], allowed)}"
+    elif error["type"] == "union_tag_not_found":
+        cause = f"{context['discriminator']} is missing"
+    elif error["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        cause = f"should be a table, not {given!r}"
+    else:
+        wanted = error["msg"].replace("Input should", "should").replace(" after validation", "")
+        wanted = wanted.replace("Tuple", "the list").replace("valid tuple", "list in [brackets]")
+        cause = wanted if isinstance(given, dict | list) else f"{wanted}, not {given!r}"
+    place = _place(error["loc"], table, within, keep_last=error["type"] == "missing")
+    return f"{place}: {cause}" if place else cause
+
+
+def _place(
+    path: tuple[int | str, ...], table: Any, within: tuple[str, ...], keep_last: bool
+) -> str:
+    """'step 2.3, intensity'. Follows the file, leaving out the names that pydantic adds."""
+    words = list(within)
+    for depth, part in enumerate(path, 1):
+        if isinstance(part, int) and isinstance(table, list) and words:
+            table = table[part] if part < len(table) else None
+            name = words.pop().removesuffix("s")
+            if name == "step" and words and words[-1].startswith("step "):
+                words[-1] += f".{part + 1}"
+            else:
+                words.append(f"{name} {part + 1}")
+        elif isinstance(table, Mapping) and part in table:
+            table = table[part]
+            words.append(str(part))
+        elif keep_last and depth == len(path):
+            words.append(str(part))
+    return ", ".join(words)
+
+
+def in_unit(unit: str | Mapping[Modality, str], *, signed: bool = False) -> BeforeValidator:
+    """Reads "500 mJ" as a number of `unit`, which may depend on the document's modality."""
+
+    def convert(written: object, info: ValidationInfo) -> float:
+        modality: Any = info.context
+        value = parse_quantity(written, unit if isinstance(unit, str) else unit[modality])
+        if value <= 0 and not signed:
+            raise ValueError(f"'{written}' must be above zero")
+        return value
+
+    return BeforeValidator(convert)
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or printable(text) != text:
+        raise ValueError(f"'{printable(text)}' must be one line of text, and not empty")
+    return text.strip()
+
+
+def in_order(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError("give the smaller value first")
+    return span
+
+
+Level = Annotated[float, in_unit(INTENSITY_UNIT)]
+Dose = Annotated[float, in_unit(DOSE_UNIT)]
+Seconds = Annotated[float, in_unit("s")]
+Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
+Number = Annotated[float, Field(strict=True)]
+Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(max_length=60), AfterValidator(_one_line)]
+Sentence = Annotated[str, Field(max_length=150), AfterValidator(_one_line)]

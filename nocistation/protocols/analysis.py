@@ -1,0 +1,55 @@
+"""A protocol's `[analysis]` table, which becomes the session's recipe."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from nocistation.model.documents import Name, Table, in_order, in_unit
+from nocistation.model.errors import NocistationError
+from nocistation.model.quantities import tidy
+from nocistation.model.recipe import VERTEX_PEAKS, PeakRule, Recipe, RecipeOptions, overlap
+
+Milliseconds = Annotated[float, in_unit("s", signed=True), AfterValidator(lambda s: tidy(s * 1000))]
+Times = Annotated[tuple[Milliseconds, Milliseconds], AfterValidator(in_order)]
+Cutoff = Annotated[float, in_unit("Hz", signed=True)]
+
+
+class PeakTable(Table):
+    name: Name
+    polarity: Literal["negative", "positive"]
+    window: Times
+    channel: Name | None = None
+    reference: Name | None = None
+    conditions: tuple[Name, ...] = ()
+
+
+class Analysis(Table):
+    band: tuple[Cutoff, Cutoff] = (0.5, 30)
+    epoch: Times | None = None
+    baseline: Times | None = None
+    reference: Name | None = None
+    reject: Annotated[float, in_unit("µV", signed=True)] = 150
+    channel: Name | None = None
+    window: Times | None = None
+    peaks: tuple[PeakTable, ...] | None = None
+
+    @model_validator(mode="after")
+    def _makes_a_recipe(self) -> Self:
+        try:
+            epoch = self.recipe().epoch_ms
+        except NocistationError as error:
+            raise ValueError(str(error)) from None
+        for peak in self.peaks or ():
+            if overlap(peak.window, epoch) != peak.window:
+                raise ValueError(f"the window of peak {peak.name} must be a span inside the epoch")
+        return self
+
+    def recipe(self) -> Recipe:
+        peaks: tuple[PeakRule, ...] = VERTEX_PEAKS
+        if self.peaks is not None:
+            peaks = tuple(
+                PeakRule(p.name, p.polarity, p.window, p.channel, p.reference, p.conditions)
+                for p in self.peaks
+            )
+        options = RecipeOptions(**{key: value for key, value in self if key != "peaks"})
+        return options.applied_to(Recipe(peaks=peaks))
