@@ -1,0 +1,1 @@
+"""Making a session from another system's recording."""

@@ -1,0 +1,105 @@
+"""EEGLAB datasets, continuous or epoched.
+
+Read from the struct itself: MNE's reader of epochs merges an epoch's events into one name, and
+loads all the signal at once.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nocistation.engine.importing import limits, matlab
+from nocistation.engine.importing.companions import companion, renamed
+from nocistation.engine.importing.markers import code_name, cut_timeline, is_cut, is_one_epoch
+from nocistation.engine.importing.parsing import parsing, unreadable
+from nocistation.engine.importing.recording import (
+    Block,
+    Hints,
+    Marker,
+    RecordedChannel,
+    Recording,
+    Timeline,
+    block_spans,
+)
+from nocistation.model.log import Notice
+from nocistation.model.signal import ChannelKind
+
+FORM = "EEGLAB"
+
+_NOT_EEG = ("ecg", "ekg", "emg", "misc", "aux", "stim", "trig", "resp", "gsr", "temp", "bio")
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    with parsing(path, FORM):
+        content = matlab.variables(path, FORM)
+        dataset = content.get("EEG", content)
+        count, length, epochs = (int(dataset[name]) for name in ("nbchan", "pnts", "trials"))
+        rate_hz, samples = float(dataset["srate"]), length * epochs
+        limits.check_channels(path, count)
+        limits.check_length(path, samples, rate_hz)
+        channels = _channels(path, dataset.get("chanlocs", []), count)
+        blocks, notices = _signal(path, dataset["data"], (count, length, epochs))
+        markers = _markers(dataset.get("event", []))
+        first = round(float(dataset.get("xmin", 0)) * rate_hz)
+        if epochs > 1 or is_one_epoch(first, length, rate_hz):
+            timeline = cut_timeline(path, rate_hz, epochs, length, first, markers)
+        else:
+            timeline = Timeline(rate_hz, samples, markers)
+    timeline = replace(timeline, notices=[*notices, *timeline.notices])
+    return Recording(channels, lambda _: timeline, blocks)
+
+
+def _signal(
+    path: Path, data: Any, shape: tuple[int, int, int]
+) -> tuple[Callable[[], Iterator[Block]], list[Notice]]:
+    """`data` is the signal itself, as (channels, time, epochs), or the name of its file."""
+    count, samples = shape[0], shape[1] * shape[2]
+    if isinstance(data, str):
+        file = companion(path, "signal file", (".fdt",), data)
+        limits.check_size(file, 4 * count * samples)
+        if file.suffix.casefold() != ".fdt" or file.stat().st_size > 4 * count * samples:
+            raise unreadable(file, FORM, f"it is not the .fdt file that {path.name} describes")
+        return lambda: _blocks(file, count, samples), renamed(data, file)
+    if np.shape(np.squeeze(data)) != tuple(size for size in shape if size != 1):
+        raise unreadable(path, FORM, "its data do not have the size that it states")
+    signal = np.reshape(data, (count, samples), order="F")
+    return lambda: (signal[:, start:stop] for start, stop in block_spans(samples, count)), []
+
+
+def _blocks(path: Path, count: int, samples: int) -> Iterator[Block]:
+    for start, stop in block_spans(samples, count):
+        with parsing(path, FORM):
+            values = np.fromfile(path, "<f4", (stop - start) * count, offset=4 * start * count)
+            block = values.reshape(stop - start, count).T
+        yield block
+
+
+def _channels(path: Path, locations: Any, count: int) -> list[RecordedChannel]:
+    names = matlab.field(locations, "labels") or [None] * count
+    if len(names) != count:
+        raise unreadable(path, FORM, f"it names {len(names)} channels and holds {count}")
+    return [
+        RecordedChannel("" if name is None else code_name(name), kind=_kind(str(kind).casefold()))
+        for name, kind in zip_longest(names, matlab.field(locations, "type"))
+    ]
+
+
+def _kind(stated: str) -> ChannelKind | None:
+    return "eog" if "eog" in stated else "other" if stated.strip() in _NOT_EEG else None
+
+
+def _markers(events: Any) -> list[Marker]:
+    """Latencies count from 1, and a boundary lies half-way between two samples."""
+    markers = []
+    for code, latency in zip_longest(matlab.field(events, "type"), matlab.field(events, "latency")):
+        name = "boundary" if code == -99 else "" if code is None else code_name(code)
+        if latency is None or not math.isfinite(latency):
+            markers.append(Marker(-1, name))
+        else:
+            markers.append(Marker((math.ceil if is_cut(name) else round)(latency - 1), name))
+    return markers

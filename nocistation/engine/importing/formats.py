@@ -1,0 +1,80 @@
+"""Which reader opens which file."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from nocistation.engine.importing import brainvision, delimited, edf, eeglab, fif, gdf, letswave
+from nocistation.engine.importing.channels import check_unit
+from nocistation.engine.importing.companions import companion
+from nocistation.engine.importing.limits import check_rate
+from nocistation.engine.importing.recording import Hints, Recording
+from nocistation.engine.store.opening import APPLICATION_ID
+from nocistation.engine.tables import checked_encoding
+from nocistation.model.errors import NocistationError
+
+READERS: dict[str, Callable[[Path, Hints], Recording]] = {
+    ".vhdr": brainvision.read,
+    ".edf": edf.read,
+    ".bdf": edf.read,
+    ".gdf": gdf.read,
+    ".set": eeglab.read,
+    ".fif": fif.read,
+    ".fif.gz": fif.read,
+    ".lw6": letswave.read,
+    ".csv": delimited.read,
+    ".tsv": delimited.read,
+    ".txt": delimited.read,
+}
+HEADER_OF = dict.fromkeys((*brainvision.SIGNAL_SUFFIXES, ".vmrk"), ".vhdr") | {
+    ".fdt": ".set",
+    ".mat": ".lw6",
+}
+
+_ALLOWED = f"allowed: {', '.join(READERS)}"
+
+
+def header_file(path: Path) -> Path:
+    """The file that describes the recording, given any of its files."""
+    try:
+        _check_file(path)
+        if suffix := HEADER_OF.get(path.suffix.casefold()):
+            path = companion(path, "header", (suffix,))
+            _check_file(path)
+    except OSError as error:
+        raise NocistationError(f"{path} cannot be read: {error.strerror}") from None
+    return path
+
+
+def open_recording(path: Path, hints: Hints) -> Recording:
+    name = path.name.casefold()
+    reader = next((READERS[suffix] for suffix in READERS if name.endswith(suffix)), None)
+    if reader is None:
+        raise NocistationError(f"{path}: its extension is of no format known here; {_ALLOWED}")
+    if hints.unit is not None:
+        check_unit(hints.unit)
+    if hints.rate_hz is not None:
+        check_rate("--rate", hints.rate_hz)
+        if reader is not delimited.read:
+            raise NocistationError(f"--rate: {path} states its own rate; leave the option out")
+    if hints.encoding is not None:
+        checked_encoding(hints.encoding)
+        if reader not in (delimited.read, brainvision.read, edf.read):
+            raise NocistationError(
+                "--encoding is only for CSV, TSV, BrainVision, EDF and BDF files"
+            )
+    return reader(path, hints)
+
+
+def _check_file(path: Path) -> None:
+    if not os.path.exists(path):  # noqa: PTH110 (unlike Path.exists, it never raises)
+        raise NocistationError(f"{path}: there is no such file")
+    if not path.is_file():
+        what = "a folder" if path.is_dir() else "not a plain file"
+        raise NocistationError(f"{path} is {what}; give a recording's file; {_ALLOWED}")
+    with path.open("rb") as file:
+        start = file.read(72)
+    if not start:
+        raise NocistationError(f"{path} is empty; give a file that holds a recording")
+    if start.startswith(b"SQLite format 3") and int.from_bytes(start[68:]) == APPLICATION_ID:
+        raise NocistationError(f"{path} is a session already; open it with nocistation review")

@@ -1,0 +1,101 @@
+"""The sampling rate and the pauses of a table's rows, from time stamps that may jitter."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nocistation.model.errors import NocistationError
+from nocistation.model.log import Notice
+
+USUAL_RATES_HZ = (
+    *(100, 120, 125, 128, 160, 200, 220, 240, 250, 256, 300, 400, 500, 512, 600, 1000, 1024),
+    *(1200, 2000, 2048, 2400, 2500, 3000, 4000, 4096, 4800, 5000, 8000, 8192, 10_000, 16_000),
+    *(16_384, 20_000, 25_000, 30_000, 32_000, 40_000, 44_100, 48_000, 50_000),
+)
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "µs": 1e-6}
+
+_CLOCKS_AGREE_WITHIN = 0.001
+_WINDOW = 1 << 16
+_SETTLING_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Pace:
+    """In the stamps' own unit. `jumps`: the rows before which the time moved, and by how much."""
+
+    step: float
+    uncertainty: float  # of the step, as a fraction
+    jumps: dict[int, float]
+
+
+def pace(stamps: NDArray[np.float64]) -> Pace | None:
+    """None if time does not advance. Reads `stamps` a window at a time, so they can be on disk."""
+    steps = np.diff(stamps[:_WINDOW])
+    if not (steps > 0).any():
+        return None
+    usual = steps[np.abs(steps) <= 4 * np.percentile(steps[steps > 0], 99, method="lower")]
+    step = float(usual.mean())
+    jitter = float(np.percentile(np.abs(usual - step), 99, method="lower"))
+    # Rounded stamps alone can make one step look like two, so one lost row cannot be told.
+    tolerance = max(1.5 * step, 4 * jitter)
+    jumps = {}
+    for start in range(0, len(stamps), _WINDOW):
+        steps = np.diff(stamps[start : start + _WINDOW + 1])
+        for at in np.flatnonzero(np.abs(steps - step) > tolerance).tolist():
+            if _shift(stamps, start + at + 1, step) * np.sign(steps[at] - step) > tolerance:
+                jumps[start + at + 1] = float(steps[at])
+    span = float(stamps[-1] - stamps[0]) - sum(jumps.values())
+    if span <= 0 or len(jumps) >= len(stamps) - 1:
+        return None
+    step = span / (len(stamps) - 1 - len(jumps))
+    return Pace(step, 2 * jitter / span, {row: jump - step for row, jump in jumps.items()})
+
+
+def _shift(stamps: NDArray[np.float64], row: int, step: float) -> float:
+    """How far the clock stays moved from `row` on. A stamp that is only late moves nothing."""
+    first, end = max(row - _SETTLING_ROWS, 0), min(row + _SETTLING_ROWS, len(stamps))
+    offsets = stamps[first:end] - step * np.arange(end - first)
+    return float(np.median(offsets[row - first :]) - np.median(offsets[: row - first]))
+
+
+def rate(path: Path, found: Pace, unit: str, given_hz: float | None) -> tuple[float, list[Notice]]:
+    """`unit` is empty where the time column does not state one."""
+    if given_hz is not None:
+        implied = [1 / (found.step * SECONDS_IN[each]) for each in ([unit] if unit else SECONDS_IN)]
+        nearest_hz = min(implied, key=lambda rate_hz: abs(np.log(rate_hz / given_hz)))
+        counts_rows = not unit and found.step == 1
+        if counts_rows or abs(nearest_hz / given_hz - 1) <= 0.01:
+            return given_hz, [Notice(f"the rate is {given_hz:g} Hz, as given")]
+        text = (
+            f"the rate is {given_hz:g} Hz, as given, but the time stamps imply {nearest_hz:.5g} Hz"
+        )
+        return given_hz, [Notice(text, warning=True)]
+    notices = []
+    if not unit:
+        unit = _unit(path, found.step)
+        text = f"the time column states no unit, and was taken as {unit}"
+        doubt = "; if it counts samples, give --rate" if found.step == 1 else ""
+        notices.append(Notice(text + doubt, warning=bool(doubt)))
+    implied_hz = 1 / (found.step * SECONDS_IN[unit])
+    usual_hz = min(USUAL_RATES_HZ, key=lambda rate_hz: abs(rate_hz - implied_hz))
+    text = f"the time stamps imply {implied_hz:.2f} Hz"
+    if abs(implied_hz / usual_hz - 1) <= min(max(_CLOCKS_AGREE_WITHIN, found.uncertainty), 0.01):
+        return float(usual_hz), [*notices, Notice(f"{text}; the rate was taken as {usual_hz} Hz")]
+    unusual = Notice(
+        f"{text}, which is no usual rate; if rows were lost, give --rate", warning=True
+    )
+    return float(f"{implied_hz:.7g}"), [*notices, unusual]
+
+
+def _unit(path: Path, step: float) -> str:
+    """The one that gives a rate of EEG, between 50 Hz and 10 kHz."""
+    if step < 0.0199:
+        return "s"
+    if 0.0999 < step < 19.9:
+        return "ms"
+    raise NocistationError(
+        f"{path}: the time column advances by {step:.6g} a row, and its unit is unclear; name it "
+        "in the header, like 'time (s)' or 'time (ms)', or give --rate HZ"
+    )
