@@ -36,7 +36,7 @@ _BYTE_ORDER_MARKS = {
 _BLOCK_BYTES = 1 << 16
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _WORD_BY_CODE_PAGE = re.compile(r"\w*[^\x00-\x7f\xa0°±µ]\w*")  # Windows pages agree on these four
-_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_UNIT = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")  # full-width brackets too
 _FRACTION = re.compile(r"[-+−]?\d*([.,])\d+([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _THOUSANDS = {
@@ -273,15 +273,27 @@ def _encoding(path: Path, given: str | None) -> tuple[str, list[Notice]]:
         raise _not_text(path)
     if _undecodable_line(path, "utf-8") is None:
         return "utf-8", []
+    return "cp1252", _doubts_about_code_page(path)
+
+
+def _doubts_about_code_page(path: Path) -> list[Notice]:
+    doubts: list[Notice] = []
     with _opened(path, "cp1252") as file:
         for number, line in enumerate(file, 1):
-            if word := _WORD_BY_CODE_PAGE.search(line):
+            if line.isascii():
+                continue
+            if "\ufffd" not in line.encode("cp1252").decode("utf-8", "replace"):
+                raise NocistationError(
+                    f"{path}: line {number} is UTF-8 and line {_undecodable_line(path, 'utf-8')} "
+                    "is not; save it all as UTF-8, or name its code page with --encoding"
+                )
+            if not doubts and (word := _WORD_BY_CODE_PAGE.search(line)):
                 text = (
                     f"the file is not UTF-8 and was read as cp1252, which gives {shown(word[0])} "
                     f"on line {number}; if that is wrong, name its code page with --encoding"
                 )
-                return "cp1252", [Notice(text, warning=True)]
-    return "cp1252", []
+                doubts.append(Notice(text, warning=True))
+    return doubts
 
 
 def _undecodable_line(path: Path, encoding: str) -> int | None:

@@ -78,6 +78,7 @@ def test_a_quoted_cell_may_hold_a_line_break(opened):
         ("site;energy;rating\nhand;1.234;3\n", "may have a decimal mark or a thousands separator"),
         ("site\tenergy\trating\nhand\t1,234\t3\n", "line 2, column 2 (energy): '1,234' may have"),
         (CLEAN.replace("hand", '"hand').replace("foot", 'foot"'), "line 2: a quotation mark"),
+        (CLEAN.encode() + b"K\xf6rper,1,2\n", "line 1 is UTF-8 and line 4 is not"),
         (CLEAN.encode("utf-8-sig") + b"\xff,1,2\n", "line 4: this is not utf-8"),
     ],
 )

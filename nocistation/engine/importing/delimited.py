@@ -22,7 +22,7 @@ from nocistation.engine.importing.recording import (
     Recording,
     Timeline,
 )
-from nocistation.engine.tables import Row, Table, key, open_table, shown, with_unit
+from nocistation.engine.tables import Row, Table, is_missing, key, open_table, shown, with_unit
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress, unwatched
@@ -44,6 +44,7 @@ _TIME_UNITS = {
 _OTHER_UNIT = re.compile(r"°?C|[uµμ]?S|g|N|J|mA|mm|%|bpm|Hz|a\.?u\.?|(deg|°|m)/s\S*")
 _UNIT_SUFFIX = re.compile(r"(.+?)[ _/]+([nuµμm]V)", re.I)  # not a bare V: EOG_V is vertical
 _BATCH_CELLS = 100_000
+_LOOK_AHEAD_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,14 @@ def read(path: Path, hints: Hints) -> Recording:
         for column in range(len(table.columns))
         if column not in {*marker_columns, *counters, *times}
     ]
+    worded = _worded(table, columns)
+    columns = [column for column in columns if column not in worded]
     limits.check_channels(path, len(columns))
     notices = [*table.notices]
+    notices += [
+        Notice(f"column {c + 1}, {shown(table.columns[c])}, holds text: left out", warning=True)
+        for c in worded
+    ]
     notices += [Notice(f"column {c + 1}, {shown(table.columns[c])}, left out") for c in unused]
 
     def survey(progress: Progress) -> Timeline:
@@ -85,6 +92,17 @@ def read(path: Path, hints: Hints) -> Recording:
         survey,
         lambda: (table.numbers(rows, columns).T for rows in _batches(table)),
     )
+
+
+def _worded(table: Table, columns: list[int]) -> list[int]:
+    """Those that start with words and no number, as remarks or a participant's code do."""
+    rows = list(islice(table.rows(), _LOOK_AHEAD_ROWS))
+    worded = []
+    for column in columns:
+        cells = [row.cells[column] for row in rows if not is_missing(row.cells[column])]
+        if cells and all(cell[0].isalpha() and table.parse(cell) is None for cell in cells):
+            worded.append(column)
+    return worded
 
 
 def _channel(heading: str) -> RecordedChannel:

@@ -113,6 +113,18 @@ def test_units_in_the_header(table, imported):
     np.testing.assert_allclose(session.signal, [WAVE] * 6, rtol=1e-6)
 
 
+def test_full_width_brackets_hold_a_unit_too(table, imported):
+    session = imported(table({"time": TIME_S, "Cz \uff08mV\uff09": WAVE, "marker": MARKS}))
+    np.testing.assert_allclose(session.signal[0], WAVE * 1000, rtol=1e-6)
+
+
+def test_a_column_of_remarks_is_left_out(table, imported):
+    remarks = ["checked", *[""] * (ROWS - 1)]
+    session = imported(table({"time": TIME_S, "Cz": WAVE, "marker": MARKS, "Remarks": remarks}))
+    assert (session.montage.names, session.segments) == (["Cz"], [(0, ROWS)])
+    assert "'Remarks', holds text" in session.warnings
+
+
 def test_volts_without_a_unit(table, imported, refused):
     file = table({"time": TIME_S, "Cz": 0.02 + WAVE * 1e-6, "marker": MARKS})
     assert "--unit V" in refused(file)

@@ -91,7 +91,7 @@ def test_bad_options(recording, refused, settings, message):
 
 
 def test_a_bad_option_is_refused_before_the_rows_are_read(tmp_path, refused):
-    (tmp_path / "rec.csv").write_text("time,Cz,marker\n0.0,1,0\nragged\n")
+    (tmp_path / "rec.csv").write_text("time,Cz,marker\n" + "0.0,1,0\n" * 5000 + "ragged\n")
     assert "no channel 'Fz'" in refused(tmp_path / "rec.csv", options=RecipeOptions(reference="Fz"))
 
 
