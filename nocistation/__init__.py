@@ -1,1 +1,43 @@
-"""A terminal workstation for measuring pain."""
+"""A terminal workstation for measuring pain.
+
+The names in `__all__` are the whole public API (see docs/python.md). Every module under this
+package is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nocistation.api.protocols import check_protocol, list_protocols, protocol_text
+    from nocistation.api.screens import demo, replay, workstation
+    from nocistation.api.session import Session, open_session
+    from nocistation.api.starting import import_recording, simulate, start
+    from nocistation.model.errors import NocistationError
+
+__all__ = [
+    "NocistationError",
+    "Session",
+    "check_protocol",
+    "demo",
+    "import_recording",
+    "list_protocols",
+    "open_session",
+    "protocol_text",
+    "replay",
+    "simulate",
+    "start",
+    "workstation",
+]
+_HOMES = ("model.errors", "api.session", "api.starting", "api.protocols", "api.screens")
+
+
+def __getattr__(name: str) -> object:
+    """Loads on first use, so that the rig and each command import only what they need."""
+    if name in __all__:
+        modules = (import_module(f"nocistation.{home}") for home in _HOMES)
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
+    raise AttributeError(f"module 'nocistation' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,32 +7,43 @@ from typing import Protocol
 class Clock(Protocol):
     def now(self) -> float: ...
 
+    def sleep_until(self, time_s: float) -> None: ...
+
 
 class RealClock:
-    """Starts at `start_s`. Only a virtual rig ever sets a pace other than 1."""
+    """Starts at `start_s`. Only a wholly virtual rig is ever given a `speed` other than 1."""
 
-    def __init__(self, start_s: float = 0) -> None:
-        self._anchor = (time.monotonic(), start_s, 1.0)
-
-    @property
-    def pace(self) -> float:
-        return self._anchor[2]
+    def __init__(self, start_s: float = 0, speed: float = 1) -> None:
+        self._speed = speed
+        self._anchor = (time.monotonic(), start_s, start_s)
 
     def now(self) -> float:
-        return self.at(time.monotonic())
+        return self._at(time.monotonic())
 
-    def at(self, monotonic_s: float) -> float:
-        real, own, pace = self._anchor
-        return own + (monotonic_s - real) * pace
-
-    def set_pace(self, pace: float) -> None:
-        if pace != self.pace:
+    def hurry_until(self, time_s: float) -> None:
+        """Run at `speed` up to then, and in real time after: a pause does not fill the disk."""
+        if self._speed != 1:
             real = time.monotonic()
-            self._anchor = (real, self.at(real), pace)
+            own = self._at(real)
+            self._anchor = (real, own, max(time_s, own))
+
+    def seconds_until(self, time_s: float) -> float:
+        """In real time, when hurrying there."""
+        return max(time_s - self.now(), 0) / self._speed
+
+    def sleep_until(self, time_s: float) -> None:
+        self.hurry_until(time_s)
+        while remaining := self.seconds_until(time_s):
+            time.sleep(remaining)
+
+    def _at(self, monotonic_s: float) -> float:
+        real, own, horizon = self._anchor
+        elapsed, hurried = monotonic_s - real, (horizon - own) / self._speed
+        return own + elapsed * self._speed if elapsed < hurried else horizon + elapsed - hurried
 
 
 class VirtualClock:
-    """Moves only when it is told to."""
+    """Sleeping is all that moves it."""
 
     def __init__(self, start_s: float = 0) -> None:
         self._now = start_s
@@ -40,5 +51,5 @@ class VirtualClock:
     def now(self) -> float:
         return self._now
 
-    def advance_to(self, time_s: float) -> None:
+    def sleep_until(self, time_s: float) -> None:
         self._now = max(self._now, time_s)

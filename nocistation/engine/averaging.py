@@ -85,8 +85,8 @@ class RunningAverage:
     ) -> Epoch | None:
         if trial.rejected is not None:
             return Epoch(None, f"operator: {trial.rejected}")
-        if trial.outcome == "failed":
-            return Epoch(None, "not delivered")
+        if trial.outcome == "failed" or trial.cut_short:
+            return Epoch(None, "cut short" if trial.cut_short else "not delivered")
         if trial.outcome == "unknown" or trial.onset_s is None or trial.onset_source == "clock":
             if growing and latest:
                 return None  # its outcome and trigger may be on their way
@@ -170,7 +170,7 @@ class RunningAverage:
 
 def _basis(trial: Trial) -> tuple[object, ...]:
     """What a trial's epoch depends on."""
-    return trial.outcome, trial.onset_s, trial.onset_source, trial.rejected
+    return trial.outcome, trial.onset_s, trial.onset_source, trial.rejected, trial.cut_short
 
 
 def _listed(wave: Waves) -> list[float]:

@@ -34,9 +34,8 @@ class Track:
 @dataclass(frozen=True)
 class TrialView:
     trial: int
-    stimulus: str
+    stimulus: Stimulus
     answer: str = ""
-    rejected: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,7 @@ class Snapshot:
     upcoming: Stimulus | None = None
     countdown_s: int | None = None
     held: bool = False
+    ending: bool = False
     question: Question | None = None
     heard: str | None = None  # what a simulated participant says
     instruction: str = ""
@@ -62,8 +62,10 @@ class Snapshot:
     track: Track | None = None
     recent: tuple[TrialView, ...] = ()
     last_answered: int | None = None
+    rejected: tuple[int, ...] = ()
     unit: str = ""
     has_eeg: bool = True
+    replay: bool = False
     controller: str | None = None
     stimuli_before_check: int | None = None  # set once the presence check is near
     alarm: str = ""  # a stop that the stimulator did not confirm

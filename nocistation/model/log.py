@@ -79,6 +79,7 @@ class Outcome:
     outcome: Delivery
     detail: str = ""
     onset_s: float | None = None  # by the rig's clock, until an `Onset` gives a better one
+    cut_short: bool = False
 
     def __str__(self) -> str:
         return f"trial {self.trial} {self.outcome}{_because(self.detail)}"

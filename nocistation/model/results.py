@@ -22,6 +22,7 @@ class Trial:
     rt_ms: float | None
     response: str | None
     rejected: str | None
+    cut_short: int
     run: int
     onset_source: str | None
     rt_source: str | None

@@ -22,6 +22,7 @@ class TrialState:
     repeat: bool | None = None
     answer: log.Answer | None = None
     rejected: bool = False
+    cut_short: bool = False
 
     @property
     def counts(self) -> bool:
@@ -31,7 +32,7 @@ class TrialState:
     @property
     def given(self) -> Given:
         assert self.intent.stimulus is not None
-        value = None if self.answer is None or self.rejected else self.answer.value
+        value = self.answer.value if self.answer and not (self.rejected or self.cut_short) else None
         return Given(self.intent.stimulus.intensity, value)
 
 
@@ -63,6 +64,7 @@ class Course:
                     self.steps[entry.step].trials.append(self.trials[-1])
             case log.Outcome():
                 self.trials[entry.trial - 1].outcome = entry.outcome
+                self.trials[entry.trial - 1].cut_short = entry.cut_short
             case log.RepeatDecided():
                 self.trials[entry.trial - 1].repeat = entry.repeat
             case log.Rejection():

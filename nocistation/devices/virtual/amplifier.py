@@ -43,6 +43,12 @@ class VirtualAmplifier:
     def __init__(self, settings: VirtualAmplifierDriver, room: Room) -> None:
         self._settings = settings
         self._room = room
+        draw = random.Random(f"{room.seed}/impedance")
+        poor = {name for name, fault in settings.faults.items() if fault != "flat"}
+        self._impedances_kohm = {
+            name: round(draw.uniform(1.5, 4.8) * (15 if name in poor else 1), 1)
+            for name in settings.channels
+        }
 
     def open(self) -> Montage:
         settings, room = self._settings, self._room
@@ -66,12 +72,7 @@ class VirtualAmplifier:
         return [Reading(data.astype(np.float32), markers)]
 
     def impedances_kohm(self) -> Mapping[str, float]:
-        draw = random.Random(f"{self._room.seed}/impedance")
-        poor = {name for name, fault in self._settings.faults.items() if fault != "flat"}
-        return {
-            name: round(draw.uniform(1.5, 4.8) * (15 if name in poor else 1), 1)
-            for name in self._settings.channels
-        }
+        return self._impedances_kohm
 
     def close(self) -> None:
         """It holds nothing."""

@@ -74,6 +74,15 @@ def format_version(path: Path) -> int:
     return version
 
 
+def is_database(path: Path) -> bool:
+    """Any SQLite file, a damaged one included."""
+    try:
+        with closing(connect(path, "ro", immutable=True)) as connection:
+            return bool(connection.execute("PRAGMA page_count").fetchone()[0])
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_CORRUPT
+
+
 def explained(path: Path, error: sqlite3.Error) -> NocistationError:
     """What an error while reading means to the user."""
     code = (getattr(error, "sqlite_errorcode", 0) or 0) & 0xFF

@@ -72,13 +72,20 @@ class Reader:
             raise damaged(self.path, f"its log holds an entry of the kind '{min(unknown)}'")
         return [Record(self._decode(ENTRY_KINDS[kind], data), *rest) for kind, data, *rest in rows]
 
-    def entries(self, cls: type[T]) -> list[T]:
-        """The log's entries of one kind, in order."""
-        rows = self._rows("SELECT data FROM log WHERE kind = ? ORDER BY seq", [kind_of(cls)])
-        return [self._decode(cls, data) for (data,) in rows]
+    def entries(self, *classes: type[T]) -> list[T]:
+        """The log's entries of these kinds, in order."""
+        kinds = {kind_of(cls): cls for cls in classes}
+        marks = ", ".join("?" * len(kinds))
+        rows = self._rows(
+            f"SELECT kind, data FROM log WHERE kind IN ({marks}) ORDER BY seq", [*kinds]
+        )
+        return [self._decode(kinds[kind], data) for kind, data in rows]
 
     def log_length(self) -> int:
         return int(self._rows("SELECT coalesce(max(seq), 0) FROM log")[0][0])
+
+    def trial_count(self) -> int:
+        return int(self._rows("SELECT count(*) FROM log WHERE kind = 'intent'")[0][0])
 
     def trials(self) -> list[Trial]:
         return [Trial(*row) for row in self._rows(f"SELECT {', '.join(TRIAL_COLUMNS)} FROM trials")]
@@ -94,21 +101,22 @@ class Reader:
         return self._decode(Average, rows[0][0]) if rows else None
 
     def segments(self) -> list[Segment]:
+        """By hops along the index, so the time does not grow with the length of the signal."""
         rows = self._rows(
-            """SELECT segment, min(first_sample), max(first_sample + samples)
-            FROM signal GROUP BY segment ORDER BY segment"""
+            """WITH RECURSIVE numbers(n) AS (
+                SELECT min(segment) FROM signal UNION ALL
+                SELECT (SELECT min(segment) FROM signal WHERE segment > n)
+                FROM numbers WHERE n NOTNULL
+            )
+            SELECT n, (SELECT min(first_sample) FROM signal WHERE segment = n),
+                (SELECT first_sample + samples FROM signal INDEXED BY signal_by_segment
+                WHERE segment = n ORDER BY first_sample DESC LIMIT 1)
+            FROM numbers WHERE n NOTNULL"""
         )
         return [Segment(*row) for row in rows]
 
     def last_segment(self) -> Segment | None:
-        """As `segments()[-1]`, in a time that does not grow with the recording."""
-        rows = self._rows(
-            """SELECT segment,
-                (SELECT min(first_sample) FROM signal WHERE segment = last.segment),
-                first_sample + samples
-            FROM signal AS last ORDER BY first_sample DESC LIMIT 1"""
-        )
-        return Segment(*rows[0]) if rows else None
+        return next(reversed(self.segments()), None)
 
     def samples(self, start: int, stop: int) -> NDArray[np.float32]:
         """(channels, stop − start), from within one segment."""

@@ -68,6 +68,7 @@ def format_1(db: Database) -> None:
         {_latest("reaction", "json_extract(data, '$.rt_ms')")} AS rt_ms,
         {_latest("answer", response, _form("yes_no"))} AS response,
         {_latest("rejection", rejected)} AS rejected,
+        coalesce({_latest("outcome", "json_extract(data, '$.cut_short')")}, 0) AS cut_short,
         json_extract(intent.data, '$.run') AS run,
         coalesce(
             {_latest("onset", "json_extract(data, '$.source')")},

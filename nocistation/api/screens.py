@@ -1,0 +1,113 @@
+"""The ways into the terminal interface. Each returns when the operator leaves."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Unpack
+
+from nocistation.api.session import Location, RecipeArguments, recipe_options
+from nocistation.api.starting import import_recording, simulate
+from nocistation.engine.store.opening import format_version, is_database
+from nocistation.model.errors import NocistationError
+from nocistation.model.header import checked_name
+from nocistation.model.progress import Progress, unwatched
+from nocistation.rig import lifetime, places
+from nocistation.tui import terminal
+
+if TYPE_CHECKING:
+    from nocistation.tui.app import Workstation
+
+DEMO_PEOPLE = {"DEMO-1": "typical", "DEMO-2": "neuropathy", "DEMO-3": "restless"}
+
+
+def workstation(folder: Location | None = None) -> None:
+    """The home screen, on a folder of sessions."""
+    terminal.require("nocistation --help lists the commands that do not")
+    _home(places.sessions_folder() if folder is None else Path(folder), demo=False)
+
+
+def demo() -> None:
+    """The home screen on the virtual rig, with finished sessions to review."""
+    terminal.require("simulate makes a session without one")
+    prepare_demo()
+    _home(places.demo_folder(), demo=True)
+
+
+def prepare_demo(progress: Progress = unwatched) -> None:
+    for done, (code, person) in enumerate(DEMO_PEOPLE.items()):
+        out = places.demo_folder() / f"{code}_{person}{places.SUFFIX}"
+
+        def overall(fraction: float, done: int = done) -> None:
+            progress((done + fraction) / len(DEMO_PEOPLE))
+
+        if not out.exists():
+            simulate(
+                "clinical-lep",
+                out,
+                seed=done + 2,
+                person=person,
+                participant=code,
+                progress=overall,
+            )
+
+
+def replay(recording: Location, speed: float = 1, **recipe: Unpack[RecipeArguments]) -> None:
+    """Play a session, or any recording that can be imported, through the live screen."""
+    with as_session(Path(recording), recipe) as session:
+        play(session, speed, recipe)
+
+
+@contextmanager
+def as_session(
+    recording: Path, recipe: RecipeArguments, progress: Progress = unwatched
+) -> Iterator[Path]:
+    """A recording is imported into a scratch folder, for as long as it is needed."""
+    if is_database(recording):
+        yield recording
+        return
+    with TemporaryDirectory(prefix="nocistation-") as scratch:
+        out = Path(scratch) / f"replay{places.SUFFIX}"
+        yield import_recording(recording, out, progress=progress, **recipe).path
+
+
+def play(session: Path, speed: float, recipe: RecipeArguments) -> None:
+    from nocistation.rig.replay import Replay
+
+    feed = Replay(session, speed, recipe_options(recipe))
+    terminal.require("import and average give the same figures without one")
+    _run(lambda app: app.watch_feed(session, feed))
+
+
+def review(session: Path) -> None:
+    format_version(session)
+    terminal.require("summary, trials and average print the results without one")
+    _run(lambda app: app.open_review(session))
+
+
+def attach(session: Path, operator: str | None) -> None:
+    from nocistation.engine.store.reader import read
+    from nocistation.rig.client import Connection
+
+    who = None if operator is None else checked_name("operator", operator)
+    if not places.is_running(session):
+        with read(session) as reader:
+            if (status := reader.status()) not in ("interrupted", "running", "paused"):
+                raise NocistationError(f"{session} is {status}; open it with nocistation review")
+    terminal.require("stop and summary work without one")
+    if not places.is_running(session):
+        lifetime.spawn(session)
+    feed = Connection(session)
+    _run(lambda app: app.watch_feed(session, feed), who)
+
+
+def _home(folder: Path, demo: bool) -> None:
+    from nocistation.tui.home import Home
+
+    _run(lambda app: app.push_screen(Home(folder, demo)))
+
+
+def _run(opening: Callable[["Workstation"], object], who: str | None = None) -> None:
+    from nocistation.tui.app import Workstation
+
+    terminal.run(Workstation(opening, who or lifetime.login_name()))

@@ -1,0 +1,128 @@
+"""A session file, from Python."""
+
+import json
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from nocistation.engine.store.opening import format_version
+from nocistation.model.errors import NocistationError, pick
+from nocistation.model.recipe import RecipeOptions, Span
+
+if TYPE_CHECKING:
+    from nocistation.model.results import Average
+
+Location = str | PathLike[str]
+
+
+class RecipeArguments(TypedDict, total=False):
+    band: Span | None
+    epoch: Span | None
+    baseline: Span | None
+    reference: str | None
+    reject: float | None
+    channel: str | None
+    window: Span | None
+
+
+def recipe_options(arguments: RecipeArguments) -> RecipeOptions:
+    for name in arguments.keys() - RecipeArguments.__annotations__.keys():
+        pick(f"{name}=", RecipeArguments.__annotations__, "recipe option")
+    return RecipeOptions(**arguments)
+
+
+def average_json(average: "Average") -> dict[str, Any]:
+    from nocistation.model.codec import to_json
+
+    result: dict[str, Any] = json.loads(to_json(average))
+    result["rejected"] = [{"trial": t, "reason": why} for t, why in average.rejected.items()]
+    return result
+
+
+@dataclass(frozen=True)
+class Session:
+    """Holds nothing open: each call reads the file as it is then, even while it is recorded."""
+
+    path: Path
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary --json` prints."""
+        from nocistation.engine.store.reader import read
+        from nocistation.engine.summary import summarise
+
+        with read(self.path) as reader:
+            return summarise(reader).as_json()
+
+    def trials(self) -> list[dict[str, Any]]:
+        """The rows of the `trials` view."""
+        from nocistation.engine.store.reader import read
+
+        with read(self.path) as reader:
+            return [asdict(trial) for trial in reader.trials()]
+
+    def average(
+        self, condition: str | None = None, **recipe: Unpack[RecipeArguments]
+    ) -> dict[str, Any]:
+        """What `average --json` prints. Keywords are named as its recipe options are."""
+        from nocistation.engine.averaging import average
+        from nocistation.engine.store.reader import read
+
+        with read(self.path) as reader:
+            return average_json(average(reader, condition, recipe_options(recipe)))
+
+    def log(self) -> list[dict[str, Any]]:
+        """Who did what, and when."""
+        from nocistation.engine.store.reader import read
+        from nocistation.model.codec import kind_of
+
+        with read(self.path) as reader:
+            return [
+                {
+                    "at": record.at,
+                    "time_s": record.time_s,
+                    "who": record.who,
+                    "kind": kind_of(type(record.entry)),
+                    "text": str(record.entry),
+                }
+                for record in reader.records()
+            ]
+
+    def attach(self, operator: str | None = None) -> None:
+        """The live screen. An interrupted session is reopened first, paused."""
+        from nocistation.api.screens import attach
+
+        attach(self.path, operator)
+
+    def review(self) -> None:
+        """The review screens."""
+        from nocistation.api.screens import review
+
+        review(self.path)
+
+    def stop(self, end: bool = False) -> None:
+        """Halt stimulation, or raise if that was not confirmed. `end` also closes the session."""
+        stop([self.path], end)
+
+
+def open_session(path: Location) -> Session:
+    """Raises `NocistationError` unless the file is a session that this version can read."""
+    format_version(Path(path))
+    return Session(Path(path))
+
+
+def stop(sessions: list[Path], end: bool) -> list[Path]:
+    """Gives those that had a rig to stop. The file is not opened until the stop has been sent."""
+    from nocistation.rig import client, lifetime, places
+
+    who = lifetime.login_name()
+    live = [session for session in sessions if places.is_running(session)]
+    replies = client.stop_all(live, who, end)
+    if failures := [f"{path}: {reply.message}" for path, reply in replies.items() if not reply.ok]:
+        raise NocistationError("\n".join(failures))
+    for session in sessions:
+        if session not in live:
+            format_version(session)
+        if end:
+            lifetime.see_closed(session, who)
+    return live

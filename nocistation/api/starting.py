@@ -1,0 +1,82 @@
+"""The three ways in which a session comes to be: run, simulated or imported."""
+
+from os import fspath
+from pathlib import Path
+from typing import Unpack
+
+from nocistation.api.session import Location, RecipeArguments, Session, recipe_options
+from nocistation.model.header import Participant
+from nocistation.model.progress import Progress, unwatched
+from nocistation.rig import lifetime, places
+
+
+def start(
+    protocol: Location,
+    participant: str,
+    *,
+    rig: Location = "virtual",
+    out: Location | None = None,
+    seed: int | None = None,
+    operator: str | None = None,
+    age_years: float | None = None,
+    sex: str | None = None,
+    height_cm: float | None = None,
+    speed: float = 1,
+    autopilot: bool = False,
+) -> Session:
+    """Start a rig process, disarmed. Nothing fires until a terminal is attached and arms it."""
+    from nocistation.rig import launch, preflight
+
+    parsed, devices = preflight.load(fspath(protocol), fspath(rig))
+    person = Participant(participant, age_years, sex, height_cm)
+    who = lifetime.login_name() if operator is None else operator
+    header = launch.new_header(parsed, devices, person, who, seed, speed, autopilot)
+    if out is None:
+        out = places.new_session_path(places.sessions_folder(), person.code, parsed.name)
+    launch.start(parsed, devices, header, Path(out))
+    return Session(Path(out))
+
+
+def simulate(
+    protocol: Location,
+    out: Location,
+    *,
+    seed: int | None = None,
+    person: Location = "typical",
+    participant: str = "SIM",
+    progress: Progress = unwatched,
+) -> Session:
+    """A whole session on the virtual rig and clock. One seed gives one trial table."""
+    from nocistation.rig import simulation
+
+    code = Participant(participant)
+    simulation.simulate(fspath(protocol), Path(out), code, seed, fspath(person), progress)
+    return Session(Path(out))
+
+
+def import_recording(
+    recording: Location,
+    out: Location,
+    *,
+    participant: str | None = None,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
+    progress: Progress = unwatched,
+    **recipe: Unpack[RecipeArguments],
+) -> Session:
+    """Make a session from another system's recording. Recipe keywords set its stored recipe."""
+    from nocistation.engine.importing import session
+
+    session.import_recording(
+        Path(recording),
+        Path(out),
+        participant=participant,
+        operator=lifetime.login_name(),
+        options=recipe_options(recipe),
+        rate_hz=rate_hz,
+        unit=unit,
+        encoding=encoding,
+        progress=progress,
+    )
+    return Session(Path(out))

@@ -1,0 +1,73 @@
+"""The commands that make a session with no rig."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nocistation.cli import options, output
+
+
+def simulate(
+    protocol: options.ProtocolName,
+    out: options.Out,
+    seed: options.Seed = None,
+    person: Annotated[
+        str, Option(metavar="NAME|FILE", help="typical, neuropathy, restless or insensitive.")
+    ] = "typical",
+    participant: Annotated[str, Option(metavar="ID", help="The code to store.")] = "SIM",
+) -> None:
+    """Run a whole session on the virtual rig and clock.
+
+    Example: nocistation simulate clinical-lep --out sim.sqlite --seed 1
+    """
+    from nocistation.api import starting
+
+    with output.progress_bar("Simulating") as progress:
+        starting.simulate(
+            protocol, out, seed=seed, person=person, participant=participant, progress=progress
+        )
+    output.print_summary(out)
+
+
+def import_(
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="Another system's file.")],
+    out: options.Out,
+    participant: Annotated[str | None, Option(metavar="ID", help="Else the file's name.")] = None,
+    rate: Annotated[float | None, Option(metavar="HZ", help="A table's sampling rate.")] = None,
+    unit: Annotated[str | None, Option(metavar="UNIT", help="Where the file states none.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="A table's code page.")] = None,
+    band: options.Band = None,
+    epoch: options.Epoch = None,
+    baseline: options.Baseline = None,
+    reference: options.Reference = None,
+    reject: options.Reject = None,
+    channel: options.Channel = None,
+    window: options.Window = None,
+) -> None:
+    """Make a session from BrainVision, EDF, BDF, EEGLAB, FIF, GDF, Letswave 6 or CSV.
+
+    Each kind of marker becomes a condition. Recipe options are stored as the session's own.
+
+    Example: nocistation import lep.vhdr --out lep.sqlite --band 1 30
+    """
+    from nocistation.api.starting import import_recording
+
+    with output.progress_bar("Importing") as progress:
+        import_recording(
+            recording,
+            out,
+            participant=participant,
+            rate_hz=rate,
+            unit=unit,
+            encoding=encoding,
+            progress=progress,
+            band=band,
+            epoch=epoch,
+            baseline=baseline,
+            reference=reference,
+            reject=reject,
+            channel=channel,
+            window=window,
+        )
+    output.print_summary(out)

@@ -1,0 +1,67 @@
+"""Results go to stdout; progress and mistakes go to stderr."""
+
+import json
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nocistation.model.progress import Progress, unwatched
+from nocistation.model.text import printable, printable_lines
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_PIPE_WIDTH = 120
+
+
+def console() -> "Console":
+    from rich.console import Console
+
+    width = None if sys.stdout.isatty() else _PIPE_WIDTH
+    return Console(markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(text: str) -> None:
+    print(printable_lines(text))
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def quoted(path: Path) -> str:
+    """As it would be typed in a shell."""
+    return printable(shlex.quote(str(path)))
+
+
+def print_summary(session: Path) -> None:
+    from nocistation.engine.store.reader import read
+    from nocistation.engine.summary import summarise
+    from nocistation.tui.tables import summary_page
+
+    with read(session) as reader:
+        summary = summarise(reader)
+    console().print(summary_page(summary))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """Shown only on a terminal, and gone once the work is done."""
+    if not sys.stderr.isatty():
+        yield unwatched
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=1)
+
+        def advance(fraction: float) -> None:
+            bar.update(task, completed=fraction)
+            if fraction >= 1:
+                bar.stop()
+
+        yield advance

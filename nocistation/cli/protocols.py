@@ -1,0 +1,43 @@
+"""The `protocols` commands."""
+
+from nocistation.cli import options, output
+
+
+def list_() -> None:
+    """The protocols in the library."""
+    from nocistation.api.protocols import list_protocols
+
+    titles = list_protocols()
+    for name, title in titles.items():
+        output.say(f"{name:<{max(map(len, titles))}}  {title}")
+
+
+def show(protocol: options.ProtocolName) -> None:
+    """Print a protocol's file, to copy and change.
+
+    Example: nocistation protocols show clinical-lep > mine.toml
+    """
+    from nocistation.api.protocols import protocol_text
+
+    output.say(protocol_text(protocol).expandtabs(4).rstrip("\n"))
+
+
+def check(
+    protocol: options.ProtocolName, rig: options.RigName = "virtual", as_json: options.Json = False
+) -> None:
+    """Find a protocol's mistakes and its breaches of a rig's limits; print duration and dose.
+
+    Example: nocistation protocols check mine.toml --rig rig.toml
+    """
+    from nocistation.api.protocols import check_protocol
+    from nocistation.rig import preflight
+    from nocistation.tui import tables
+
+    if as_json:
+        output.print_json(check_protocol(protocol, rig))
+        return
+    plan = preflight.plan(*preflight.load(protocol, rig))
+    verdict = tables.plain(f"{plan.protocol} can be run on the rig '{plan.rig}'.", "bold")
+    console = output.console()
+    console.print(verdict, *([tables.SIMULATED] if plan.simulated else []))
+    console.print("", tables.plan_steps(plan), "", tables.plan_facts(plan))

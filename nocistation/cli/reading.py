@@ -1,0 +1,132 @@
+"""The commands that show a session, and never change it."""
+
+import csv
+import sys
+from dataclasses import astuple
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nocistation.api.session import RecipeArguments, average_json, open_session
+from nocistation.cli import options, output
+from nocistation.model.recipe import RecipeOptions
+from nocistation.model.text import printable, spreadsheet_cell
+
+_CHART = (100, 18)
+
+
+def summary(session: options.SessionFile, as_json: options.Json = False) -> None:
+    """Status, thresholds and conditions. It works on a running session too.
+
+    Example: nocistation summary sim.sqlite --json
+    """
+    if as_json:
+        output.print_json(open_session(session).summary())
+    else:
+        output.print_summary(session)
+
+
+def trials(
+    session: options.SessionFile,
+    as_csv: Annotated[bool, Option("--csv", help="Print the whole trials view as CSV.")] = False,
+) -> None:
+    """One row a trial.
+
+    Example: nocistation trials sim.sqlite --csv > trials.csv
+    """
+    from nocistation.engine.store.reader import TRIAL_COLUMNS, read
+
+    with read(session) as reader:
+        rows, simulated = reader.trials(), reader.header.simulated
+    if as_csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(TRIAL_COLUMNS)
+        writer.writerows(
+            [spreadsheet_cell(printable(c)) if isinstance(c, str) else c for c in astuple(row)]
+            for row in rows
+        )
+        return
+    from nocistation.tui import tables
+
+    table = tables.table(tables.TRIAL_HEADINGS, map(tables.trial_cells, rows))
+    output.console().print(*([tables.SIMULATED] if simulated else []), table)
+
+
+def average(
+    session: options.SessionFile,
+    condition: Annotated[str | None, Option(metavar="NAME", help="If there are several.")] = None,
+    band: options.Band = None,
+    epoch: options.Epoch = None,
+    baseline: options.Baseline = None,
+    reference: options.Reference = None,
+    reject: options.Reject = None,
+    channel: options.Channel = None,
+    window: options.Window = None,
+    as_json: options.Json = False,
+) -> None:
+    """A condition's average, peaks and quality. Options override the session's recipe.
+
+    Example: nocistation average sim.sqlite --condition "left hand" --band 1 30
+    """
+    from nocistation.engine import averaging
+    from nocistation.engine.store.reader import read
+
+    recipe = RecipeOptions(band, epoch, baseline, reference, reject, channel, window)
+    with read(session) as reader, output.progress_bar("Averaging") as progress:
+        result = averaging.average(reader, condition, recipe, progress)
+    if as_json:
+        output.print_json(average_json(result))
+        return
+    from nocistation.tui import charts, tables
+
+    console = output.console()
+    title = tables.plain(tables.average_title(result), "bold")
+    console.print(title, *([tables.SIMULATED] if result.simulated else []))
+    console.print(charts.average_chart(result, min(console.width, _CHART[0]), _CHART[1]))
+    if result.accepted:
+        console.print(charts.AVERAGE_LEGEND, style="dim")
+    console.print(tables.peaks_and_quality(result, extremes=window is not None))
+    console.print(tables.plain(result.recipe, "dim"))
+
+
+def review(session: options.SessionFile) -> None:
+    """Open the review screens.
+
+    Example: nocistation review sim.sqlite
+    """
+    open_session(session).review()
+
+
+def replay(
+    recording: Annotated[Path, Argument(metavar="RECORDING|SESSION")],
+    speed: Annotated[float, Option(metavar="X", help="Times faster than it happened.")] = 1,
+    band: options.Band = None,
+    epoch: options.Epoch = None,
+    baseline: options.Baseline = None,
+    reference: options.Reference = None,
+    reject: options.Reject = None,
+    channel: options.Channel = None,
+    window: options.Window = None,
+) -> None:
+    """Play a recording or a session through the live screen.
+
+    Example: nocistation replay sim.sqlite --speed 20
+    """
+    from nocistation.api import screens
+
+    recipe = RecipeArguments(
+        band=band,
+        epoch=epoch,
+        baseline=baseline,
+        reference=reference,
+        reject=reject,
+        channel=channel,
+        window=window,
+    )
+    with (
+        output.progress_bar("Reading") as progress,
+        screens.as_session(recording, recipe, progress) as session,
+    ):
+        progress(1)
+        screens.play(session, speed, recipe)

@@ -1,0 +1,150 @@
+"""The commands that start, join and stop a live session."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nocistation.cli import options, output
+from nocistation.model.errors import NocistationError
+
+_Which = Annotated[
+    Path | None, Argument(metavar="[SESSION]", help="May be left out where only one is open.")
+]
+
+
+def home() -> None:
+    from nocistation.api.screens import workstation
+
+    workstation()
+    _mention_open_sessions()
+
+
+def demo() -> None:
+    """Try the workstation on the virtual rig, with finished sessions to review.
+
+    Without a terminal, it simulates one session and prints its summary.
+    """
+    from nocistation.api import screens, starting
+    from nocistation.tui import terminal
+
+    if terminal.present():
+        with output.progress_bar("Simulating sessions to review") as progress:
+            screens.prepare_demo(progress)
+        screens.demo()
+        _mention_open_sessions()
+        return
+    with TemporaryDirectory(prefix="nocistation-") as scratch:
+        session = starting.simulate(
+            "clinical-lep", Path(scratch) / "demo", seed=2, participant="DEMO-1"
+        )
+        output.print_summary(session.path)
+
+
+def run(
+    protocol: options.ProtocolName,
+    participant: Annotated[str, Option(metavar="ID", help="A code, not a name.")],
+    rig: options.RigName = "virtual",
+    out: Annotated[
+        Path | None, Option(metavar="SESSION", help="Else in the sessions folder.")
+    ] = None,
+    seed: options.Seed = None,
+    operator: options.Operator = None,
+    age: Annotated[float | None, Option(metavar="YEARS")] = None,
+    sex: Annotated[str | None, Option(metavar="f|m|o")] = None,
+    height: Annotated[float | None, Option(metavar="CM")] = None,
+    speed: Annotated[float, Option(metavar="X", help="Virtual rig: shorten the waits.")] = 1,
+    autopilot: Annotated[
+        bool, Option("--autopilot", help="Virtual rig: a virtual operator.")
+    ] = False,
+) -> None:
+    """Start a session.
+
+    Example: nocistation run clinical-lep --participant P01 --rig virtual
+    """
+    from nocistation.api.protocols import check_protocol
+    from nocistation.api.starting import start
+    from nocistation.tui import terminal
+
+    check_protocol(protocol, rig)
+    terminal.require("simulate runs a whole virtual session without one")
+    session = start(
+        protocol,
+        participant,
+        rig=rig,
+        out=out,
+        seed=seed,
+        operator=operator,
+        age_years=age,
+        sex=sex,
+        height_cm=height,
+        speed=speed,
+        autopilot=autopilot,
+    )
+    session.attach(operator)
+    output.say(f"The session is in {output.quoted(session.path)}")
+    _mention_open_sessions()
+
+
+def attach(session: _Which = None, operator: options.Operator = None) -> None:
+    """Return to a running session, or reopen an interrupted one, paused.
+
+    Example: nocistation attach
+    """
+    from nocistation.api import screens
+
+    screens.attach(session or _the_open_session("attach to"), operator)
+    _mention_open_sessions()
+
+
+def stop(
+    session: Annotated[
+        Path | None, Argument(metavar="[SESSION]", help="Else all of yours.")
+    ] = None,
+    end: Annotated[bool, Option("--end", help="Also close the session and its rig.")] = False,
+) -> None:
+    """Halt stimulation, from any shell.
+
+    Example: nocistation stop
+    """
+    from nocistation.api.session import stop as stop_sessions
+    from nocistation.rig import places
+
+    sessions = [session] if session else places.running()
+    if end and len(sessions) != 1:
+        stop_sessions(sessions, end=False)
+        sessions = [_the_open_session("end", "Stimulation is halted, but ")]
+    live = stop_sessions(sessions, end)
+    for path in sessions:
+        done = "Closed" if end else "Stopped, and paused" if path in live else "Not running"
+        output.say(f"{done}: {output.quoted(path)}")
+    if not sessions:
+        output.say("No session of yours is running.")
+
+
+def _the_open_session(verb: str, lead: str = "") -> Path:
+    from nocistation.engine.review import listing
+    from nocistation.rig import places
+
+    found = places.running() or [
+        p for p in places.remembered() if listing(p).status == "interrupted"
+    ]
+    if not found:
+        raise NocistationError(f"there is no running or interrupted session to {verb}")
+    if len(found) > 1:
+        names = "".join(f"\n  {output.quoted(path)}" for path in found)
+        raise NocistationError(
+            f"{lead}{len(found)} sessions are open; name the one to {verb}:{names}"
+        )
+    return found[0]
+
+
+def _mention_open_sessions() -> None:
+    from nocistation.rig import places
+
+    for session in places.running():
+        output.say(
+            f"Still open, and recording: {output.quoted(session)}\n"
+            "  nocistation attach returns to it; nocistation stop --end closes it."
+        )

@@ -1,0 +1,46 @@
+"""How each electrode is doing, judged on the last few seconds of raw signal."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nocistation.engine.filtering import band_pass
+from nocistation.model.events import ChannelView, Traces
+from nocistation.model.signal import Montage
+
+FLAT_BELOW_UV = 0.5
+NOISY_ABOVE_UV = 40
+MAINS_ABOVE_UV = 15
+TRACE_STRETCHES = 160
+
+
+def channel_states(data: NDArray[np.float32], montage: Montage) -> Traces:
+    """`data` is (channels, time) in µV.
+
+    Noise is the SD above 1 Hz estimated from the median absolute value, so a blink is not noise.
+    Mains is the amplitude of the strongest line within 1 Hz of 50 or 60 Hz.
+    """
+    samples, rate_hz = data.shape[1], montage.rate_hz
+    signal = band_pass(np.nan_to_num(data, posinf=0, neginf=0), (1, 0), rate_hz, slice(0, samples))
+    noise_uv = np.median(np.abs(signal), axis=1) / 0.6745
+    window, hz = np.hanning(samples), np.fft.rfftfreq(samples, 1 / rate_hz)
+    spectrum = np.abs(np.fft.rfft(signal * window)) * 2 / window.sum()
+    mains_uv = spectrum[:, (np.abs(hz - 50) <= 1) | (np.abs(hz - 60) <= 1)].max(axis=1, initial=0)
+    # The lowest and highest of each stretch: plain thinning would make mains look like alpha.
+    starts = np.arange(TRACE_STRETCHES) * samples // TRACE_STRETCHES
+    envelope = [extreme.reduceat(signal, starts, axis=1) for extreme in (np.minimum, np.maximum)]
+    shown = np.stack(envelope, axis=2).reshape(len(signal), -1).round(1)
+    views = []
+    for row, channel in enumerate(montage.channels):
+        if channel.unit != "µV":
+            continue
+        flat, mains = noise_uv[row] < FLAT_BELOW_UV, mains_uv[row] > MAINS_ABOVE_UV
+        noisy = noise_uv[row] > max(NOISY_ABOVE_UV, 2 * mains_uv[row])
+        views.append(
+            ChannelView(
+                channel.name,
+                "flat" if flat else "noisy" if noisy else "mains" if mains else "ok",
+                round(float(noise_uv[row]), 1),
+                tuple(shown[row].tolist()),
+            )
+        )
+    return Traces(samples / rate_hz, tuple(views))

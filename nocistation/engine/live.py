@@ -1,0 +1,46 @@
+"""Following a recording as it grows: fresh traces, and each average that has changed."""
+
+from collections.abc import Iterator, Sequence
+
+from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.channel_states import channel_states
+from nocistation.engine.store.reader import Reader, Segment
+from nocistation.model.events import Traces
+from nocistation.model.recipe import Recipe
+from nocistation.model.results import Average, Trial
+
+TRACE_S = 4
+_SHORTEST_TRACE_S = 0.5
+
+
+class Follower:
+    def __init__(self, reader: Reader, recipe: Recipe) -> None:
+        self._reader = reader
+        self._cutter = cutter_for(reader, recipe)
+        self._running: dict[str, RunningAverage] = {}
+        self._last: dict[str, tuple[Sequence[Trial], Average]] = {}
+        self._traced_to: int | None = None
+
+    def averages(
+        self, trials: Sequence[Trial], segments: list[Segment], growing: bool = True
+    ) -> Iterator[Average]:
+        for condition, group in by_condition(trials).items():
+            before, last = self._last.get(condition, ((), None))
+            if last is not None and not last.provisional and group == before:
+                continue
+            if condition not in self._running:
+                self._running[condition] = RunningAverage(condition, self._cutter)
+            average = self._running[condition].update(self._reader, group, segments, growing)
+            self._last[condition] = (group, average)
+            if average != last:
+                yield average
+
+    def traces(self, segment: Segment) -> Traces | None:
+        """The end of the segment, unless it has been shown already or is too short to judge."""
+        montage = self._cutter.montage
+        start = max(segment.start, segment.stop - round(TRACE_S * montage.rate_hz))
+        enough = max(_SHORTEST_TRACE_S * montage.rate_hz, 8)
+        if segment.stop == self._traced_to or segment.stop - start < enough:
+            return None
+        self._traced_to = segment.stop
+        return channel_states(self._reader.samples(start, segment.stop), montage)

@@ -1,0 +1,131 @@
+"""A session at a glance."""
+
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from nocistation.engine.averaging import all_averages, by_condition
+from nocistation.engine.store.reader import Reader, Status
+from nocistation.model import log
+from nocistation.model.header import Header
+from nocistation.model.results import Average, Trial, reason_counts
+from nocistation.model.signal import Montage
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`average` is None without EEG; `accepted` then counts what was delivered and not rejected."""
+
+    trials: int
+    accepted: int
+    intensities: list[float]
+    unit: str | None
+    ratings: list[float]
+    average: Average | None
+
+    @property
+    def mean_rating(self) -> float | None:
+        return fmean(self.ratings) if self.ratings else None
+
+
+@dataclass(frozen=True)
+class Summary:
+    header: Header
+    status: Status
+    reason: str
+    montage: Montage | None
+    seconds: float
+    thresholds: dict[str, log.Threshold]
+    conditions: dict[str, Condition]
+    trials: list[Trial]
+    warnings: list[str]
+
+    def as_json(self) -> dict[str, Any]:
+        header, montage = self.header, self.montage
+        return {
+            "participant": header.participant.code,
+            "age_years": header.participant.age_years,
+            "sex": header.participant.sex,
+            "height_cm": header.participant.height_cm,
+            "operator": header.operator,
+            "protocol": header.protocol,
+            "source": header.source,
+            "seed": header.seed,
+            "started_at": header.started_at,
+            "simulated": header.simulated,
+            "status": self.status,
+            "reason": self.reason,
+            "recording": {
+                "channels": montage.names if montage else [],
+                "rate_hz": montage.rate_hz if montage else None,
+                "seconds": self.seconds,
+            },
+            "thresholds": {
+                name: {"value": t.value, "unit": t.unit, "method": t.method, "reason": t.reason}
+                for name, t in self.thresholds.items()
+            },
+            "conditions": {
+                name: {
+                    "trials": condition.trials,
+                    "accepted": condition.accepted,
+                    "rejected": reason_counts(
+                        condition.average.rejected if condition.average else {}
+                    ),
+                    "mean_rating": condition.mean_rating,
+                }
+                for name, condition in self.conditions.items()
+            },
+            "warnings": self.warnings,
+        }
+
+
+def summarise(reader: Reader) -> Summary:
+    status, trials, montage = reader.status(), reader.trials(), reader.montage
+    averages = all_averages(reader)
+    steps: list[log.Entry] = reader.entries(log.StepFinished, log.StepReopened, log.StepRepeated)
+    reasons = [entry.reason for entry in reader.entries(log.StateChanged)]
+    reasons += [entry.reason for entry in reader.entries(log.Ended)]
+    samples = sum(segment.stop - segment.start for segment in reader.segments())
+    return Summary(
+        header=reader.header,
+        status=status,
+        reason=reasons[-1] if reasons and status in ("stopped", "paused") else "",
+        montage=montage,
+        seconds=samples / montage.rate_hz if montage else 0.0,
+        thresholds=log.standing_thresholds(steps),
+        conditions={
+            name: _condition(group, averages.get(name))
+            for name, group in by_condition(trials).items()
+        },
+        trials=trials,
+        warnings=_warnings(reader, trials),
+    )
+
+
+def _condition(trials: list[Trial], average: Average | None) -> Condition:
+    given = [trial for trial in trials if trial.outcome != "failed"]
+    kept = [trial for trial in given if trial.rejected is None]
+    return Condition(
+        trials=len(trials),
+        accepted=average.accepted if average else sum(t.outcome == "delivered" for t in kept),
+        intensities=sorted({trial.intensity for trial in given if trial.intensity is not None}),
+        unit=trials[0].unit,
+        ratings=[trial.rating for trial in kept if trial.rating is not None],
+        average=average,
+    )
+
+
+def _warnings(reader: Reader, trials: list[Trial]) -> list[str]:
+    gaps = reader.entries(log.Gap)
+    found = [
+        *map(str, reader.entries(log.AdverseEvent)),
+        *(str(stop) for stop in reader.entries(log.Stopped) if not stop.confirmed),
+        *(
+            f"trial {t.trial} may or may not have been given"
+            for t in trials
+            if t.outcome == "unknown"
+        ),
+        *(map(str, gaps) if len(gaps) <= 3 else [f"the signal has {len(gaps)} gaps; see the log"]),
+        *(notice.text for notice in reader.entries(log.Notice) if notice.warning),
+    ]
+    return list(dict.fromkeys(found))

@@ -1,0 +1,1 @@
+"""The process that runs a session: runner, safety gate, recorder and socket."""

@@ -1,0 +1,99 @@
+"""Live analysis, in a process of its own so that it can never delay a stimulus or a stop.
+
+It reads the session file, and prints `topic<TAB>event` lines for the rig to pass on unread.
+"""
+
+import os
+import select
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from nocistation.engine.live import Follower
+from nocistation.engine.store.reader import read
+from nocistation.model.events import AnalysisFailed, Event
+from nocistation.model.results import Trial
+from nocistation.rig import wire
+
+_POLL_S = 0.25
+_FAILED = b"failed"
+
+
+class Analyst:
+    """The rig's handle on that process. `failed` is called once, if it ends unasked."""
+
+    def __init__(
+        self,
+        session: Path,
+        publish: Callable[[bytes, bytes], None],
+        failed: Callable[[AnalysisFailed], None],
+    ) -> None:
+        self._closing = False
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __spec__.name, session],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        self._relay = threading.Thread(target=self._pass_on, args=(publish, failed), daemon=True)
+        self._relay.start()
+
+    def close(self) -> None:
+        self._closing = True
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+        try:
+            self._process.wait(timeout=3)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._relay.join()
+
+    def _pass_on(
+        self, publish: Callable[[bytes, bytes], None], failed: Callable[[AnalysisFailed], None]
+    ) -> None:
+        assert self._process.stdout is not None
+        failure = AnalysisFailed("its process died")
+        with self._process.stdout as lines:
+            for line in lines:
+                topic, _, event = line.partition(b"\t")
+                if topic == _FAILED:
+                    failure = wire.decode(event, {"analysis_failed": AnalysisFailed})
+                elif event.endswith(b"\n"):
+                    publish(topic, event)
+        if not self._closing:
+            failed(failure)
+
+
+def _print(topic: bytes, event: Event) -> None:
+    sys.stdout.buffer.write(topic + b"\t" + wire.encode(event))
+    sys.stdout.buffer.flush()
+
+
+def _follow(session: Path) -> None:
+    """Until the rig closes this process's input, or dies."""
+    with read(session) as reader:
+        follower = Follower(reader, reader.header.recipe)
+        trials: list[Trial] = []
+        length = 0
+        while not select.select([sys.stdin], [], [], _POLL_S)[0]:
+            if (now := reader.log_length()) != length:
+                length, trials = now, reader.trials()
+            segments = reader.segments()
+            for average in follower.averages(trials, segments):
+                _print(average.condition.encode().hex().encode(), average)
+            if segments and (traces := follower.traces(segments[-1])):
+                _print(b"traces", traces)
+
+
+if __name__ == "__main__":
+    os.nice(5)
+    with suppress(BrokenPipeError):
+        try:
+            _follow(Path(sys.argv[1]))
+        except Exception as error:
+            _print(_FAILED, AnalysisFailed(str(error) or repr(error)))
+            raise

@@ -1,0 +1,143 @@
+"""The safety gate. Every stimulus passes it, whatever asked. It refuses; it never clips."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from nocistation.devices.rigfile import Rig
+from nocistation.model.limits import Limits
+from nocistation.model.quantities import on_grid, show, tidy
+from nocistation.model.stimulus import DOSE_UNIT, Capabilities, Stimulus
+from nocistation.protocols.protocol import Protocol
+from nocistation.rig.exposure import Exposure
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table of limits, and where it was written."""
+
+    owner: str
+    file: str
+    limits: Limits
+
+    def breach(self, what: str, key: str, limit: str, side: str = "above") -> str:
+        return f"{what} is {side} {self.owner} limit of {limit} ({self.file}, {key})"
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Every source is checked, so the tightest decides and none can loosen another."""
+
+    device: Capabilities
+    rig: Source
+    protocol: Source
+
+    @classmethod
+    def of(cls, rig: Rig, protocol: Protocol) -> "Gate":
+        return cls(
+            rig.device,
+            Source("this rig's", rig.document.name, rig.limits),
+            Source("this protocol's", protocol.document.name, protocol.limits),
+        )
+
+    def refusal(self, stimulus: Stimulus, exposure: Exposure, at_s: float) -> str | None:
+        """Why the stimulus may not fire at that time, or None if it may."""
+        return next(self._breaches(stimulus, exposure, at_s), None)
+
+    def earliest_s(self, site: str, exposure: Exposure) -> float:
+        intervals = [source.limits.min_interval or 0 for source in (self.rig, self.protocol)]
+        return exposure.last_end_s.get(site, -math.inf) + max(intervals)
+
+    def tightest(self, key: str) -> float:
+        """Of a `max_` limit."""
+        limits = (getattr(source.limits, key) for source in (self.rig, self.protocol))
+        return min((limit for limit in limits if limit is not None), default=math.inf)
+
+    def own_breaches(self, stimulus: Stimulus) -> Iterator[str]:
+        """What is wrong with the stimulus itself, whatever came before. A train is judged whole."""
+        device, unit = self.device, stimulus.unit
+        if (stimulus.modality, unit) != (device.modality, device.unit):
+            yield f"this rig gives {device.modality} stimuli in {device.unit}, and no others"
+            return
+        if not math.isfinite(stimulus.intensity + stimulus.duration_s + stimulus.period_s):
+            yield "the stimulus holds a value that is not a number"
+            return
+        yield from self.above("max_intensity", stimulus.intensity, unit)
+        yield from self._outside_the_device(stimulus)
+        yield from self.above("max_duration", stimulus.duration_s, "s", "a pulse of ")
+        if stimulus.pulses > 1:
+            if self.rig.limits.max_train is None:
+                yield f"this rig allows no trains ({self.rig.file} has no max_train)"
+            yield from self.above("max_train", stimulus.length_s, "s", "a train of ")
+        if stimulus.modality == "laser":
+            fluence = device.fluence_mj_mm2(stimulus)
+            yield from self.above("max_fluence", fluence or math.inf, "mJ/mm²", "a fluence of ")
+        elif stimulus.modality == "electrical":
+            yield from self.above("max_charge", stimulus.dose, "mC", "a charge of ")
+        else:
+            yield from self._too_hot(stimulus)
+
+    def above(self, key: str, value: float, unit: str, what: str = "") -> Iterator[str]:
+        for source in (self.rig, self.protocol):
+            limit = getattr(source.limits, key)
+            if limit is not None and not tidy(value) <= limit:
+                yield source.breach(f"{what}{show(value, unit)}", key, show(limit, unit))
+
+    def too_soon(self, interval_s: float) -> Iterator[str]:
+        for source in (self.rig, self.protocol):
+            limit = source.limits.min_interval
+            if limit is not None and not tidy(min(interval_s, limit)) >= limit:
+                what = f"an interval of {show(round(interval_s, 3), 's')}"
+                yield source.breach(what, "min_interval", show(limit, "s"), "below")
+
+    def off_the_grid(self, value: float) -> str:
+        level, grid = (show(number, self.device.unit) for number in (value, self.device.grid))
+        return f"{level} is no multiple of the stimulator's step, {grid}"
+
+    def _breaches(self, stimulus: Stimulus, exposure: Exposure, at_s: float) -> Iterator[str]:
+        yield from self.own_breaches(stimulus)
+        site, level, unit = stimulus.site, stimulus.intensity, stimulus.unit
+        tolerance = exposure.tolerance(site)
+        if tolerance is not None and level > tolerance:
+            yield (
+                f"{show(level, unit)} is above this participant's tolerance of "
+                f"{show(tolerance, unit)} at the {site}"
+            )
+        tolerated = exposure.tolerated(site)
+        if tolerated is None:
+            yield from self.above("max_first", level, unit, "with nothing tolerated there yet, ")
+        elif level > self.tightest("max_first"):
+            what = f"from the highest level tolerated there, {show(tolerated, unit)}, a step of "
+            yield from self.above("max_step", level - tolerated, unit, what)
+        dose_unit = DOSE_UNIT[stimulus.modality]
+        for scope, count, dose in (
+            ("site", exposure.stimuli[site], exposure.dose[site]),
+            ("session", exposure.stimuli.total(), sum(exposure.dose.values())),
+        ):
+            what = f"a {scope} total of "
+            yield from self.above(f"max_{scope}_stimuli", count + 1, "stimuli", what)
+            yield from self.above(f"max_{scope}_dose", dose + stimulus.dose, dose_unit, what)
+        yield from self.too_soon(at_s - exposure.last_end_s.get(site, -math.inf))
+
+    def _outside_the_device(self, stimulus: Stimulus) -> Iterator[str]:
+        device, level = self.device, show(stimulus.intensity, stimulus.unit)
+        if not device.lowest <= stimulus.intensity <= device.highest:
+            span = f"{device.lowest:g} to {show(device.highest, device.unit)}"
+            yield f"{level} is outside the stimulator's range, {span}"
+        elif not on_grid(stimulus.intensity, device.grid):
+            yield self.off_the_grid(stimulus.intensity)
+        if not device.shortest_s <= stimulus.duration_s <= device.longest_s:
+            span = f"{show(device.shortest_s, 's')} to {show(device.longest_s, 's')}"
+            yield f"{show(stimulus.duration_s, 's')} is outside the stimulator's durations, {span}"
+        if not 1 <= stimulus.pulses <= device.max_pulses:
+            yield f"{stimulus.pulses} pulses are outside the stimulator's 1 to {device.max_pulses}"
+        elif stimulus.pulses > 1 and stimulus.period_s <= stimulus.duration_s:
+            yield "the pulses of the train overlap"
+
+    def _too_hot(self, stimulus: Stimulus) -> Iterator[str]:
+        for source in (self.rig, self.protocol):
+            for row in source.limits.max_heat or ():
+                if stimulus.intensity >= row.temperature and stimulus.dose > row.longest:
+                    what = f"{show(stimulus.dose, 's')} at {show(stimulus.intensity, '°C')}"
+                    limit = f"{show(row.longest, 's')} from {show(row.temperature, '°C')} up"
+                    yield source.breach(what, "max_heat", limit)

@@ -1,0 +1,232 @@
+"""The operator's commands: each is checked, logged under its sender's name, and carried out."""
+
+from nocistation.engine.store.writer import StoreError
+from nocistation.model import commands, log
+from nocistation.model.codec import kind_of
+from nocistation.model.errors import NocistationError
+from nocistation.model.events import Reply
+from nocistation.model.quantities import parse_number, parse_quantity, show
+from nocistation.model.question import Question
+from nocistation.model.stimulus import Stimulus
+from nocistation.protocols.block import Block
+from nocistation.protocols.checklist import Checklist
+from nocistation.protocols.course import TrialState
+from nocistation.protocols.requests import Ask
+from nocistation.protocols.stimulation import Stimulating
+from nocistation.rig.runner import Runner
+
+LONGEST_TEXT = 2000
+_STALE = "the session has moved on since that was on the screen; look again"
+
+
+def receive(runner: Runner, terminal: int, command: commands.Command) -> Reply:
+    """A command from a terminal. Only the one in control can do more than watch and stop."""
+    runner.take_stops()
+    desk = runner.station.desk
+    match command:
+        case commands.Hello():
+            desk.names[terminal] = command.who
+            if not desk.present:
+                _take_control(runner, terminal)
+        case commands.Alive():
+            runner.check_lease()  # a late sign of life must not cover up the silence before it
+            desk.renew(terminal, command.key)
+        case commands.TakeControl() if terminal in desk.names:
+            if terminal != desk.controller:
+                _take_control(runner, terminal)
+        case _ if terminal == desk.controller:
+            return perform(runner, command, desk.names[terminal])
+        case _:
+            return Reply(
+                kind_of(type(command)), False, "this terminal only watches; k takes control"
+            )
+    return Reply(kind_of(type(command)), True)
+
+
+def leave(runner: Runner, terminal: int) -> None:
+    if runner.station.desk.leave(terminal):
+        runner.pause_once("the operator's terminal has gone")
+
+
+def perform(runner: Runner, command: commands.Command, who: str) -> Reply:
+    name = kind_of(type(command))
+    try:
+        if runner.state == "ended" or runner.ending:
+            raise NocistationError("the session has ended")
+        message = _Operator(runner, who).perform(command)
+        runner.advance()
+    except Exception as error:
+        if isinstance(error, StoreError) or not isinstance(error, NocistationError):
+            runner.fail(error)
+            return Reply(name, False, f"NOT SAVED: {error}")
+        return Reply(name, False, str(error))
+    return Reply(name, True, message or "")
+
+
+def _take_control(runner: Runner, terminal: int) -> None:
+    desk = runner.station.desk
+    who = desk.names[terminal]
+    if desk.controller is not None:
+        runner.pause_once(f"{who} took control", who)
+    desk.take_control(terminal)
+    if runner.state != "ended":
+        runner.station.logbook.report(log.Notice("took control"), who)
+
+
+class _Operator:
+    def __init__(self, runner: Runner, who: str) -> None:
+        self._runner = runner
+        self._who = who
+        self._station = runner.station
+        self._course = runner.station.course
+
+    def perform(self, command: commands.Command) -> str | None:
+        runner, who = self._runner, self._who
+        match command:
+            case commands.Arm():
+                self._expect(command.token == self._station.token)
+                runner.arm(who)
+            case commands.GiveTestPulse():
+                self._expect(command.token == self._station.token)
+                self._no_open_question()
+                runner.arm(who, self._typed_stimulus(command.typed))
+            case commands.Pause():
+                runner.pause_once(_text(command.reason), who)
+            case commands.Hold():
+                runner.held = command.held and runner.armed
+                runner.postpone()
+            case commands.Recover():
+                runner.recover(who)
+            case commands.Respond():
+                return self._respond(command)
+            case commands.Correct():
+                return self._correct(command)
+            case commands.Reject():
+                self._trial(command.trial)
+                return self._commit(
+                    log.Rejection(command.trial, command.rejected, _text(command.why))
+                )
+            case commands.AddNote():
+                return self._commit(log.Note(_text(command.text, required=True)))
+            case commands.ReportAdverseEvent():
+                runner.pause("an adverse event was recorded", who)
+                return self._commit(log.AdverseEvent(_text(command.text, required=True)))
+            case commands.Skip():
+                return self._skip(command)
+            case commands.Repeat():
+                return self._repeat(command)
+            case commands.SetIntensity():
+                return self._set_intensity(command)
+            case commands.Finish():
+                runner.end(who, _text(command.why))
+            case _:
+                raise NocistationError("the rig does not take that command here")
+        return None
+
+    def _commit(self, entry: log.Entry) -> str:
+        """Log it, then bring any threshold that it bears on up to date."""
+        self._station.logbook.commit(entry, self._who)
+        self._runner.postpone()
+        if isinstance(entry, log.Rejection | log.Answer) and (revision := self._course.revision()):
+            self._station.logbook.report(revision, self._who)
+            self._runner.pause(f"a threshold has changed: {revision}")
+        return f"Saved: {entry}"
+
+    def _respond(self, command: commands.Respond) -> str:
+        request = self._station.request
+        if not isinstance(request, Ask) or request.question.key != command.question:
+            raise NocistationError(_STALE)
+        question = request.question
+        if question.trial is None and question.step is None:
+            trial = self._course.trials[-1].intent.trial
+            return self._commit(log.RepeatDecided(trial, bool(question.read(command.typed))))
+        return self._answer(question, command.typed)
+
+    def _correct(self, command: commands.Correct) -> str:
+        trial = self._trial(command.trial)
+        question = self._course.question_of(trial)
+        if question is None or trial.answer is None:
+            raise NocistationError(f"trial {command.trial} has no answer to correct")
+        was = log.show_answer(trial.answer.form, trial.answer.value)
+        return self._answer(question, command.typed, was, _text(command.why))
+
+    def _answer(self, question: Question, typed: str, was: str | None = None, why: str = "") -> str:
+        value, ceiling = question.read(typed), question.ceiling
+        above = value is not None and ceiling is not None and value > ceiling
+        if above:
+            self._runner.pause(f"the rating {value:g} is above the ceiling of {ceiling:g}")
+        return self._commit(
+            log.Answer(
+                question.name,
+                question.text,
+                question.form,
+                value,
+                question.trial,
+                question.step,
+                above,
+                was,
+                why,
+            )
+        )
+
+    def _skip(self, command: commands.Skip) -> str:
+        self._expect(command.step == self._course.current)
+        self._no_open_question()
+        step = self._course.protocol.steps[command.step]
+        if isinstance(step.does, Checklist):
+            raise NocistationError("a checklist cannot be skipped")
+        return self._commit(log.StepSkipped(command.step, step.label, _text(command.why)))
+
+    def _repeat(self, command: commands.Repeat) -> str:
+        steps, current = self._course.protocol.steps, self._course.current
+        last = len(steps) - 1 if current is None else current
+        if not 0 <= command.step <= last:
+            raise NocistationError(f"step {command.step + 1} has not begun; give 1 to {last + 1}")
+        self._no_open_question()
+        label = steps[command.step].label
+        return self._commit(log.StepRepeated(command.step, label, _text(command.why)))
+
+    def _set_intensity(self, command: commands.SetIntensity) -> str:
+        self._expect(command.step == self._course.current)
+        block = self._course.protocol.steps[command.step].does
+        if not isinstance(block, Block):
+            raise NocistationError("only a block's intensity can be set by hand")
+        stimulus = self._typed_stimulus(command.typed)
+        self._runner.admit(stimulus, self._who)
+        self._commit(log.IntensityChanged(block.condition_name, stimulus.intensity, stimulus.unit))
+        return f"Saved: {block.condition_name} goes on at {show(stimulus.intensity, stimulus.unit)}"
+
+    def _typed_stimulus(self, typed: str) -> Stimulus:
+        """The current step's own pulse and site, so that no limit can be dodged by renaming."""
+        current = self._course.current
+        does = None if current is None else self._course.protocol.steps[current].does
+        if not isinstance(does, Stimulating):
+            raise NocistationError("that needs a step with stimuli, after the checklist")
+        try:
+            if typed.strip()[-1:].isalpha():
+                return does.stimulus(parse_quantity(typed, does.unit))
+            return does.stimulus(parse_number(typed))
+        except ValueError as error:
+            raise NocistationError(f"intensity: {error}; type a number of {does.unit}") from None
+
+    def _trial(self, number: int) -> TrialState:
+        trials = self._course.trials
+        if not 1 <= number <= len(trials):
+            given = f"give 1 to {len(trials)}" if trials else "none has been given"
+            raise NocistationError(f"there is no trial {number}; {given}")
+        return trials[number - 1]
+
+    def _no_open_question(self) -> None:
+        if self._course.trial_question():
+            raise NocistationError("answer the open question first")
+
+    def _expect(self, still_true: bool) -> None:
+        if not still_true:
+            raise NocistationError(_STALE)
+
+
+def _text(typed: str, required: bool = False) -> str:
+    text = typed.strip()
+    if len(text) > LONGEST_TEXT or (required and not text):
+        raise NocistationError(f"give 1 to {LONGEST_TEXT} characters, not {len(text)}")
+    return text

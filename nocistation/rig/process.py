@@ -1,0 +1,169 @@
+"""The rig process: one session, from opening its file to closing it. It has no terminal."""
+
+import os
+import signal
+import sys
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from queue import Empty
+
+from nocistation.devices.clock import RealClock
+from nocistation.engine.averaging import store_averages
+from nocistation.engine.store.claims import claim, file_identity
+from nocistation.engine.store.reader import Reader
+from nocistation.engine.store.writer import open_live
+from nocistation.model import commands, log
+from nocistation.model.errors import NocistationError
+from nocistation.model.events import AnalysisFailed, Impedances, Role, Snapshot
+from nocistation.rig import operations, places, wire
+from nocistation.rig.analyst import Analyst
+from nocistation.rig.autopilot import Autopilot
+from nocistation.rig.lifetime import READY
+from nocistation.rig.runner import Runner
+from nocistation.rig.server import Inbox, Server
+from nocistation.rig.snapshot import Snapshots
+from nocistation.rig.station import Station, documents_of, resume_time_s
+from nocistation.rig.watchdog import Machine
+
+POLL_S = 0.02
+_ANALYSIS_RESTARTS = 2
+
+
+class RigLoop:
+    def __init__(self, session: Path, runner: Runner, clock: RealClock) -> None:
+        self._session, self._runner, self._clock = session, runner, clock
+        station = runner.station
+        self._inbox: Inbox = Inbox()
+        self.server = Server(places.socket_path(session), station.interlock, self._inbox)
+        self._autopilot = Autopilot(runner) if station.header.autopilot else None
+        self._snapshots = Snapshots(runner)
+        self._shown: Snapshot | None = None
+        self._roles: dict[int, bool] = {}
+        self._impedances: dict[str, float] = {}
+        self._signalled: int | None = None
+        self._restarts = 0
+        self._analyst = self._start_analyst()
+
+    def run(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
+            signal.signal(number, self._on_signal)
+        runner = self._runner
+        while self._signalled is None:
+            runner.tick()
+            if runner.state == "ended":
+                return
+            try:
+                if self._autopilot:
+                    self._autopilot.tick()
+                self.publish()
+            except Exception as error:
+                runner.fail(error)
+            self._wait()
+        runner.pause(f"the rig process was ended by {signal.Signals(self._signalled).name}")
+
+    def close_analyst(self) -> None:
+        if self._analyst is not None:
+            self._analyst.close()
+            self._analyst = None
+
+    def publish(self) -> None:
+        desk, recorder = self._runner.station.desk, self._runner.station.recorder
+        roles = {terminal: terminal == desk.controller for terminal in desk.names}
+        for terminal, in_control in roles.items() - self._roles.items():
+            self.server.send(terminal, "role", wire.encode(Role(in_control)))
+        self._roles = roles
+        if (snapshot := self._snapshots.now()) != self._shown:
+            self._shown = snapshot
+            self.server.publish("snapshot", wire.encode(snapshot))
+        if recorder and (impedances := recorder.impedances_kohm) != self._impedances:
+            self._impedances = impedances
+            self.server.publish("impedances", wire.encode(Impedances(impedances)))
+
+    def _wait(self) -> None:
+        """Until the next deadline or poll. Every command that has come is taken before a tick."""
+        wakes = (self._runner.wake_s, self._autopilot.wake_s if self._autopilot else None)
+        wake_s = min((wake for wake in wakes if wake is not None), default=None)
+        self._clock.hurry_until(wake_s or 0)
+        timeout = POLL_S if wake_s is None else min(POLL_S, self._clock.seconds_until(wake_s))
+        try:
+            self._take(self._inbox.get(timeout=timeout))
+        except Empty:
+            return
+        for _ in range(self._inbox.qsize()):
+            self._take(self._inbox.get())
+
+    def _take(self, message: tuple[int, commands.Command | None] | AnalysisFailed) -> None:
+        if isinstance(message, AnalysisFailed):
+            self._analysis_failed(message.reason)
+            return
+        terminal, command = message
+        if command is None:
+            operations.leave(self._runner, terminal)
+            return
+        reply = operations.receive(self._runner, terminal, command)
+        topic = "alive" if isinstance(command, commands.Alive) else object()
+        self.server.send(terminal, topic, wire.encode(reply))
+
+    def _analysis_failed(self, reason: str) -> None:
+        """Recording needs no analysis, so once it has failed for good the operator may go on."""
+        self._runner.pause(f"live analysis failed: {reason}")
+        self.close_analyst()
+        if self._restarts < _ANALYSIS_RESTARTS:
+            self._restarts += 1
+            self._analyst = self._start_analyst()
+        else:
+            notice = log.Notice("live analysis is off: the averages on screen are old", True)
+            self._runner.station.logbook.report(notice)
+
+    def _start_analyst(self) -> Analyst | None:
+        if self._runner.station.recorder is None:
+            return None
+        return Analyst(self._session, self.server.publish, self._inbox.put)
+
+    def _on_signal(self, number: int, frame: object) -> None:
+        self._signalled = number
+        self._runner.station.interlock.shut()
+
+
+def serve(session: Path) -> None:
+    with ExitStack() as held:
+        held.enter_context(claim(file_identity(session), str(session)))
+        with ExitStack() as file_and_devices:
+            writer = file_and_devices.enter_context(closing(open_live(session)))
+            reader = Reader(session, writer.connection)
+            if ended := reader.entries(log.Ended):
+                raise NocistationError(f"{session} is {ended[-1].status}; open it with review")
+            protocol, rig = documents_of(reader.header)
+            clock = RealClock(resume_time_s(reader, time.time()), reader.header.speed)
+            station = Station(writer, protocol, rig, clock, Machine())
+            with closing(station):
+                runner = Runner(station)
+                loop = RigLoop(session, runner, clock)
+                held.callback(loop.server.close)
+                held.callback(loop.publish)  # terminals hear of the end once the file is whole
+                file_and_devices.callback(loop.close_analyst)
+                _tell_launcher(READY)
+                loop.run()
+            if runner.state == "ended":
+                store_averages(writer)
+
+
+def _tell_launcher(text: str) -> None:
+    """The launcher reads to the end of this process's output, which is closed here for good."""
+    with open(os.devnull, "wb") as nothing:  # noqa: PTH123
+        try:
+            os.write(sys.stdout.fileno(), text.encode(errors="backslashreplace"))
+        except OSError:
+            return  # the launcher has gone; the session has not
+        finally:
+            os.dup2(nothing.fileno(), sys.stdout.fileno())
+
+
+if __name__ == "__main__":
+    os.umask(0o077)
+    try:
+        serve(Path(sys.argv[1]))
+    except NocistationError as problem:
+        _tell_launcher(str(problem))
+        sys.exit(str(problem))

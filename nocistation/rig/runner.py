@@ -1,0 +1,353 @@
+"""The runner: the state, and the one path from a protocol's request to the stimulator."""
+
+import math
+import traceback
+from dataclasses import dataclass, replace
+
+from nocistation.devices.interfaces import DeviceError, NotDeliveredError
+from nocistation.engine.store.writer import StoreError
+from nocistation.model import log
+from nocistation.model.errors import NocistationError
+from nocistation.model.stimulus import Stimulus
+from nocistation.protocols.requests import Done, Give
+from nocistation.rig.interlock import USE_THE_HARDWARE_STOP, StoppedError, StopReport
+from nocistation.rig.logbook import RIG
+from nocistation.rig.states import TRANSITIONS, Trigger, allows
+from nocistation.rig.station import Station
+
+COUNTDOWN_S = 3.0  # from arming to the first stimulus, at the least
+HANDS_CLEAR_S = 2.0  # from the operator's last entry to the next stimulus, at the least
+INTENT_LEAD_S = 0.02  # the intent is written this long before the onset, so as not to delay it
+REACTION_WINDOW_S = 3.0
+CHECKS_APART_S = 0.5
+TEST_PULSE = "test pulse"
+TERMINAL_LOST = "the operator's terminal stopped answering"
+
+
+@dataclass(frozen=True)
+class _Arming:
+    """What was armed: one run of one step, or one test pulse. It covers nothing else."""
+
+    step: tuple[int | None, int]
+    who: str
+    from_pause: bool
+    test_pulse: Stimulus | None
+
+
+@dataclass(frozen=True)
+class _Fired:
+    trial: int
+    at_s: float
+    ends_s: float  # by the schedule, so that small delays do not add up
+    outcome: log.Outcome
+
+
+class Runner:
+    """One thread calls `tick` and everything else here. Only `Interlock.stop` is for others."""
+
+    def __init__(self, station: Station) -> None:
+        self.station = station
+        self.state: log.State = "idle"
+        self.reason = ""
+        self.alarm = ""
+        self.held = False
+        self._arming: _Arming | None = None
+        self._fired: _Fired | None = None
+        self._awaiting_reaction = False
+        self._not_before_s = 0.0
+        self._checked_s = -math.inf
+        self._faults: set[str] = set()
+        self._ending: tuple[log.Ended, str, float] | None = None
+        if station.resumed:
+            self.pause("the session was interrupted; it goes on from where it stood")
+
+    @property
+    def armed(self) -> bool:
+        return allows(self.state, "fire")
+
+    @property
+    def ending(self) -> bool:
+        return self._ending is not None
+
+    @property
+    def upcoming(self) -> Give | None:
+        if self._arming is not None and self._arming.test_pulse is not None:
+            return Give(self._arming.test_pulse, 0)
+        request = self.station.request
+        return request if isinstance(request, Give) else None
+
+    @property
+    def due_s(self) -> float | None:
+        """When the next stimulus will fire, if one is counting down."""
+        give = self.upcoming
+        if give is None or not self.armed or self.held:
+            return None
+        return max(
+            self._not_before_s,
+            self._fired.ends_s + give.interval_s if self._fired else 0,
+            self.station.gate.earliest_s(give.stimulus.site, self.station.exposure),
+        )
+
+    @property
+    def wake_s(self) -> float | None:
+        """The next time that `tick` must not miss."""
+        if self._ending is not None:
+            return self._ending[2]
+        due_s = self.due_s
+        return None if due_s is None else due_s - INTENT_LEAD_S
+
+    def tick(self) -> None:
+        for duty in (self.take_stops, self._watch, self._record, self.advance, self._stimulate):
+            if self.state == "ended":
+                return
+            try:
+                duty()
+            except Exception as error:  # recording must outlive a failure in any one of them
+                self.fail(error)
+        if self._ending is not None and self.station.clock.now() >= self._ending[2]:
+            self._close(*self._ending[:2])
+
+    def arm(self, who: str, test_pulse: Stimulus | None = None) -> None:
+        station = self.station
+        if not allows(self.state, "arm") or self.ending:
+            raise NocistationError(f"nothing can be armed now: the rig is {self.state}")
+        give = Give(test_pulse, 0) if test_pulse else self.upcoming
+        if give is None:
+            raise NocistationError("there is no stimulus to arm")
+        if not station.desk.present:
+            raise NocistationError(f"nothing can be armed: {TERMINAL_LOST}")
+        self.admit(give.stimulus, who)
+        arming = _Arming(self._step_and_run(), who, self.state == "paused", test_pulse)
+        if not station.interlock.release():
+            raise NocistationError("nothing was armed: a stop came first")
+        what = f"{TEST_PULSE}, {test_pulse}" if test_pulse else f"next {give.stimulus}"
+        self._move("arm", what, who)
+        self._arming = arming
+        self.postpone(COUNTDOWN_S)
+
+    def admit(self, stimulus: Stimulus, who: str = RIG, at_s: float = math.inf) -> None:
+        """A refusal by the gate is logged, pauses, and is raised."""
+        station = self.station
+        if reason := station.gate.refusal(stimulus, station.exposure, at_s):
+            self.pause(f"refused: {reason}")
+            station.logbook.report(log.Refused(stimulus, reason), who)
+            raise RefusedError(f"refused: {reason}")
+
+    def postpone(self, seconds: float = HANDS_CLEAR_S) -> None:
+        self._not_before_s = max(self._not_before_s, self.station.clock.now() + seconds)
+
+    def pause(self, reason: str, who: str = RIG) -> None:
+        """A pause aborts whatever is running, just as a stop does."""
+        failure = self.station.interlock.abort() if self.state != "faulted" else None
+        self._halted("pause", reason, who, failure)
+
+    def pause_once(self, reason: str, who: str = RIG) -> None:
+        """For causes that should not hide the reason of a pause that stands."""
+        if self.state not in ("paused", "faulted", "ended"):
+            self.pause(reason, who)
+
+    def fail(self, error: Exception) -> None:
+        if isinstance(error, RefusedError):
+            return
+        reason = str(error) if isinstance(error, NocistationError) else f"internal error: {error!r}"
+        if reason not in self._faults:
+            self._faults.add(reason)
+            if not isinstance(error, NocistationError):
+                traceback.print_exception(error)
+            self._halted("fault", reason, RIG, self.station.interlock.abort())
+
+    def recover(self, who: str) -> None:
+        """Raises, and stays faulted, unless everything works again."""
+        if not allows(self.state, "recover"):
+            raise NocistationError("there is no fault to recover from")
+        self.station.reconnect()
+        self._faults.clear()
+        self.alarm = ""
+        self._move("recover", "the fault has cleared", who)
+
+    def end(self, who: str, reason: str) -> None:
+        """Closes the session as soon as the last stimulus's epoch is in the file."""
+        station = self.station
+        complete = station.request is None
+        if self.armed or not complete:
+            self.pause_once("the session is ending", who)
+        tail_s = station.tail_s(with_margin=complete)
+        at_s = self._fired.at_s + tail_s if self._fired else 0
+        self._ending = (log.Ended("completed" if complete else "stopped", reason), who, at_s)
+
+    def take_stops(self) -> None:
+        for report in self.station.interlock.take_stops():
+            self._stopped(report)
+
+    def check_lease(self) -> None:
+        desk = self.station.desk
+        if not desk.present and (self.armed or desk.controller is not None):
+            self.pause_once(TERMINAL_LOST)
+
+    def advance(self) -> None:
+        """Finish what is done, and disarm if what was armed is no longer what comes next."""
+        station, course = self.station, self.station.course
+        while isinstance(done := station.request, Done):
+            step = course.current
+            assert step is not None
+            label = course.protocol.steps[step].label
+            station.logbook.report(log.StepFinished(step, label, done.threshold))
+        if self._arming is not None and self._arming.step != self._step_and_run():
+            self._move("disarm", "")
+
+    def _watch_the_time(self) -> None:
+        if trouble := self.station.watchdog.time_trouble():
+            self.pause(trouble)
+        self.check_lease()
+
+    def _watch(self) -> None:
+        station = self.station
+        self._watch_the_time()
+        if station.logbook.failure:
+            self.fail(StoreError(station.logbook.failure))
+        now = station.machine.monotonic()
+        if now - self._checked_s >= CHECKS_APART_S:
+            self._checked_s = now
+            station.logbook.flush()
+            if trouble := station.watchdog.disk_trouble():
+                self.fail(StoreError(trouble))
+            station.interlock.check()
+
+    def _record(self) -> None:
+        for listen in (self._read_buttons, self.station.record):
+            try:
+                listen()
+            except DeviceError as error:
+                self.fail(error)
+        for trial in self.station.recorder.overdue_triggers() if self.station.recorder else ():
+            self.pause(f"the trigger of trial {trial} did not arrive in the EEG")
+
+    def _read_buttons(self) -> None:
+        station, fired = self.station, self._fired
+        for press in station.buttons.presses() if station.buttons else ():
+            if press.button == "stop":
+                station.interlock.stop("participant", by_participant=True)
+            elif fired and self._awaiting_reaction and press.time_s > fired.at_s:
+                self._awaiting_reaction = False
+                if (delay_s := press.time_s - fired.at_s) <= REACTION_WINDOW_S:
+                    reaction = log.Reaction(fired.trial, round(delay_s * 1000, 1), press.source)
+                    station.logbook.report(reaction)
+        self.take_stops()
+
+    def _stimulate(self) -> None:
+        station, give, due_s = self.station, self.upcoming, self.due_s
+        if give is None or due_s is None or not station.interlock.is_open:
+            return
+        self.admit(give.stimulus, at_s=due_s)
+        if station.clock.now() < due_s - INTENT_LEAD_S:
+            return
+        if station.desk.unattended >= station.gate.tightest("max_unattended"):
+            self.pause(f"no key was pressed for {station.desk.unattended} stimuli. Are you there?")
+            return
+        station.interlock.prepare(give.stimulus)
+        self._fire(give, due_s)
+
+    def _fire(self, give: Give, due_s: float) -> None:
+        station, arming = self.station, self._arming
+        assert arming is not None
+        trial = len(station.course.trials) + 1
+        step, run = (None, 1) if arming.test_pulse else arming.step
+        label = TEST_PULSE if step is None else station.course.protocol.steps[step].label
+        self._move("fire", "")
+        intent = log.Intent(trial, label, give.stimulus, give.condition, step, run)
+        station.logbook.commit(intent, arming.who)
+        station.clock.sleep_until(due_s)
+        error: Exception | None = None
+        sent = False
+        try:
+            # The write may have stalled, so look again at all that can have changed meanwhile.
+            self._read_buttons()
+            self._watch_the_time()
+            at_s = station.clock.now()
+            sent = True
+            station.interlock.fire()
+        except Exception as caught:
+            error = caught
+        if not sent or isinstance(error, NotDeliveredError):
+            station.logbook.report(log.Outcome(trial, "failed", str(error)))
+        else:
+            result: log.Delivery = "unknown" if error else "delivered"
+            outcome = log.Outcome(trial, result, str(error or ""), station.seconds_at(at_s))
+            start_s = due_s if at_s - due_s < INTENT_LEAD_S else at_s
+            self._fired = _Fired(trial, at_s, start_s + give.stimulus.length_s, outcome)
+            self._awaiting_reaction = True
+            station.desk.unattended += 1
+            if station.recorder:
+                station.recorder.expect_trigger(trial, at_s)
+            station.logbook.report(outcome)
+        if error is not None and not isinstance(error, StoppedError):
+            raise error
+        self.take_stops()
+        if arming.test_pulse and self.armed:
+            self._move("pause" if arming.from_pause else "disarm", "the test pulse was given")
+
+    def _stopped(self, report: StopReport) -> None:
+        who = report.who
+        reason = "the participant's stop button" if report.by_participant else f"stopped by {who}"
+        if report.failure is None:
+            self.alarm = ""
+            self.station.logbook.report(log.Stopped(True, report.by_participant), who)
+        self._halted("pause", reason, who, report.failure, report.by_participant)
+        if report.end:
+            self.end(who, reason)
+
+    def _halted(
+        self,
+        trigger: Trigger,
+        reason: str,
+        who: str,
+        failure: str | None,
+        by_participant: bool = False,
+    ) -> None:
+        """After an abort. `failure` is why the stimulator did not confirm it."""
+        if self.state == "ended":
+            return
+        logbook, fired = self.station.logbook, self._fired
+        if failure is not None:
+            self.alarm, trigger = f"{USE_THE_HARDWARE_STOP} ({failure})", "fault"
+        self._move(trigger, reason, who)
+        if failure is not None:
+            logbook.report(log.Stopped(False, by_participant, failure), who)
+        elif fired and self.station.clock.now() < fired.ends_s and not fired.outcome.detail:
+            cut = replace(fired.outcome, detail="cut short", cut_short=True)
+            self._fired = replace(fired, outcome=cut)
+            logbook.report(cut)
+
+    def _move(self, trigger: Trigger, reason: str, who: str = RIG) -> None:
+        before = (self.state, self.reason)
+        self.state = TRANSITIONS[self.state][trigger]
+        if not self.armed:
+            self.station.interlock.shut()
+            self._arming, self.held = None, False
+        if before[0] == self.state == "faulted":
+            self.station.logbook.report(log.Notice(reason), who)  # the first cause stays on show
+        elif (self.state, reason) != before:
+            self.reason = reason
+            self.station.logbook.report(log.StateChanged(self.state, reason), who)
+
+    def _close(self, ended: log.Ended, who: str) -> None:
+        station = self.station
+        self._ending = None
+        if station.recorder:
+            station.recorder.flush()
+        try:
+            if not station.logbook.flush():
+                raise StoreError(station.logbook.failure)
+            station.logbook.commit(ended, who)
+        except StoreError as error:
+            self.fail(StoreError(f"it cannot end without losing data: {error}"))
+        else:
+            self._move("end", ended.status, who)
+
+    def _step_and_run(self) -> tuple[int | None, int]:
+        course = self.station.course
+        return course.current, 0 if course.current is None else course.steps[course.current].run
+
+
+class RefusedError(NocistationError):
+    """The gate's refusal, already logged."""

@@ -1,0 +1,123 @@
+"""The rig's socket. No terminal can hold up the runner, and a stop waits for nothing."""
+
+import socket
+import threading
+from collections.abc import Hashable
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from queue import SimpleQueue
+
+from nocistation.model.commands import Command, Hello, Stop
+from nocistation.model.events import AnalysisFailed, Reply
+from nocistation.rig import wire
+from nocistation.rig.interlock import USE_THE_HARDWARE_STOP, Interlock
+from nocistation.rig.places import short_address, unix_socket
+
+LONGEST_LINE_BYTES = 100_000
+
+# From a terminal: a command, or None once it has gone.
+Inbox = SimpleQueue[tuple[int, Command | None] | AnalysisFailed]
+
+
+class _Terminal:
+    """Only the latest line on each topic waits, so a frozen terminal costs next to no memory."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.connection = connection
+        self.watching = False
+        self._outbox: dict[Hashable, bytes] = {}
+        self._changed = threading.Condition()
+        self._closing = False
+        self.writer = threading.Thread(target=self._write, daemon=True)
+        self.writer.start()
+
+    def send(self, topic: Hashable, line: bytes) -> None:
+        with self._changed:
+            self._outbox[topic] = line
+            self._changed.notify()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+
+    def _write(self) -> None:
+        with self.connection, suppress(OSError):
+            while True:
+                with self._changed:
+                    self._changed.wait_for(lambda: self._outbox or self._closing)
+                    lines, self._outbox = list(self._outbox.values()), {}
+                if not lines:
+                    self.connection.shutdown(socket.SHUT_RDWR)
+                    return
+                self.connection.sendall(b"".join(lines))
+
+
+class Server:
+    def __init__(self, path: Path, interlock: Interlock, inbox: Inbox) -> None:
+        self._path = path
+        self._interlock = interlock
+        self._inbox = inbox
+        self._terminals: dict[int, _Terminal] = {}
+        self._latest: dict[Hashable, bytes] = {}
+        self._lock = threading.Lock()
+        self._listener = unix_socket()
+        path.unlink(missing_ok=True)  # the session's claim is held, so any socket here is dead
+        with short_address(path) as address:
+            self._listener.bind(address)
+        path.chmod(0o600)
+        self._listener.listen()
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def publish(self, topic: Hashable, line: bytes) -> None:
+        """To every terminal, and to each that comes later."""
+        with self._lock:
+            self._latest[topic] = line
+            for terminal in self._terminals.values():
+                if terminal.watching:
+                    terminal.send(topic, line)
+
+    def send(self, number: int, topic: Hashable, line: bytes) -> None:
+        if terminal := self._terminals.get(number):
+            terminal.send(topic, line)
+
+    def close(self) -> None:
+        self._path.unlink(missing_ok=True)
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+        with self._lock:
+            terminals = list(self._terminals.values())
+        for terminal in terminals:
+            terminal.close()
+            terminal.writer.join(timeout=1)
+
+    def _accept(self) -> None:
+        with suppress(OSError):
+            for number in count(1):
+                terminal = _Terminal(self._listener.accept()[0])
+                with self._lock:
+                    self._terminals[number] = terminal
+                threading.Thread(target=self._read, args=(number, terminal), daemon=True).start()
+
+    def _read(self, number: int, terminal: _Terminal) -> None:
+        with suppress(OSError, ValueError), terminal.connection.makefile("rb") as lines:
+            while line := lines.readline(LONGEST_LINE_BYTES):
+                self._dispatch(number, terminal, wire.decode(line, wire.COMMANDS))
+        with self._lock:
+            del self._terminals[number]
+        terminal.close()
+        self._inbox.put((number, None))
+
+    def _dispatch(self, number: int, terminal: _Terminal, command: Command) -> None:
+        if isinstance(command, Stop):
+            failure = self._interlock.stop(command.who, end=command.end).failure
+            message = f"{USE_THE_HARDWARE_STOP} ({failure})" if failure else "Stopped."
+            terminal.send("stop", wire.encode(Reply("stop", not failure, message)))
+            return
+        if isinstance(command, Hello):
+            with self._lock:
+                terminal.watching = True
+                for topic, line in self._latest.items():
+                    terminal.send(topic, line)
+        self._inbox.put((number, command))

@@ -1,0 +1,50 @@
+"""The machine under the rig: its clocks, its disk, and the loop's own pace."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from nocistation.engine.store import disk
+
+RESERVE_BYTES = 50_000_000
+LONGEST_STALL_S = 2.5
+LARGEST_CLOCK_STEP_S = 2.0
+
+
+@dataclass(frozen=True)
+class Machine:
+    monotonic: Callable[[], float] = time.monotonic
+    wall: Callable[[], float] = time.time
+    free_bytes: Callable[[Path], int] = disk.free_bytes
+
+
+class Watchdog:
+    def __init__(self, machine: Machine, path: Path) -> None:
+        self._machine = machine
+        self._path = path
+        self._last: tuple[float, float] | None = None
+
+    def time_trouble(self) -> str | None:
+        """Since the last call. A machine that was suspended shows as a jump of the wall clock."""
+        last, now = self._last, (self._machine.monotonic(), self._machine.wall())
+        self._last = now
+        if last is None:
+            return None
+        elapsed = now[0] - last[0]
+        if abs(jump := now[1] - last[1] - elapsed) > LARGEST_CLOCK_STEP_S:
+            return f"the wall clock jumped by {jump:+.0f} s; intervals and onsets do not use it"
+        return f"the rig stood still for {elapsed:.1f} s" if elapsed > LONGEST_STALL_S else None
+
+    def disk_trouble(self, needed_bytes: float = 0) -> str | None:
+        """Raised while there is still room to record why."""
+        try:
+            free = self._machine.free_bytes(self._path)
+        except OSError as error:
+            return f"the session's folder cannot be reached: {error.strerror}"
+        if free >= needed_bytes + RESERVE_BYTES:
+            return None
+        return (
+            f"the disk has {free / 1e6:.0f} MB free, and this session needs "
+            f"{(needed_bytes + RESERVE_BYTES) / 1e6:.0f} MB; make room"
+        )

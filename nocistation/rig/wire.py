@@ -1,0 +1,25 @@
+"""Commands and events on the socket: one to a line, as a kind, a space, and JSON."""
+
+from collections.abc import Mapping
+from typing import TypeVar, get_args
+
+from nocistation.model.codec import from_json, kind_of, to_json
+from nocistation.model.commands import Command
+from nocistation.model.events import Event
+
+T = TypeVar("T")
+
+COMMANDS: dict[str, type[Command]] = {kind_of(cls): cls for cls in get_args(Command)}
+EVENTS: dict[str, type[Event]] = {kind_of(cls): cls for cls in get_args(Event)}
+
+
+def encode(message: Command | Event) -> bytes:
+    return f"{kind_of(type(message))} {to_json(message)}\n".encode()
+
+
+def decode(line: bytes, kinds: Mapping[str, type[T]]) -> T:
+    """Raises `ValueError` for anything but a whole message of one of these kinds."""
+    kind, _, body = line.partition(b" ")
+    if (cls := kinds.get(kind.decode())) is None:
+        raise ValueError(f"no such kind of message: {kind[:40]!r}")
+    return from_json(cls, body)

@@ -1,0 +1,1 @@
+"""Screens and widgets. They send commands and show events, and decide nothing."""

@@ -1,0 +1,198 @@
+"""The workstation: which screen is up, the connection to the rig, and the stop key."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from textual import events, work
+from textual.app import App
+from textual.binding import Binding, BindingType
+from textual.message import Message
+
+from nocistation.model import commands
+from nocistation.model.errors import NocistationError
+from nocistation.model.events import Event
+from nocistation.rig import lifetime, places
+from nocistation.rig.client import Connection, Feed, stop_all
+from nocistation.tui.attachment import Attachment
+from nocistation.tui.help import Help
+from nocistation.tui.link import PROBE, Link
+from nocistation.tui.live import Live
+from nocistation.tui.page import Page
+from nocistation.tui.review import ReviewScreen
+
+STOP_KEYS = ("escape", "ctrl+c")
+_TICK_S = 0.1
+
+
+@dataclass
+class FromFeed(Message):
+    attachment: Attachment
+    event: Event | None  # None: the feed has ended
+
+
+class Workstation(App[None]):
+    """`opening` puts up the first screen."""
+
+    CSS_PATH = "workstation.tcss"
+    TITLE = "Nocistation"
+    ENABLE_COMMAND_PALETTE = False
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (110, "-wide")]  # noqa: RUF012 (Textual's own type)
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("f1", "help", priority=True),
+        Binding("ctrl+q", "leave", priority=True),
+    ]
+
+    def __init__(self, opening: Callable[["Workstation"], object], who: str) -> None:
+        super().__init__()
+        self.theme = "ansi-dark"
+        self.animation_level = "none"
+        self._opening = opening
+        self.who = who
+        self.link = Link(self._probe)
+        self.attachment: Attachment | None = None
+        self.notice = self.alarm = ""
+
+    def on_mount(self) -> None:
+        self.set_interval(_TICK_S, self._tick)
+        self._opening(self)
+
+    def on_unmount(self) -> None:
+        self.detach()
+
+    async def on_event(self, event: events.Event) -> None:
+        """Keys and the terminal's replies are judged here, in the order in which they came."""
+        attachment = self.attachment
+        if isinstance(event, events.CursorPosition):
+            if self.link.replied(event.time) and attachment:
+                attachment.send(commands.Alive())
+            return
+        if isinstance(event, events.Key | events.Paste) and not event.is_forwarded:
+            # Escape with a key close behind it reaches the program as alt and that key.
+            if isinstance(event, events.Key) and (event.key in STOP_KEYS or "alt+" in event.key):
+                self.stop_everything()
+                return
+            self.notice = ""
+            if attachment and attachment.is_rig:
+                if self.link.stalled:
+                    attachment.entry.say(
+                        "The link stalled, so what was typed meanwhile was dropped."
+                    )
+                    attachment.entry.void()
+                    return
+                attachment.send(commands.Alive(key=True))
+        await super().on_event(event)
+
+    def stop_everything(self) -> None:
+        """The session that is attached; with none, every session of this user."""
+        if self.attachment is not None:
+            self.attachment.send(commands.Stop(self.who))
+            self.attachment.entry.interrupt()
+        if self.attachment is None or not self.attachment.is_rig:
+            self._stop_others()
+        if isinstance(self.screen, Help):
+            self.pop_screen()
+        self._redraw()
+
+    @work(thread=True)
+    def _stop_others(self) -> None:
+        replies = stop_all(places.running(), self.who).values()
+        self.alarm = next((reply.message for reply in replies if not reply.ok), "")
+        self.notice = "" if self.alarm else "Stopped." if replies else "Nothing is running."
+
+    def attach(self, session: Path, who: str | None = None, replace: bool = False) -> None:
+        """Reopens it first, if it was interrupted."""
+        self.who = who or self.who
+        self.notice = "Opening…"
+        self._connect(session, replace)
+
+    @work(thread=True, exclusive=True, group="attach")
+    def _connect(self, session: Path, replace: bool) -> None:
+        try:
+            if not places.is_running(session):
+                lifetime.spawn(session)
+            feed = Connection(session)
+        except NocistationError as error:
+            self.notice, self.alarm = "", str(error)
+            if self.attachment is not None:
+                self.attachment.entry.say(str(error))
+        else:
+            self.call_from_thread(self.watch_feed, session, feed, replace)
+
+    def watch_feed(self, session: Path, feed: Feed, replace: bool = False) -> None:
+        self.detach()
+        self.notice = self.alarm = ""
+        self.link = Link(self._probe)
+        attachment = self.attachment = Attachment(session, feed, self.link, self.who)
+        threading.Thread(target=self._listen, args=(attachment,), daemon=True).start()
+        if replace:
+            self.switch_screen(Live(attachment))
+        else:
+            self.push_screen(Live(attachment))
+
+    def reopen(self) -> None:
+        assert self.attachment is not None
+        self.attach(self.attachment.session, replace=True)
+
+    def detach(self) -> None:
+        if self.attachment is not None:
+            self.attachment.feed.close()
+            self.attachment = None
+
+    def open_review(self, session: Path) -> None:
+        self.push_screen(ReviewScreen(session))
+
+    def action_leave(self) -> None:
+        if isinstance(self.screen, Live):
+            self.detach()  # the rig pauses when it sees its terminal go
+        if len(self.screen_stack) > 2:
+            self.pop_screen()
+        else:
+            self.exit()
+
+    def action_help(self) -> None:
+        if isinstance(self.screen, Help):
+            self.pop_screen()
+        elif isinstance(self.screen, Page):
+            self.push_screen(Help(self.screen))
+
+    def _listen(self, attachment: Attachment) -> None:
+        with suppress(RuntimeError):  # the program has ended, and its event loop with it
+            for event in attachment.feed.events():
+                self.post_message(FromFeed(attachment, event))
+            self.post_message(FromFeed(attachment, None))
+
+    def on_from_feed(self, message: FromFeed) -> None:
+        attachment = message.attachment
+        if attachment is not self.attachment:
+            return
+        if message.event is not None:
+            attachment.receive(message.event)
+        else:
+            attachment.over = True
+            if not attachment.lost:
+                self.detach()
+                while not isinstance(self.screen, Live):
+                    self.pop_screen()
+                self.switch_screen(ReviewScreen(attachment.session))
+        self._redraw()
+
+    def _tick(self) -> None:
+        if self.attachment is not None and self.attachment.is_rig:
+            self.link.tick()
+        self._redraw()
+
+    def _redraw(self) -> None:
+        page = self.screen_stack[-1] if self.screen_stack else None
+        if isinstance(page, Page) and page.is_mounted and page.is_running and not self._exit:
+            page.redraw()
+
+    def _probe(self) -> None:
+        if self.is_headless:  # there is no terminal between the keys and the program
+            self.post_message(events.CursorPosition(0, 0))
+        elif self._driver is not None:
+            self._driver.write(PROBE)
+            self._driver.flush()

@@ -1,0 +1,167 @@
+"""Plots as styled text, for the screens and the command line alike."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import plotext
+from rich.text import Text
+
+from nocistation.model.events import ChannelView, Track
+from nocistation.model.results import Average, Trial
+from nocistation.model.text import printable
+
+EEG_RANGE_UV = 50
+AVERAGE_LEGEND = "line: average · dots: odd and even halves · negative up"
+TRACK_LEGEND = "● yes · ○ no · × no answer"
+_SMALLEST = (20, 5)
+_LABEL_WIDTH = 20
+STATE_STYLES = {"ok": "green", "flat": "bold red", "noisy": "bold red", "mains": "bold yellow"}
+
+
+def average_chart(average: Average, width: int, height: int) -> Text:
+    channel = average.quality.channel
+    if not average.accepted:
+        return Text("No trial has been kept yet.", "dim")
+    if (figure := _figure(width, height)) is None:
+        return Text()
+    times, wave = average.times_ms, average.channels_uv[channel]
+    everything = [*wave, *average.odd_uv, *average.even_uv]
+    room = (max(everything) - min(everything) or 1) * 1.3 / max(height - 5, 3)
+    low, high = min(everything) - room, max(everything) + room
+    _axis(figure, "y", low, high, (height - 3) // 3, "µV").direction(-1)
+    _axis(figure, "x", times[0], times[-1], width // 11, "ms")
+    if times[0] <= 0 <= times[-1]:
+        figure.line(0, "vertical", pixel=plotext.pixel("gray"))
+    sparse = max(len(times) // width, 1)
+    for half, colour in ((average.odd_uv, "blue+"), (average.even_uv, "magenta")):
+        if half:
+            figure.draw(figure.signal(times[::sparse], half[::sparse], marker=_dots(colour)))
+    figure.draw(figure.signal(times, wave, marker=_dots("cyan+")).lines())
+    for name, peak in average.peaks.items():
+        if peak.channel == channel and peak.reference is None:
+            below = peak.amplitude_uv > sum(wave) / len(wave)
+            doubt = "?" if peak.at_edge else ""
+            label = f"{'▲' if below else '▼'} {printable(name)}{doubt} {peak.latency_ms:.0f} ms"
+            y = min(max(peak.amplitude_uv + (room if below else -room), low), high)
+            figure.draw(figure.text(peak.latency_ms, y, _word(label), alignment="left"))
+    return _built(figure)
+
+
+def track_chart(track: Track, width: int, height: int) -> Text:
+    if not track.points:
+        return Text("No stimulus has been given yet.", "dim")
+    if (figure := _figure(width, height)) is None:
+        return Text()
+    levels = [level for level, _ in track.points]
+    numbers = list(range(1, len(levels) + 1))
+    room = (max(levels) - min(levels) or max(levels) * 0.5) * 0.2
+    _axis(figure, "y", min(levels) - room, max(levels) + room, (height - 3) // 2, track.unit)
+    last = max(len(levels) + 1, 10)
+    _axis(figure, "x", 0.5, last, min(width // 8, last - 1), "")
+    if track.threshold is not None:
+        figure.line(track.threshold, "horizontal", pixel=plotext.pixel("orange"))
+    figure.draw(figure.signal(numbers, levels, marker=_dots("gray")).lines())
+    for answer, symbol, colour in (
+        (True, "●", "red+"),
+        (False, "○", "green+"),
+        (None, "×", "white"),
+    ):
+        if points := [
+            (n, p[0]) for n, p in zip(numbers, track.points, strict=True) if p[1] is answer
+        ]:
+            figure.draw(figure.signal(*zip(*points, strict=True), marker=_mark(symbol, colour)))
+    return _built(figure)
+
+
+def ratings_chart(trials: Sequence[Trial], width: int, height: int) -> Text:
+    """Each rating against its trial's place in the condition."""
+    points = [(n, trial.rating) for n, trial in enumerate(trials, 1) if trial.rating is not None]
+    if not points:
+        return Text("No trial of this condition has a rating.", "dim")
+    if (figure := _figure(width, height)) is None:
+        return Text()
+    numbers, ratings = zip(*points, strict=True)
+    low = min(0, *ratings)
+    _axis(figure, "y", low, low + (max(ratings) - low or 1) * 1.15, (height - 3) // 2, "")
+    _axis(figure, "x", 0.5, len(trials) + 0.5, min(width // 8, len(trials)), "")
+    figure.draw(figure.signal(numbers, ratings, marker=_dots("gray")).lines())
+    figure.draw(figure.signal(numbers, ratings, marker=_mark("●", "cyan+")))
+    return _built(figure)
+
+
+def eeg_chart(
+    channels: Sequence[ChannelView], impedances_kohm: Mapping[str, float], width: int, height: int
+) -> Text:
+    """One band for each channel, negative up, with its state beside it."""
+    rows = min(max(height // max(len(channels), 1), 1), 4)
+    figure = _figure(width - _LABEL_WIDTH, rows * len(channels), smallest=(10, 1))
+    if figure is None:
+        return Text()
+    figure.axes(False)
+    figure.ruler("x").frequency(0).lim(0, 1)
+    figure.ruler("y").frequency(0).alignment("edge").lim(0, len(channels)).direction(-1)
+    for band, channel in enumerate(channels):
+        count = len(channel.trace_uv)
+        x = [point / count for point in range(count)]
+        y = [band + 0.5 + max(min(v / EEG_RANGE_UV / 2, 0.49), -0.49) for v in channel.trace_uv]
+        colour = ("cyan", "blue+")[band % 2] if channel.state == "ok" else "orange"
+        figure.draw(figure.signal(x, y, marker=_dots(colour)).lines())
+    lines = []
+    for row, line in enumerate(_built(figure).split(allow_blank=True)):
+        label = Text()
+        if row % rows == (rows - 1) // 2:
+            channel = channels[row // rows]
+            kohm = impedances_kohm.get(channel.name)
+            label.append(f"{printable(channel.name)[:6]:<6} ")
+            label.append(f"{channel.state:<5} ", STATE_STYLES[channel.state])
+            label.append("" if kohm is None else f"{kohm:3.0f} kΩ", "dim")
+        label.align("left", _LABEL_WIDTH)
+        lines.append(label + line)
+    return Text("\n", no_wrap=True).join(lines)
+
+
+def _figure(width: int, height: int, smallest: tuple[int, int] = _SMALLEST) -> Any:
+    if width < smallest[0] or height < smallest[1]:
+        return None
+    plotext.terminal.limit(False, False)
+    figure = plotext.figure
+    figure.clear()
+    figure.theme("colorless")
+    figure.plot_size(width, height)
+    figure.axes(False, axis="x", side="upper")
+    figure.axes(False, axis="y", side="right")
+    return figure
+
+
+def _axis(figure: Any, axis: str, low: float, high: float, most: int, unit: str) -> Any:
+    """Ticks at round numbers. The unit goes on the one nearest the axis's end."""
+    high = high if high > low else low + 1
+    rough = (high - low) / max(most, 2)
+    power = 10 ** math.floor(math.log10(rough))
+    quarters = (2.5,) if power != 1 else ()
+    step = next(power * f for f in (1, 2, *quarters, 5, 10) if power * f >= rough * 0.8)
+    ticks = [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    labels = [f"{round(tick, 9) + 0:g}" for tick in ticks]
+    if labels and unit:
+        named = labels.index("0") if "0" in labels else -1
+        labels[named] += f" {unit}"
+    return figure.ruler(axis).lim(low, high).ticks(ticks, labels)
+
+
+def _dots(colour: str) -> Any:
+    # The Linux console's fonts have no braille.
+    return _mark("·" if os.environ.get("TERM") == "linux" else "braille", colour)
+
+
+def _mark(symbol: str, colour: str) -> Any:
+    return plotext.marker(symbol, pixel=plotext.pixel(colour))
+
+
+def _word(text: str) -> Any:
+    return plotext.colorize(text, plotext.pixel("orange+"))
+
+
+def _built(figure: Any) -> Text:
+    return Text.from_ansi(figure.build().string().rstrip("\n"), no_wrap=True)

@@ -1,0 +1,188 @@
+"""The live screen's keys, and the short exchanges that some of them open in the prompt."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from nocistation.model import commands
+from nocistation.model.events import Snapshot
+
+
+@dataclass(frozen=True)
+class Field:
+    """A line to type. With a `confirm` key, that key alone goes on and any other cancels."""
+
+    ask: Callable[[int], str]  # given the chosen trial or step
+    required: bool = False
+    confirm: str | None = None
+
+
+@dataclass
+class Dialog:
+    """`stimulates`: its last key can lead to a stimulus, so it counts only once it was seen."""
+
+    title: str
+    fields: list[Field]
+    command: Callable[[int, list[str]], commands.Command]
+    choice: int = 0
+    choices: range = range(1)
+    stimulates: bool = False
+    first: commands.Command | None = None
+    values: list[str] = dataclasses.field(default_factory=list)
+    typed: str = ""
+
+    @property
+    def field(self) -> Field:
+        return self.fields[len(self.values)]
+
+
+@dataclass(frozen=True)
+class Action:
+    key: str
+    label: str
+    help: str
+    opens: Callable[[Snapshot], Dialog | str]  # or says why not
+
+
+_WHY = Field(lambda _: "Why? (optional)")
+
+
+def _sure(text: Callable[[int], str]) -> Field:
+    return Field(lambda choice: f"{text(choice)} Press y.", confirm="y")
+
+
+def _arm(now: Snapshot) -> Dialog | str:
+    if now.state in ("armed", "running"):
+        return "It is armed already."
+    if now.state == "faulted":
+        return "Clear the fault first, with c."
+    if now.upcoming is None or now.current is None:
+        return "Answer the question first." if now.question else "There is no stimulus to arm."
+    text = f"Arm {now.steps[now.current].label}, starting at {now.upcoming}? Press ENTER."
+    ask = Field(lambda _: text, confirm="enter")
+    return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)
+
+
+def _trial(now: Snapshot, number: int) -> str:
+    seen = next((trial for trial in now.recent if trial.trial == number), None)
+    detail = "" if seen is None else f" ({seen.stimulus}: {seen.answer or 'no answer'})"
+    return f"trial {number}{detail}"
+
+
+def _correct(now: Snapshot) -> Dialog | str:
+    if now.last_answered is None:
+        return "No trial has an answer yet."
+    return Dialog(
+        "Correct an answer",
+        [Field(lambda n: f"The right answer for {_trial(now, n)}:", required=True), _WHY],
+        lambda trial, typed: commands.Correct(trial, *typed),
+        now.last_answered,
+        range(1, now.last_answered + 1),
+    )
+
+
+def _reject(now: Snapshot) -> Dialog | str:
+    if not now.recent:
+        return "No trial has been given yet."
+    last = now.recent[-1].trial
+    ask = Field(lambda n: f"{'Restore' if n in now.rejected else 'Reject'} {_trial(now, n)}. Why?")
+    return Dialog(
+        "Reject or restore a trial",
+        [ask],
+        lambda trial, typed: commands.Reject(trial, trial not in now.rejected, typed[0]),
+        last,
+        range(1, last + 1),
+    )
+
+
+def _note(now: Snapshot) -> Dialog:
+    ask = Field(lambda _: "A note for the log:", required=True)
+    return Dialog("Note", [ask], lambda _, typed: commands.AddNote(typed[0]))
+
+
+def _adverse_event(now: Snapshot) -> Dialog:
+    return Dialog(
+        "Adverse event",
+        [Field(lambda _: "Look after the participant first. What happened?", required=True)],
+        lambda _, typed: commands.ReportAdverseEvent(typed[0]),
+        first=commands.Pause("an adverse event is being recorded"),
+    )
+
+
+def _intensity(now: Snapshot) -> Dialog | str:
+    step = now.current
+    if step is None or now.steps[step].condition is None:
+        return "Only a block's intensity can be set by hand."
+    was = f" (now {now.upcoming.intensity:g})" if now.upcoming else ""
+    text = f"Intensity for {now.steps[step].condition}, in {now.unit}{was}:"
+    return Dialog(
+        "Change the intensity",
+        [Field(lambda _: text, required=True)],
+        lambda _, typed: commands.SetIntensity(step, typed[0]),
+        stimulates=True,
+    )
+
+
+def _test_pulse(now: Snapshot) -> Dialog | str:
+    if now.state not in ("idle", "paused"):
+        return (
+            "Clear the fault first, with c." if now.state == "faulted" else "Pause first, with p."
+        )
+    if now.question:
+        return "Answer the question first."
+    text = f"One test pulse at this step's site. ENTER arms it. Intensity in {now.unit}:"
+    return Dialog(
+        "Test pulse",
+        [Field(lambda _: text, required=True)],
+        lambda _, typed: commands.GiveTestPulse(now.token, typed[0]),
+        stimulates=True,
+    )
+
+
+def _skip(now: Snapshot) -> Dialog | str:
+    if now.current is None:
+        return "Every step is done."
+    return Dialog(
+        "Skip a step",
+        [_sure(lambda step: f"Skip the rest of {now.steps[step].label}?"), _WHY],
+        lambda step, typed: commands.Skip(step, typed[1]),
+        now.current,
+        range(now.current, now.current + 1),
+    )
+
+
+def _repeat(now: Snapshot) -> Dialog:
+    last = len(now.steps) - 1 if now.current is None else now.current
+    begun = now.steps[last].progress or now.steps[last].status != "pending" or not last
+    return Dialog(
+        "Repeat a step",
+        [_sure(lambda step: f"Start {now.steps[step].label} again?"), _WHY],
+        lambda step, typed: commands.Repeat(step, typed[1]),
+        last if begun else last - 1,
+        range(last + 1),
+    )
+
+
+def _finish(now: Snapshot) -> Dialog:
+    if now.current is None:
+        fields = [_sure(lambda _: "Finish the session and review it?")]
+    else:
+        fields = [_sure(lambda _: "End the session early? It cannot be reopened."), _WHY]
+    return Dialog("Finish", fields, lambda _, typed: commands.Finish("".join(typed[1:])))
+
+
+ACTIONS = {
+    action.key: action
+    for action in (
+        Action("a", "arm", "Arm the step, or go on after a pause", _arm),
+        Action("u", "correct", "Correct the last answer, or with ↑ an earlier one", _correct),
+        Action("o", "note", "Add a note to the log", _note),
+        Action("x", "reject", "Reject the last trial (↑: an earlier one), or restore it", _reject),
+        Action("i", "intensity", "Change the block's intensity", _intensity),
+        Action("t", "test pulse", "Give one test pulse", _test_pulse),
+        Action("s", "skip", "Skip the rest of this step", _skip),
+        Action("r", "repeat", "Start this step again, or with ↑ an earlier one", _repeat),
+        Action("v", "adverse event", "Pause, and record an adverse event", _adverse_event),
+        Action("f", "finish", "Finish the session, or end it early", _finish),
+    )
+}

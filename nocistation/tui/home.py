@@ -1,0 +1,136 @@
+"""The home screen: running and past sessions."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from rich.text import Text
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.widgets import DataTable
+
+from nocistation.engine.review import Listing, listing
+from nocistation.rig import places
+from nocistation.tui.new_session import NewSession
+from nocistation.tui.page import Keys, Page
+from nocistation.tui.tables import plain, started
+from nocistation.tui.widgets import Line
+
+_OPEN = {"running": "bold red", "paused": "bold yellow", "interrupted": "bold yellow"}
+_REFRESH_S = 2
+
+
+class Home(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [("n", "new"), ("w", "review"), ("q", "app.leave")]
+    HELP_KEYS: ClassVar[Keys] = (
+        ("n", "Start a new session"),
+        ("↑↓", "Choose a session"),
+        ("ENTER", "Return to an open session, reopen an interrupted one, or review a past one"),
+        ("w", "Review it, whatever its state"),
+        ("q", "Quit. Open sessions stay open"),
+    )
+    HELP_TEXT = (
+        "The list holds the sessions folder, and every session that you have run elsewhere on this "
+        "machine. Set NOCISTATION_SESSIONS to use another folder."
+    )
+
+    def __init__(self, folder: Path, demo: bool) -> None:
+        super().__init__()
+        self._folder, self._demo = folder, demo
+        self.listings: list[Listing] | None = None
+
+    def body(self) -> ComposeResult:
+        yield DataTable[Text](classes="box", cursor_type="row")
+        yield Line(id="entry")
+
+    def heading(self) -> tuple[str, str, bool]:
+        return "Nocistation", "demo" if self._demo else "", self._demo
+
+    def keys(self) -> Keys:
+        return [("n", "new session"), ("ENTER", "open"), ("w", "review"), ("q", "quit")]
+
+    def on_mount(self) -> None:
+        table = self.query_one(DataTable)
+        table.border_title = "Sessions"
+        table.add_columns("Status", "Participant", "Protocol", "Started", "Trials", "")
+        self.set_interval(_REFRESH_S, lambda: self.is_current and self._look())
+
+    def on_screen_resume(self) -> None:
+        self._look()
+
+    @work(thread=True, exclusive=True)
+    def _look(self) -> None:
+        files = {path.resolve() for path in self._folder.glob(f"*{places.SUFFIX}")}
+        files.update(places.running() if self._demo else places.remembered())
+        closed = {
+            old.path: old for old in self.listings or () if old.header and old.status not in _OPEN
+        }
+        found = [closed.get(path) or listing(path) for path in sorted(files)]
+        found.sort(
+            key=lambda f: (f.status in _OPEN, f.header.started_at if f.header else ""), reverse=True
+        )
+        if found != self.listings:
+            self.app.call_from_thread(self._fill, found)
+
+    def _fill(self, found: list[Listing]) -> None:
+        table, chosen = self.query_one(DataTable), self._chosen()
+        self.listings = found
+        table.clear()
+        table.add_rows(_cells(session) for session in found)
+        paths = [session.path for session in found]
+        table.move_cursor(row=paths.index(chosen.path) if chosen and chosen.path in paths else 0)
+        self.on_data_table_row_highlighted()
+
+    def _chosen(self) -> Listing | None:
+        return self.listings[self.query_one(DataTable).cursor_row] if self.listings else None
+
+    def on_data_table_row_highlighted(self) -> None:
+        chosen = self._chosen()
+        if chosen is None:
+            text = Text("There are no sessions yet. Press n to start one.", "bold")
+        else:
+            text = (
+                plain(chosen.problem, "red")
+                if chosen.problem
+                else plain(places.shown(chosen.path), "dim")
+            )
+        self.query_one("#entry", Line).show(text)
+
+    def on_data_table_row_selected(self) -> None:
+        chosen = self._chosen()
+        if chosen and chosen.status in _OPEN:
+            self.workstation.attach(chosen.path)
+        else:
+            self.action_review()
+
+    def action_review(self) -> None:
+        if chosen := self._chosen():
+            self.workstation.open_review(chosen.path)
+
+    def action_new(self) -> None:
+        self.app.push_screen(NewSession(self._folder, self._demo))
+
+
+def _cells(session: Listing) -> list[Text]:
+    header = session.header
+    if header is None:
+        cells = [
+            Text("unreadable", "red"),
+            Text(),
+            plain(session.path.name),
+            Text(),
+            Text(),
+            Text(),
+        ]
+    else:
+        cells = [
+            plain(session.status, _OPEN.get(session.status or "", "")),
+            plain(header.participant.code),
+            plain(header.protocol or header.source),
+            plain(started(header)),
+            plain(session.trials),
+            Text("SIMULATED" if header.simulated else "", "magenta"),
+        ]
+    cells[1].truncate(11, overflow="ellipsis")
+    cells[2].truncate(13, overflow="ellipsis")
+    return cells

@@ -1,0 +1,203 @@
+"""The live screen: steps, plot, quality and prompt."""
+
+from typing import ClassVar
+
+from rich.text import Text
+from textual import events
+from textual.app import ComposeResult
+from textual.containers import Horizontal, Vertical
+
+from nocistation.model import commands
+from nocistation.model.events import Snapshot
+from nocistation.model.results import Average
+from nocistation.tui import charts, panes
+from nocistation.tui.attachment import Attachment
+from nocistation.tui.dialogs import ACTIONS
+from nocistation.tui.page import Keys, Page
+from nocistation.tui.prompt import prompt_box, prompt_keys
+from nocistation.tui.tables import average_title
+from nocistation.tui.widgets import Line, Pane
+
+
+class Live(Page):
+    """Nothing here takes the focus, so that keys are handled one by one, in order."""
+
+    HELP_KEYS: ClassVar[Keys] = (
+        ("digits, y, n", "The answer, then ENTER. A minus sign alone means that it is missing"),
+        ("p", "Pause"),
+        *((action.key, action.help) for action in ACTIONS.values()),
+        ("SPACE", "Say that you are still there"),
+        ("e", "Show the EEG, or the plot again. PgUp and PgDn page through channels"),
+        ("← →", "Show another condition's average"),
+        ("w", "Review the session so far"),
+        ("c", "After a fault or an interruption: check the rig again"),
+        ("k", "Take control from another terminal; that pauses"),
+        ("q", "Leave. The session pauses and stays open; attach returns to it"),
+    )
+    HELP_TEXT = (
+        "Each step is armed by hand, and nothing fires while a question is open or you are typing "
+        "in the prompt. TAB cancels what you began there. A ? marks a peak on its window's edge."
+    )
+
+    def __init__(self, attachment: Attachment) -> None:
+        super().__init__()
+        self._attachment = attachment
+        self._eeg: bool | None = None  # None: whatever suits the step
+        self._condition: str | None = None
+        self._step: int | None = None
+        self._first_channel = 0
+        self._drawn = 0
+
+    def body(self) -> ComposeResult:
+        with Horizontal(id="middle"):
+            with Vertical(id="side"):
+                yield Pane(id="steps")
+                yield Pane(id="quality")
+            yield Pane(id="plot")
+            yield Pane(id="recent")
+        yield Line(id="prompt")
+
+    def keys(self) -> Keys:
+        now = self._attachment.snapshot
+        return prompt_keys(self._attachment, now) if now else [("q", "leave")]
+
+    def on_paste(self, event: events.Paste) -> None:
+        self._attachment.entry.paste(event.text)
+        self.redraw()
+
+    def on_key(self, event: events.Key) -> None:
+        event.stop()
+        attachment, now = self._attachment, self._attachment.snapshot
+        operating = now is not None and attachment.is_rig and attachment.in_control
+        if not (
+            now and operating and attachment.entry.key(event.key, event.character, event.time, now)
+        ):
+            self._other_key(event.key, operating)
+        if self.is_current:
+            self.redraw()
+
+    def _other_key(self, key: str, operating: bool) -> None:
+        attachment, now = self._attachment, self._attachment.snapshot
+        if key == "q":
+            self.workstation.action_leave()
+        elif now is None or key == "space":
+            return
+        elif key == "e":
+            self._eeg = not self._showing_eeg(now)
+        elif key in ("left", "right") and (names := list(attachment.averages)):
+            shown = self._average(now)
+            at = names.index(shown.condition) if shown else 0
+            self._condition, self._eeg = names[(at + (key == "right") * 2 - 1) % len(names)], False
+        elif key in ("pageup", "pagedown"):
+            rows = self.query_one("#plot").content_size.height
+            self._first_channel += rows if key == "pagedown" else -rows
+        elif key == "w":
+            self.workstation.open_review(attachment.session)
+        elif key == "c" and attachment.lost:
+            self.workstation.reopen()
+        elif now.replay:
+            if key in ("p", "a"):
+                attachment.send(commands.Pause() if now.state == "running" else commands.Arm(0))
+        elif key == "k":
+            attachment.send(commands.TakeControl())
+        elif key in ("p", "c"):
+            attachment.send(commands.Pause() if key == "p" else commands.Recover())
+        elif operating:
+            attachment.entry.say(f"The key {key} does nothing here. F1 lists those that do.")
+
+    def redraw(self) -> None:
+        super().redraw()
+        attachment, now = self._attachment, self._attachment.snapshot
+        if now is None:
+            return
+        if now.current != self._step and not now.replay:
+            self._step, self._condition, self._eeg = now.current, None, None
+        average, traces = self._average(now), attachment.traces
+        done = sum(step.status != "pending" for step in now.steps)
+        title = f"{'Conditions' if now.replay else 'Steps'} {done}/{len(now.steps)}"
+        self._pane("steps").show(
+            (now.steps, now.current), lambda _, h: panes.steps_pane(now, h), title
+        )
+        states = traces and [(channel.name, channel.state) for channel in traces.channels]
+        self._pane("quality").show(
+            (average, states),
+            lambda *_: panes.quality_pane(average, traces),
+            f"Quality · {average.condition}" if average else "Quality",
+        )
+        rejected = {t: why for a in attachment.averages.values() for t, why in a.rejected.items()}
+        recent = self._pane("recent")
+        recent.set_class(now.replay, "unused")
+        recent.show(
+            (now.recent, now.rejected, rejected),
+            lambda _, height: panes.trials_pane(now, rejected, height),
+            "Trials",
+        )
+        self._show_plot(now, average)
+        self._show_prompt(now)
+
+    def _show_prompt(self, now: Snapshot) -> None:
+        prompt, number = self.query_one("#prompt", Line), self._attachment.entry.prompt
+        title, text = prompt_box(self._attachment, now, self.app.size.width - 4)
+        if prompt.border_title != title:
+            prompt.border_title = title
+        prompt.show(text)
+        if number != self._drawn:
+            self._drawn = number
+            self.call_after_refresh(self.workstation.link.drawn, number)
+
+    def _show_plot(self, now: Snapshot, average: Average | None) -> None:
+        plot, track = self._pane("plot"), now.track
+        if self._showing_eeg(now):
+            self._show_eeg(plot, now)
+        elif track and not self._condition and (track.points or not average):
+            title = track.label + (f" · {track.result}" if track.result else "")
+            plot.show(
+                track, lambda *size: charts.track_chart(track, *size), title, charts.TRACK_LEGEND
+            )
+        elif average:
+            plot.show(
+                average,
+                lambda *size: charts.average_chart(average, *size),
+                average_title(average) + (" · provisional" if average.provisional else ""),
+                charts.AVERAGE_LEGEND,
+            )
+        else:
+            text = (
+                "The average appears with the first trial."
+                if now.has_eeg
+                else "No EEG is recorded."
+            )
+            plot.show(text, lambda *_: Text(text, "dim"), "Average")
+
+    def _show_eeg(self, plot: Pane, now: Snapshot) -> None:
+        traces, impedances = self._attachment.traces, self._attachment.impedances_kohm
+        if traces is None:
+            text = "Waiting for the EEG…" if now.has_eeg else "This rig records no EEG."
+            plot.show(text, lambda *_: Text(text, "dim"), "EEG")
+            return
+        rows, total = max(plot.content_size.height, 1), len(traces.channels)
+        first = self._first_channel = max(min(self._first_channel, total - rows), 0)
+        shown = traces.channels[first : first + rows]
+        which = (
+            f" · {first + 1}–{first + len(shown)} of {total} (PgUp PgDn)" if total > rows else ""
+        )
+        plot.show(
+            (shown, impedances),
+            lambda *size: charts.eeg_chart(shown, impedances, *size),
+            f"EEG{which}",
+            f"last {traces.seconds:.0f} s · ±{charts.EEG_RANGE_UV} µV · negative up",
+        )
+
+    def _showing_eeg(self, now: Snapshot) -> bool:
+        checking = now.current is not None and now.steps[now.current].kind == "checklist"
+        return checking if self._eeg is None else self._eeg
+
+    def _average(self, now: Snapshot) -> Average | None:
+        """The one that was chosen, or else that of the latest block."""
+        averages = self._attachment.averages
+        so_far = now.steps if now.current is None else now.steps[: now.current + 1]
+        names = (self._condition, *(step.condition for step in reversed(so_far)))
+        return next((averages[name] for name in names if name in averages), None)
+
+    def _pane(self, name: str) -> Pane:
+        return self.query_one(f"#{name}", Pane)

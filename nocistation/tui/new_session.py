@@ -1,0 +1,171 @@
+"""The form that starts a session, beside the plan of what it will do."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from rich.text import Text
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical, VerticalScroll
+from textual.suggester import SuggestFromList
+from textual.widgets import Input, Label, Static
+
+from nocistation.devices.rigfile import VIRTUAL
+from nocistation.model.errors import NocistationError
+from nocistation.model.header import SEXES, Participant, checked_name
+from nocistation.model.quantities import parse_number
+from nocistation.model.text import printable_lines
+from nocistation.protocols.library import protocol_names
+from nocistation.rig import launch, places, preflight
+from nocistation.tui import tables
+from nocistation.tui.page import Keys, Page
+from nocistation.tui.widgets import Line
+
+_FIELDS = {
+    "participant": ("Participant", "a code, not a name"),
+    "age": ("Age", "years, optional"),
+    "sex": ("Sex", "f, m or o, optional"),
+    "height": ("Height", "cm, optional"),
+    "operator": ("Operator", ""),
+    "protocol": ("Protocol", "a name or a file"),
+    "rig": ("Rig", "virtual, or a file"),
+}
+
+
+class NewSession(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("down", "app.focus_next"),
+        Binding("up", "app.focus_previous"),
+        Binding("pagedown", "page(1)"),
+        Binding("pageup", "page(-1)"),
+    ]
+    HELP_KEYS: ClassVar[Keys] = (
+        ("ENTER", "Go to the next field; on the last, start the session"),
+        ("↑↓ TAB", "Move between fields"),
+        ("→", "Accept the suggested name"),
+        ("PgUp PgDn", "Scroll the steps"),
+        ("^Q", "Go back"),
+    )
+    HELP_TEXT = (
+        "Starting arms nothing: the checklist comes first. The library's protocols are "
+        f"{', '.join(protocol_names())}."
+    )
+
+    def __init__(self, folder: Path, demo: bool) -> None:
+        super().__init__()
+        self._folder, self._demo = folder, demo
+        self.plan: preflight.Plan | None = None
+        self._starting = False
+
+    def body(self) -> ComposeResult:
+        filled = {"operator": self.workstation.who, "protocol": "clinical-lep", "rig": VIRTUAL}
+        offered = {"sex": SEXES, "protocol": protocol_names(), "rig": [VIRTUAL]}
+        with Horizontal(id="middle"):
+            with Vertical(id="left"):
+                with Vertical(id="form", classes="box") as form:
+                    form.border_title = "New session"
+                    for name, (label, hint) in _FIELDS.items():
+                        field = Input(
+                            filled.get(name),
+                            hint,
+                            id=name,
+                            compact=True,
+                            suggester=SuggestFromList(offered.get(name, ())),
+                        )
+                        field.cursor_blink = False
+                        yield Horizontal(Label(label), field)
+                yield Static(id="facts", classes="box")
+            with VerticalScroll(id="plan", classes="box", can_focus=False):
+                yield Static()
+        yield Line(id="entry")
+
+    def heading(self) -> tuple[str, str, bool]:
+        return "Nocistation", "", bool(self.plan and self.plan.simulated)
+
+    def keys(self) -> Keys:
+        last = self.focused is not None and self.focused.id == "rig"
+        return [
+            ("ENTER", "start" if last else "next"),
+            ("↑↓", "field"),
+            ("PgDn", "steps"),
+            ("^Q", "back"),
+        ]
+
+    def on_mount(self) -> None:
+        self.query_one("#facts").border_title = "Before you arm"
+        self._show_plan()
+
+    def on_descendant_focus(self) -> None:
+        self.redraw()
+
+    def on_input_changed(self, event: Input.Changed) -> None:
+        self._say("")
+        if event.input.id in ("protocol", "rig"):
+            self._show_plan()
+
+    def action_page(self, by: int) -> None:
+        plan = self.query_one("#plan")
+        plan.scroll_relative(y=by * plan.content_size.height, animate=False)
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        if event.input.id != "rig":
+            self.focus_next()
+        elif not self._starting:
+            try:
+                participant = self._participant()
+                operator = checked_name("operator", self._value("operator"))
+            except NocistationError as error:
+                self._say(str(error))
+                wrong = next(name for name in _FIELDS if name in str(error).split("'")[0])
+                self.query_one(f"#{wrong}").focus()
+                return
+            self._starting = True
+            self.query_one("#entry", Line).show(Text("Starting the rig…"))
+            self._start(participant, operator, self._value("protocol"), self._value("rig"))
+
+    @work(thread=True)
+    def _start(self, participant: Participant, operator: str, protocol: str, rig: str) -> None:
+        try:
+            parsed, devices = preflight.load(protocol, rig)
+            if self._demo and not devices.wholly_virtual:
+                raise NocistationError("rig: the demo runs on a virtual rig alone")
+            header = launch.new_header(parsed, devices, participant, operator)
+            session = places.new_session_path(self._folder, participant.code, parsed.name)
+            launch.start(parsed, devices, header, session)
+        except NocistationError as error:
+            self._starting = False
+            self.app.call_from_thread(self._say, str(error))
+        else:
+            self.app.call_from_thread(self.workstation.attach, session, operator, replace=True)
+
+    def _participant(self) -> Participant:
+        numbers: dict[str, float | None] = {}
+        for name in ("age", "height"):
+            try:
+                numbers[name] = parse_number(self._value(name)) if self._value(name) else None
+            except ValueError as error:
+                raise NocistationError(f"{name}: {error}; leave it empty if unknown") from None
+        sex = self._value("sex") or None
+        return Participant(self._value("participant"), numbers["age"], sex, numbers["height"])
+
+    def _show_plan(self) -> None:
+        steps, facts = self.query_one("#plan > Static", Static), self.query_one("#facts", Static)
+        try:
+            self.plan = preflight.plan(*preflight.load(self._value("protocol"), self._value("rig")))
+        except NocistationError as error:
+            self.plan = None
+            steps.update(Text(printable_lines(str(error)), "yellow"))
+            facts.update("")
+        else:
+            steps.update(tables.plan_steps(self.plan))
+            facts.update(tables.plan_facts(self.plan))
+        title = f"{len(self.plan.steps)} steps" if self.plan else "Cannot be run"
+        self.query_one("#plan").border_title = title
+        self.redraw()
+
+    def _value(self, name: str) -> str:
+        return self.query_one(f"#{name}", Input).value.strip()
+
+    def _say(self, problem: str) -> None:
+        self.query_one("#entry", Line).show(Text(printable_lines(problem), "bold red"))

@@ -1,0 +1,84 @@
+"""The live screen's side panes."""
+
+from collections.abc import Sequence
+
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from nocistation.model.events import Snapshot, Traces
+from nocistation.model.quantities import show
+from nocistation.model.results import Average
+from nocistation.tui.charts import STATE_STYLES
+from nocistation.tui.tables import amplitude, figure, losses, plain
+
+_MARKS = {"finished": ("✓", "green"), "skipped": ("–", "dim"), "pending": (" ", "")}
+
+
+def _rows(rows: Sequence[tuple[Text, Text]]) -> Table:
+    grid = Table.grid(expand=True, padding=(0, 0, 0, 1))
+    grid.add_column(ratio=1, no_wrap=True, overflow="ellipsis")
+    grid.add_column(justify="right", no_wrap=True)
+    for row in rows:
+        grid.add_row(*row)
+    return grid
+
+
+def steps_pane(now: Snapshot, height: int) -> RenderableType:
+    centre = len(now.steps) if now.current is None else now.current
+    first = max(min(centre - height // 2, len(now.steps) - height), 0)
+    rows = []
+    for index, step in list(enumerate(now.steps))[first : first + height]:
+        mark, style = ("▶", "bold cyan") if index == now.current else _MARKS[step.status]
+        label = plain(step.label, "bold" if index == now.current else "")
+        progress = "skipped" if step.status == "skipped" else step.progress
+        rows.append((Text.assemble((f"{mark} ", style), label), plain(progress)))
+    return _rows(rows)
+
+
+def quality_pane(average: Average | None, traces: Traces | None) -> RenderableType:
+    rows = []
+    if average is not None:
+        quality = average.quality
+        elsewhere = [
+            (n, p) for n, p in average.peaks.items() if p.reference or p.channel != quality.channel
+        ]
+        rows += [
+            (quality.measure or "Amplitude", amplitude(average)),
+            *(
+                (
+                    f"{name} {peak.channel}",
+                    f"{peak.latency_ms:.0f} ms{'?' * peak.at_edge} {peak.amplitude_uv:.1f} µV",
+                )
+                for name, peak in elsewhere[:1]
+            ),
+            ("SNR", figure(quality.snr, 1)),
+            ("Odd/even r", figure(quality.odd_even_r, 2)),
+        ]
+    grid = Table.grid(expand=True)
+    grid.add_column()
+    grid.add_row(_rows([(plain(name), plain(value, "bold")) for name, value in rows]))
+    if traces is not None:
+        grid.add_row(_electrodes(traces))
+    if average is not None:
+        lost = losses(average)
+        grid.add_row(plain(f"Rejected: {lost or 'none'}", "yellow" if lost else ""))
+    return grid
+
+
+def _electrodes(traces: Traces) -> Text:
+    poor = [channel for channel in traces.channels if channel.state != "ok"]
+    if not poor:
+        return Text.assemble("EEG: ", ("all channels ok", "green"))
+    named = (plain(f"{c.name} {c.state}", STATE_STYLES[c.state]) for c in poor)
+    return Text.assemble("EEG: ", Text(", ").join(named), no_wrap=True, overflow="ellipsis")
+
+
+def trials_pane(now: Snapshot, rejected: dict[int, str], height: int) -> RenderableType:
+    rows = []
+    for trial in now.recent[-height:]:
+        cause = "operator" if trial.trial in now.rejected else rejected.get(trial.trial, "")
+        level = show(trial.stimulus.intensity, trial.stimulus.unit)
+        label = plain(f"{trial.trial:>3} {level:<7} ")
+        rows.append((label + plain(cause.partition(":")[0], "yellow"), plain(trial.answer, "bold")))
+    return _rows(rows)

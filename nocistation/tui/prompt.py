@@ -1,0 +1,127 @@
+"""The live screen's bottom box: what to do now."""
+
+from rich.text import Text
+
+from nocistation.model.events import Snapshot
+from nocistation.model.text import counted
+from nocistation.tui.attachment import Attachment
+from nocistation.tui.dialogs import ACTIONS, Dialog
+from nocistation.tui.page import Keys
+from nocistation.tui.tables import plain
+
+
+def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, Text]:
+    """Its title and text."""
+    entry = attachment.entry
+    lines = []
+    if now.state in ("paused", "faulted") and not now.replay and not now.ending:
+        word = "Paused" if now.state == "paused" else "Fault"
+        lines.append(
+            plain(f"{word}: {now.reason}", "bold yellow" if word == "Paused" else "bold red")
+        )
+    if now.stimuli_before_check is not None:
+        left = counted(now.stimuli_before_check, "stimulus", "stimuli")
+        lines.append(
+            Text(f" Still there? Press SPACE, or it pauses after {left}. ", "reverse yellow")
+        )
+    title = "Now"
+    if attachment.lost:
+        lines = [Text("The session is interrupted. Press c to reopen it, paused.", "bold")]
+    elif now.replay:
+        playing = {"running": "Playing. p pauses.", "paused": "Paused. p goes on."}
+        lines = [Text(playing.get(now.state, "That is all of it. w reviews it, q leaves."))]
+    elif now.ending:
+        lines = [Text("Finishing: recording the end of the last trial…")]
+    elif entry.dialog is not None:
+        title = entry.dialog.title
+        lines += _dialog(entry.dialog, width)
+    elif now.question is not None:
+        title = "Check" if now.question.trial is None else f"Trial {now.question.trial}"
+        lines += _question(now, entry.typed)
+    else:
+        lines += _waiting(now)
+    if attachment.is_rig and not attachment.in_control:
+        who = f"{now.controller} has control" if now.controller else "Nobody has control"
+        lines.append(plain(f"{who}. You can watch and stop; k takes control.", "cyan"))
+    if entry.message:
+        message = plain(entry.message, "bold red" if entry.failed else "green")
+        if not entry.failed:
+            message.truncate(width, overflow="ellipsis")
+        lines += [] if entry.message == now.reason else [message]
+    lines += [plain(f"! {warning}", "yellow") for warning in now.warnings]
+    return title, Text("\n").join(lines)
+
+
+def _cursor(typed: str, width: int) -> Text:
+    shown = typed if len(typed) < width - 4 else "…" + typed[5 - width :]
+    return Text.assemble(("› ", "bold cyan"), plain(shown, "bold"), ("_", "bold cyan"))
+
+
+def _dialog(dialog: Dialog, width: int) -> list[Text]:
+    if len(dialog.values) == len(dialog.fields):
+        return [Text("Saving…", "dim")]
+    ask = plain(dialog.field.ask(dialog.choice), "bold")
+    return [ask] if dialog.field.confirm else [ask, _cursor(dialog.typed, width)]
+
+
+def _question(now: Snapshot, typed: str) -> list[Text]:
+    assert now.question is not None
+    asked = Text.assemble(plain(now.question.text, "bold"), "   ", plain(now.question.scale, "dim"))
+    answer = _cursor(typed, 20)
+    answer.align("left", 12 + max(len(typed) - 7, 0))
+    if now.heard is not None:
+        answer += plain(f"The simulated participant says {now.heard}.  ", "magenta")
+    if now.reminder and now.question.trial is not None:
+        answer += plain(f"Then: {now.reminder}")
+    return [asked, answer, *([plain(now.instruction, "yellow")] if now.instruction else [])]
+
+
+def _waiting(now: Snapshot) -> list[Text]:
+    if now.state == "faulted":
+        return [Text("Put it right, then press c to check the rig again.", "bold")]
+    if now.countdown_s is not None:
+        coming = plain(f"{now.upcoming}, in {now.countdown_s} s", "bold")
+        return [Text.assemble(coming, "   ", plain(now.reminder, "bold yellow"))]
+    if now.held:
+        return [Text("The countdown is held while the operator types.")]
+    if now.current is None:
+        return [Text("Every step is done. Press f to finish and review.", "bold")]
+    step = now.steps[now.current]
+    if now.blocked:
+        by_hand = ", i sets an intensity by hand" if step.condition else ""
+        return [
+            plain(now.instruction, "bold"),
+            plain(f"s skips {step.label}, r repeats a step{by_hand}."),
+        ]
+    ready = plain(f"Next is {step.label}, at {now.upcoming}. Press a to arm.", "bold")
+    return [ready, *([plain(now.instruction)] if now.instruction else [])]
+
+
+def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
+    dialog = attachment.entry.dialog
+    looking = [("e", "EEG"), ("← →", "condition"), ("w", "review"), ("q", "leave")]
+    if attachment.lost:
+        return [("c", "reopen"), *looking[2:]]
+    if now.replay:
+        return [("p", "pause"), *looking]
+    if not attachment.in_control:
+        return [("k", "take control"), *looking]
+    if dialog is not None:
+        choosing = [("↑↓", "choose")] if len(dialog.choices) > 1 and not dialog.values else []
+        confirm = dialog.field.confirm if len(dialog.values) < len(dialog.fields) else None
+        return [("y" if confirm == "y" else "ENTER", "confirm"), *choosing, ("TAB", "cancel")]
+    if now.question is not None and now.question.trial is None:
+        return [("ENTER", "confirm"), *_named("of"), looking[0], looking[-1]]
+    if now.question is not None:
+        return [("ENTER", "confirm"), *_named("uox"), ("-", "missing"), looking[0], *_named("v")]
+    if now.state in ("armed", "running"):
+        return [("p", "pause"), *_named("uox"), looking[0], *_named("iv")]
+    if now.state == "faulted":
+        return [("c", "check again"), *_named("ovf"), *looking]
+    if now.current is None:
+        return [*_named("furo"), *looking]
+    return [*_named("sriu" if now.blocked else "atsru"), looking[0], *_named("ovf")]
+
+
+def _named(keys: str) -> Keys:
+    return [(key, ACTIONS[key].label) for key in keys]

@@ -1,0 +1,187 @@
+"""Results as styled text, for the screens and the command line alike. Cells are never markup."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from nocistation.engine.summary import Condition, Summary
+from nocistation.model.header import Header
+from nocistation.model.quantities import show_duration
+from nocistation.model.results import Average, Peak, Trial, reason_counts
+from nocistation.model.text import counted, printable
+from nocistation.rig.preflight import Plan
+
+SIMULATED = Text(" SIMULATED ", "bold reverse magenta")
+TRIAL_HEADINGS = ("#", "Step", "Onset", "Level", "Answer", "RT", "Outcome")
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(printable(str(text)), style)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    made = Table(box=None, pad_edge=False, show_header=any(headings), header_style="bold")
+    for heading in headings:
+        made.add_column(plain(heading), overflow="fold")
+    for row in rows:
+        made.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))
+    return made
+
+
+def figure(value: float | None, digits: int, unit: str = "") -> str:
+    return "–" if value is None else f"{value:.{digits}f} {unit}".strip()
+
+
+def started(header: Header) -> str:
+    return datetime.fromisoformat(header.started_at).strftime("%Y-%m-%d %H:%M")
+
+
+def summary_page(summary: Summary) -> RenderableType:
+    header, person, montage = summary.header, summary.header.participant, summary.montage
+    title = plain(f"{person.code} · {header.protocol or header.source} · {summary.status}", "bold")
+    details = [
+        person.age_years is not None and f"{person.age_years:g} years",
+        person.sex,
+        person.height_cm and f"{person.height_cm:g} cm",
+        f"{started(header)} by {header.operator}",
+        counted(len(summary.trials), "trial"),
+        montage
+        and f"{show_duration(summary.seconds)} of {counted(len(montage.channels), 'channel')} "
+        f"at {montage.rate_hz:g} Hz",
+    ]
+    parts: list[RenderableType] = [
+        Text.assemble(title, "  ", SIMULATED) if header.simulated else title,
+        plain(" · ".join(detail for detail in details if detail)),
+        *([plain(f"Why: {summary.reason}")] if summary.reason else []),
+        *(plain(f"! {warning}", "bold yellow") for warning in summary.warnings),
+    ]
+    if summary.conditions:
+        parts += [Text(), _conditions(summary)]
+    if summary.thresholds:
+        rows = [
+            (name, t.result, t.method if t.value is None else f"{t.method}, {t.reason}")
+            for name, t in summary.thresholds.items()
+        ]
+        parts += [Text(), table(("Threshold", "Result", "Method"), rows)]
+    return Group(*parts)
+
+
+def _conditions(summary: Summary) -> Table:
+    averages = [c.average for c in summary.conditions.values() if c.average]
+    peaks = list(dict.fromkeys(name for average in averages for name in average.peaks))
+    measure = next((a.quality.measure for a in averages if a.quality.measure), "")
+    rows = [
+        (
+            name,
+            f"{condition.accepted}/{condition.trials}",
+            levels(condition),
+            figure(condition.mean_rating, 1),
+            *(
+                _latency(condition.average.peaks.get(p) if condition.average else None)
+                for p in peaks
+            ),
+            *([amplitude(condition.average)] if measure and condition.average else []),
+        )
+        for name, condition in summary.conditions.items()
+    ]
+    return table(("Condition", "Kept", "Level", "Rating", *peaks, *filter(None, [measure])), rows)
+
+
+def levels(condition: Condition) -> str:
+    ends = dict.fromkeys(condition.intensities[:1] + condition.intensities[-1:])
+    return "–".join(f"{level:g}" for level in ends) + f" {condition.unit}" if ends else "–"
+
+
+def _latency(peak: Peak | None) -> str:
+    return "–" if peak is None else f"{peak.latency_ms:.0f} ms{'?' if peak.at_edge else ''}"
+
+
+def amplitude(average: Average) -> str:
+    """Peak to peak, with its measurement error."""
+    quality = average.quality
+    error = "" if quality.sme_uv is None else f" ± {quality.sme_uv:.1f}"
+    return "–" if quality.peak_to_peak_uv is None else f"{quality.peak_to_peak_uv:.1f}{error} µV"
+
+
+def losses(average: Average) -> str:
+    return ", ".join(f"{n} {cause}" for cause, n in reason_counts(average.rejected).items())
+
+
+def average_title(average: Average) -> str:
+    kept = f"{average.accepted} of {average.trials} kept"
+    return f"{average.condition} · {average.quality.channel} · {kept}"
+
+
+def _peaks_table(average: Average, extremes: bool) -> Table:
+    peaks = list(average.peaks.items())
+    if extremes and average.quality.minimum and average.quality.maximum:
+        window = "{:g}–{:g} ms".format(*average.recipe.window_ms)
+        peaks += [(f"min in {window}", average.quality.minimum)]
+        peaks += [(f"max in {window}", average.quality.maximum)]
+    rows = [
+        (
+            name,
+            peak.channel + (f" − {peak.reference}" if peak.reference else ""),
+            f"{peak.latency_ms:.1f} ms",
+            f"{peak.amplitude_uv:.2f} µV",
+            "on the window's edge" if peak.at_edge else "",
+        )
+        for name, peak in peaks
+    ]
+    return table(("Peak", "Channel", "Latency", "Amplitude", ""), rows)
+
+
+def quality_table(averages: Iterable[Average]) -> Table:
+    rows = [
+        (
+            average.condition,
+            f"{average.accepted}/{average.trials}",
+            amplitude(average),
+            figure(average.quality.snr, 1),
+            figure(average.quality.odd_even_r, 2),
+            losses(average) or "none",
+        )
+        for average in averages
+    ]
+    return table(("Condition", "Kept", "Size ± error", "SNR", "Odd/even r", "Rejected"), rows)
+
+
+def trial_cells(trial: Trial, left_out: str | None = None) -> list[Text]:
+    """Under `TRIAL_HEADINGS`. `left_out` is why its average does not have it."""
+    reason = left_out or (trial.rejected and f"operator: {trial.rejected}")
+    outcome: str = "cut short" if trial.cut_short else trial.outcome
+    if reason and outcome == "delivered":
+        outcome = f"rejected, {reason}"
+    cells = (
+        trial.trial,
+        trial.step if trial.intensity is not None else trial.condition,
+        figure(trial.onset_s, 1, "s"),
+        "–" if trial.intensity is None else f"{trial.intensity:g} {trial.unit}",
+        trial.response or ("–" if trial.rating is None else f"{trial.rating:g}"),
+        figure(trial.rt_ms, 0, "ms"),
+    )
+    return [*map(plain, cells), plain(outcome, "" if outcome == "delivered" else "yellow")]
+
+
+def plan_steps(plan: Plan) -> Table:
+    return table(("", ""), ((label, plain(summary, "dim")) for label, summary in plan.steps))
+
+
+def plan_facts(plan: Plan) -> RenderableType:
+    facts = table(("", ""), ((name, plain(fact, "bold")) for name, fact in plan.facts().items()))
+    return Group(facts, *(plain(f"! {caution}", "yellow") for caution in plan.cautions))
+
+
+def peaks_and_quality(average: Average, extremes: bool = False) -> RenderableType:
+    quality = average.quality
+    facts = (
+        f"{quality.measure or 'Amplitude'} {amplitude(average)}",
+        f"SNR {figure(quality.snr, 1)}",
+        f"odd/even r {figure(quality.odd_even_r, 2)}",
+        f"rejected: {losses(average) or 'none'}",
+    )
+    peaks = [_peaks_table(average, extremes)] if average.accepted else []
+    return Group(*peaks, plain(" · ".join(facts)))

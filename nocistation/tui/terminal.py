@@ -1,0 +1,57 @@
+"""Running the workstation on a real terminal, and leaving it, however that terminal goes."""
+
+import asyncio
+import os
+import select
+import signal
+import sys
+import threading
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from nocistation.model.errors import NocistationError
+
+if TYPE_CHECKING:
+    from nocistation.tui.app import Workstation
+
+_LAST_WORDS_S = 2
+
+
+def present() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty() and sys.stderr.isatty()
+
+
+def require(otherwise: str) -> None:
+    if not present():
+        raise NocistationError(f"this needs a terminal (over SSH, use ssh -t); {otherwise}")
+
+
+def run(app: "Workstation") -> None:
+    """On a signal or a hang-up: leave properly if the terminal still listens, at once if not."""
+    over = threading.Event()
+
+    def leave(*_: object) -> None:
+        threading.Thread(
+            target=lambda: over.wait(_LAST_WORDS_S) or os._exit(1), daemon=True
+        ).start()
+        if app.attachment is not None:
+            app.attachment.feed.close()
+        with suppress(RuntimeError):
+            asyncio.get_running_loop().call_soon_threadsafe(app.exit)
+
+    def watch_for_hang_up() -> None:
+        poll = select.poll()
+        poll.register(sys.stdin, 0)  # hang-ups and errors are always reported
+        while not over.is_set():
+            if poll.poll(500):
+                os.kill(os.getpid(), signal.SIGHUP)
+                return
+
+    before = {number: signal.signal(number, leave) for number in (signal.SIGHUP, signal.SIGTERM)}
+    threading.Thread(target=watch_for_hang_up, daemon=True).start()
+    try:
+        app.run(mouse=False)
+    finally:
+        over.set()
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,41 @@
+"""The two widgets that every screen is made of. Each redraws only when what it shows changes."""
+
+from collections.abc import Callable
+
+from rich.console import RenderableType
+from rich.text import Text
+from textual.widget import Widget
+from textual.widgets import Static
+
+from nocistation.tui.tables import plain
+
+Drawing = Callable[[int, int], RenderableType]
+
+
+class Line(Static):
+    """Text that is never read as markup."""
+
+    _shown: Text | None = None
+
+    def show(self, text: Text) -> None:
+        if text != self._shown or text.style != getattr(self._shown, "style", None):
+            self._shown = text
+            self.update(text)
+
+
+class Pane(Widget):
+    """A titled box, drawn for whatever size it has."""
+
+    _drawing: Drawing | None = None
+    _basis: object = None
+
+    def show(self, basis: object, drawing: Drawing, title: str, subtitle: str = "") -> None:
+        """`basis` holds all that the drawing depends on."""
+        if self._drawing is None or (basis, title, subtitle) != self._basis:
+            self._basis, self._drawing = (basis, title, subtitle), drawing
+            self.border_title = plain(title)
+            self.border_subtitle = plain(subtitle) if subtitle else None
+            self.refresh()
+
+    def render(self) -> RenderableType:
+        return self._drawing(*self.content_size) if self._drawing else ""
