@@ -1,10 +1,12 @@
 """What the rig expects of a device.
 
-Every call returns or raises within a bounded time, and raises only `DeviceError`. `open` may be
-called again after `close`, and `close` never raises.
+A call raises only `DeviceError`. It takes milliseconds as a rule and a second at the very most,
+because the recording and any stop wait for it; only `open` may take two. Whatever needs longer
+is carried on across calls of `prepare` or `poll`. `open` may be called again after `close`, and
+`close` may be called at any time, and never raises.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -25,38 +27,99 @@ class NotDeliveredError(DeviceError):
     """From `fire`: it is certain that nothing reached the participant."""
 
 
+@dataclass(frozen=True)
+class Waiting:
+    """Why a stimulus is not ready, for the operator. With `confirm`, it is theirs to say when."""
+
+    text: str
+    confirm: bool = False
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the device says it did with the last stimulus. Each key ends in its unit.
+
+    `trace` is (seconds from the onset, intensity). `problem` pauses the session.
+    """
+
+    values: Mapping[str, float]
+    trace: tuple[tuple[float, float], ...] = ()
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Press:
+    """`time_s` is on the rig's clock."""
+
+    button: Literal["response", "stop"]
+    time_s: float
+    source: str
+
+
 class Stimulator(Protocol):
-    """The rig never makes two of these calls at once."""
+    """The rig never makes two of these calls at once, though they come from several threads."""
 
-    def open(self) -> None:
-        """Connect without stimulating, and leave every output safe."""
+    def open(self) -> str:
+        """Connect without stimulating, leave every output safe, and say what device it is."""
 
-    def check(self) -> None:
-        """Raise if the device has gone. Called twice a second."""
+    def poll(self) -> Sequence[Report | Press]:
+        """Called about every 20 ms, armed or not. Raises within a second of the device going."""
 
-    def prepare(self, stimulus: Stimulus) -> None:
-        """Load the stimulus that `fire` will give."""
+    def prepare(self, stimulus: Stimulus) -> Waiting | None:
+        """Load what `fire` will give. Called over and over; None means that it is ready now."""
+
+    def confirm(self) -> None:
+        """The operator has confirmed what `prepare` was last waiting for."""
 
     def fire(self) -> None:
-        """Start the prepared stimulus, once, and return without waiting for its end."""
+        """Start the prepared stimulus and use it up. Never retries, nor waits for its end."""
 
     def abort(self) -> None:
-        """End any stimulus, and raise unless the device confirms that it has."""
+        """End any stimulus and forget the prepared one. Raises unless the device confirms it."""
+
+    def close(self) -> None: ...
+
+
+class Trigger(Protocol):
+    """A line to the amplifier, and to nothing else."""
+
+    def open(self) -> str: ...
+
+    def send(self, code: int) -> None:
+        """One marker, now. The code is 1 to 255."""
+
+    def poll(self) -> None:
+        """Called about every 20 ms: the place to drop a latched line."""
+
+    def close(self) -> None: ...
+
+
+class Buttons(Protocol):
+    def open(self) -> str: ...
+
+    def presses(self) -> list[Press]:
+        """Those since the last call, without waiting."""
 
     def close(self) -> None: ...
 
 
 @dataclass(frozen=True)
 class Marker:
-    """`sample` counts from the amplifier's opening, lost samples included."""
+    """`sample` counts from the amplifier's opening, lost samples included.
+
+    A stimulus code is labelled with its bare number, such as "1"; a response code as "R1".
+    """
 
     sample: int
-    code: int
+    label: str
 
 
 @dataclass(frozen=True)
 class Reading:
-    """(channels, time) in µV. `lost` samples are missing just before it."""
+    """(channels, time), in µV unless a channel has another unit; one sample or more.
+
+    `lost` samples are missing just before it. Its markers lie in it, or in an earlier reading.
+    """
 
     data: NDArray[np.float32]
     markers: tuple[Marker, ...] = ()
@@ -72,21 +135,8 @@ class Amplifier(Protocol):
     def impedances_kohm(self) -> Mapping[str, float]:
         """By channel, where known."""
 
-    def close(self) -> None: ...
-
-
-@dataclass(frozen=True)
-class Press:
-    button: Literal["response", "stop"]
-    time_s: float
-    source: str
-
-
-class Buttons(Protocol):
-    def open(self) -> None: ...
-
-    def presses(self) -> list[Press]:
-        """Those since the last call, without waiting."""
+    def timing(self) -> Mapping[str, float]:
+        """What it has measured of its clock, for the log. Each key ends in its unit."""
 
     def close(self) -> None: ...
 

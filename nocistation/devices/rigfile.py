@@ -1,26 +1,24 @@
 """A rig file: the devices, and the limits that no protocol can loosen."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from nocistation.devices.drivers import AmplifierDriver, ButtonsDriver, Driver, StimulatorDriver
-from nocistation.devices.virtual.amplifier import VirtualAmplifierDriver
-from nocistation.devices.virtual.buttons import VirtualButtonsDriver
-from nocistation.devices.virtual.stimulator import VirtualStimulatorDriver
+from nocistation.devices.catalogue import Role, drivers
+from nocistation.devices.drivers import (
+    AmplifierDriver,
+    ButtonsDriver,
+    Driver,
+    StimulatorDriver,
+    TriggerDriver,
+)
 from nocistation.model.documents import Document, Name, Table, read_document
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.limits import Limits
 from nocistation.model.stimulus import Capabilities, Modality
 
-D = TypeVar("D", bound=Driver)
-
 VIRTUAL = "virtual"
-STIMULATORS: dict[str, type[StimulatorDriver]] = {VIRTUAL: VirtualStimulatorDriver}
-AMPLIFIERS: dict[str, type[AmplifierDriver]] = {VIRTUAL: VirtualAmplifierDriver}
-BUTTONS: dict[str, type[ButtonsDriver]] = {VIRTUAL: VirtualButtonsDriver}
 
 _OWN_LIMIT: dict[Modality, str] = {
     "laser": "max_fluence",
@@ -33,6 +31,7 @@ class _RigFile(Table):
     name: Name | None = None
     stimulator: dict[str, Any]
     amplifier: dict[str, Any] | None = None
+    trigger: dict[str, Any] | None = None
     buttons: dict[str, Any] | None = None
     limits: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     person: Name | None = None
@@ -44,6 +43,7 @@ class Rig:
     name: str
     stimulator: StimulatorDriver
     amplifier: AmplifierDriver | None
+    trigger: TriggerDriver | None
     buttons: ButtonsDriver | None
     limits: Limits
     person: str
@@ -54,7 +54,11 @@ class Rig:
 
     @property
     def drivers(self) -> list[Driver]:
-        return [d for d in (self.stimulator, self.amplifier, self.buttons) if d is not None]
+        return [
+            d
+            for d in (self.stimulator, self.amplifier, self.trigger, self.buttons)
+            if d is not None
+        ]
 
     @property
     def simulated(self) -> bool:
@@ -81,7 +85,7 @@ def find_rig(name_or_path: str | Path, modality: Modality) -> Document:
 
 def parse_rig(document: Document) -> Rig:
     file = document.parse(_RigFile, document.table())
-    stimulator = _driver(document, "stimulator", file.stimulator, STIMULATORS)
+    stimulator: StimulatorDriver = _driver(document, "stimulator", file.stimulator)
     device = stimulator.capabilities()
     limits = document.parse(Limits, file.limits, device.modality, ("limits",))
     if unstated := [key for key in required_limits(device) if not getattr(limits, key)]:
@@ -92,10 +96,9 @@ def parse_rig(document: Document) -> Rig:
         document,
         file.name or document.name.removesuffix(".toml"),
         stimulator,
-        None
-        if file.amplifier is None
-        else _driver(document, "amplifier", file.amplifier, AMPLIFIERS),
-        None if file.buttons is None else _driver(document, "buttons", file.buttons, BUTTONS),
+        _driver(document, "amplifier", file.amplifier),
+        _driver(document, "trigger", file.trigger),
+        _driver(document, "buttons", file.buttons),
         limits,
         file.person or "typical",
     )
@@ -103,15 +106,19 @@ def parse_rig(document: Document) -> Rig:
 
 def required_limits(device: Capabilities) -> list[str]:
     """Without `max_train`, the rig gives no trains."""
-    others = {"max_train", *_OWN_LIMIT.values()} - {_OWN_LIMIT[device.modality]}
+    others = {"max_train", *_OWN_LIMIT.values()} - {_OWN_LIMIT.get(device.modality)}
     return [key for key in Limits.model_fields if key not in others]
 
 
-def _driver(
-    document: Document, role: str, table: dict[str, Any], known: Mapping[str, type[D]]
-) -> D:
-    name = table.get("driver")
+def _driver(document: Document, role: Role, table: dict[str, Any] | None) -> Any:
+    if table is None:
+        return None
+    name, known = table.get("driver"), drivers(role)
     if not isinstance(name, str) or name not in known:
         cause = "is missing" if name is None else f"there is no driver '{name}'"
         raise document.mistakes([f"{role}, driver: {cause}; {choices(str(name or ''), known)}"])
-    return document.parse(known[name], table, within=(role,))
+    try:
+        settings = known[name].load()
+    except (ImportError, AttributeError) as error:
+        raise document.mistakes([f"{role}, driver: '{name}' cannot be loaded: {error}"]) from None
+    return document.parse(settings, table, within=(role,))

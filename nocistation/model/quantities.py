@@ -24,6 +24,9 @@ _UNITS: dict[str, tuple[str, float]] = {
     "V": ("µV", 1e6),
     "mJ/mm²": ("mJ/mm²", 1),
     "J/cm²": ("mJ/mm²", 10),
+    "mN": ("mN", 1),
+    "N": ("mN", 1e3),
+    "°C/s": ("°C/s", 1),
     "mC": ("mC", 1),
     "µC": ("mC", 1e-3),
 }
@@ -56,7 +59,7 @@ def parse_quantity(written: object, unit: str) -> float:
     if not found[2]:
         raise ValueError(f'{written} needs a unit ({allowed}), in quotes: "{found[1]} {unit}"')
     spelling = re.sub(r"^[uμ]", "µ", found[2].replace(" ", ""))
-    spelling = re.sub(r"\^?2$", "²", re.sub(r"^(degC|ºC|℃)$", "°C", spelling))
+    spelling = re.sub(r"\^?2$", "²", re.sub(r"^(degC|ºC|℃)", "°C", spelling))
     inner, factor = _UNITS.get(spelling, ("", 0))
     if inner != unit:
         raise ValueError(f"'{written}' has the wrong unit; allowed: {allowed}")

@@ -36,7 +36,7 @@ class Question:
     @property
     def scale(self) -> str:
         if self.form == "yes_no":
-            return "y yes · n no"
+            return "y/n"
         low, high = self.anchors or ("", "")
         return f"{self.lowest:g} {low}".strip() + " … " + f"{self.highest:g} {high}".strip()
 

@@ -6,15 +6,25 @@ from typing import Literal
 
 from nocistation.model.quantities import show, tidy
 
-Modality = Literal["laser", "electrical", "heat"]
+Modality = Literal["laser", "electrical", "heat", "mechanical"]
 
-INTENSITY_UNIT: dict[Modality, str] = {"laser": "J", "electrical": "mA", "heat": "°C"}
-DOSE_UNIT: dict[Modality, str] = {"laser": "J", "electrical": "mC", "heat": "s"}
+INTENSITY_UNIT: dict[Modality, str] = {
+    "laser": "J",
+    "electrical": "mA",
+    "heat": "°C",
+    "mechanical": "mN",
+}
+DOSE_UNIT: dict[Modality, str] = {"laser": "J", "electrical": "mC", "heat": "s", "mechanical": "mN"}
 
 
 @dataclass(frozen=True)
 class Stimulus:
-    """One pulse, or a train of equal pulses whose onsets are `period_s` apart."""
+    """One pulse, or a train of equal pulses whose onsets are `period_s` apart.
+
+    Heat leaves the baseline at `ramp_per_s` (None: as fast as the device is set to go), and
+    `duration_s` spans that rise and the plateau. With `until_button`, a response ends it sooner.
+    `spots_mm` has one place for each pulse, or none to leave that to the rig.
+    """
 
     modality: Modality
     intensity: float
@@ -23,6 +33,10 @@ class Stimulus:
     site: str
     pulses: int = 1
     period_s: float = 0.0
+    code: int = 1  # its trigger
+    ramp_per_s: float | None = None
+    until_button: bool = False
+    spots_mm: tuple[tuple[float, float], ...] = ()
 
     @property
     def length_s(self) -> float:
@@ -31,11 +45,12 @@ class Stimulus:
 
     @property
     def dose(self) -> float:
-        """Energy, charge or time heated, over all its pulses, in the modality's `DOSE_UNIT`."""
+        """Energy, charge, time heated or force, over all its pulses, in the modality's `DOSE_UNIT`."""
         one = {
             "laser": self.intensity,
             "electrical": self.intensity * self.duration_s,
             "heat": self.duration_s,
+            "mechanical": self.intensity,
         }[self.modality]
         return tidy(one * self.pulses)
 
@@ -56,6 +71,9 @@ class Capabilities:
     longest_s: float
     max_pulses: int = 1
     beam_mm: float | None = None
+    baseline: float | None = None  # the temperature that a thermode rests at
+    animals_only: bool = False
+    by_hand: Literal["trigger", "key"] | None = None  # the operator gives it; this times it
 
     @property
     def unit(self) -> str:

@@ -17,6 +17,7 @@ _SKIN = "Is the skin at every site intact, clean and unmarked?"
 STANDARD_ITEMS: dict[Modality, tuple[str, ...]] = {
     "laser": (_CONSENT, _CONTRAINDICATIONS, "Is everyone in the room wearing goggles?", _SKIN),
     "electrical": (_CONSENT, _CONTRAINDICATIONS, "Is the participant free of implants?", _SKIN),
+    "mechanical": (_CONSENT, _CONTRAINDICATIONS, _SKIN),
     "heat": (_CONSENT, _CONTRAINDICATIONS, _SKIN),
 }
 

@@ -56,7 +56,7 @@ class Relative(Table):
     def describe(self, unit: str) -> str:
         times = f"{self.times:g} × " if self.times != 1 else ""
         plus = f" {'+' if self.plus > 0 else '−'} {show(abs(self.plus), unit)}" if self.plus else ""
-        return f"{times}{self.of} threshold{plus}"
+        return f"{times}{self.of}{plus}"
 
 
 def _form(written: Any) -> str:

@@ -120,7 +120,7 @@ class ThresholdStep(Stimulating):
             fewest=self._fewest,
             most=self.max_trials,
             seconds=self._seconds(self._fewest, self.max_trials),
-            summary=f"{self.method}, up to {show(self.ceiling, self.unit)}",
+            summary=f"{self.method} to {show(self.ceiling, self.unit)}",
             strongest=self.stimulus(self.ceiling),
             stated=tuple((key, self.stimulus(v)) for key, v in levels.items() if v is not None),
             first=None if start is None else self.stimulus(start),

@@ -74,7 +74,7 @@ class Gate:
             yield from self.above("max_fluence", fluence or math.inf, "mJ/mm²", "a fluence of ")
         elif stimulus.modality == "electrical":
             yield from self.above("max_charge", stimulus.dose, "mC", "a charge of ")
-        else:
+        elif stimulus.modality == "heat":
             yield from self._too_hot(stimulus)
 
     def above(self, key: str, value: float, unit: str, what: str = "") -> Iterator[str]:

@@ -83,7 +83,7 @@ class Interlock:
 
     def check(self) -> None:
         with self._device() as stimulator:
-            stimulator.check()
+            stimulator.poll()
 
     def connect(self) -> None:
         with self._device() as stimulator:

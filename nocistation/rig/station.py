@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from datetime import datetime
 
 from nocistation.devices.clock import Clock
-from nocistation.devices.drivers import Room
 from nocistation.devices.interfaces import Amplifier, DeviceError, Voice
 from nocistation.devices.rigfile import Rig, parse_rig
+from nocistation.devices.room import Room
 from nocistation.devices.virtual.person import Person, load_person
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.filtering import margin_samples

@@ -2,21 +2,23 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import plotext
 from rich.text import Text
 
-from nocistation.model.events import ChannelView, Track
+from nocistation.model.events import Traces, Track
 from nocistation.model.results import Average, Trial
 from nocistation.model.text import printable
 
-EEG_RANGE_UV = 50
-AVERAGE_LEGEND = "line: average · dots: odd and even halves · negative up"
+EEG_SPACING_UV = 70
+AVERAGE_LEGEND = "dots: odd and even trials · negative up"
 TRACK_LEGEND = "● yes · ○ no · × no answer"
 _SMALLEST = (20, 5)
-_LABEL_WIDTH = 20
+_LABEL_WIDTH = 19
+_EEG_COLUMNS_A_SECOND = 20
 STATE_STYLES = {"ok": "green", "flat": "bold red", "noisy": "bold red", "mains": "bold yellow"}
 
 
@@ -34,7 +36,7 @@ def average_chart(average: Average, width: int, height: int) -> Text:
     _axis(figure, "x", times[0], times[-1], width // 11, "ms")
     if times[0] <= 0 <= times[-1]:
         figure.line(0, "vertical", pixel=plotext.pixel("gray"))
-    sparse = max(len(times) // width, 1)
+    sparse = max(len(times) // (2 * width), 1)
     for half, colour in ((average.odd_uv, "blue+"), (average.even_uv, "magenta")):
         if half:
             figure.draw(figure.signal(times[::sparse], half[::sparse], marker=_dots(colour)))
@@ -57,7 +59,9 @@ def track_chart(track: Track, width: int, height: int) -> Text:
     levels = [level for level, _ in track.points]
     numbers = list(range(1, len(levels) + 1))
     room = (max(levels) - min(levels) or max(levels) * 0.5) * 0.2
-    _axis(figure, "y", min(levels) - room, max(levels) + room, (height - 3) // 2, track.unit)
+    ruler = _axis(figure, "y", min(levels) - room, max(levels) + room, height // 2, track.unit)
+    if len(given := sorted(set(levels))) <= height // 2:  # then every point can be read exactly
+        ruler.ticks(given, [f"{level:g} {track.unit}" for level in given])
     last = max(len(levels) + 1, 10)
     _axis(figure, "x", 0.5, last, min(width // 8, last - 1), "")
     if track.threshold is not None:
@@ -91,35 +95,41 @@ def ratings_chart(trials: Sequence[Trial], width: int, height: int) -> Text:
     return _built(figure)
 
 
+def eeg_seconds(traces: Traces, width: int) -> float:
+    """How much of the traces' end a chart of this width has the dots for."""
+    return min(traces.seconds, max(width - _LABEL_WIDTH, 1) / _EEG_COLUMNS_A_SECOND)
+
+
 def eeg_chart(
-    channels: Sequence[ChannelView], impedances_kohm: Mapping[str, float], width: int, height: int
+    traces: Traces, impedances_kohm: Mapping[str, float], width: int, height: int
 ) -> Text:
-    """One band for each channel, negative up, with its state beside it."""
-    rows = min(max(height // max(len(channels), 1), 1), 4)
-    figure = _figure(width - _LABEL_WIDTH, rows * len(channels), smallest=(10, 1))
+    """Each channel on its own line, negative up, with its state beside it."""
+    channels = traces.channels
+    figure = _figure(width - _LABEL_WIDTH, height, smallest=(10, max(len(channels), 1)))
     if figure is None:
         return Text()
     figure.axes(False)
     figure.ruler("x").frequency(0).lim(0, 1)
-    figure.ruler("y").frequency(0).alignment("edge").lim(0, len(channels)).direction(-1)
-    for band, channel in enumerate(channels):
-        count = len(channel.trace_uv)
-        x = [point / count for point in range(count)]
-        y = [band + 0.5 + max(min(v / EEG_RANGE_UV / 2, 0.49), -0.49) for v in channel.trace_uv]
-        colour = ("cyan", "blue+")[band % 2] if channel.state == "ok" else "orange"
+    figure.ruler("y").frequency(0).alignment("edge").lim(0, height).direction(-1)
+    part, apart = eeg_seconds(traces, width) / traces.seconds, height / max(len(channels), 1)
+    labels = [Text() for _ in range(height)]
+    for number, channel in enumerate(channels):
+        row = int((number + 0.5) * apart)
+        trace = channel.trace_uv[-max(round(len(channel.trace_uv) * part), 2) :]
+        x = [point / len(trace) for point in range(len(trace))]
+        y = [row + 0.5 + apart * max(min(uv / EEG_SPACING_UV, 0.9), -0.9) for uv in trace]
+        colour = ("cyan", "blue+")[number % 2] if channel.state == "ok" else "orange"
         figure.draw(figure.signal(x, y, marker=_dots(colour)).lines())
-    lines = []
-    for row, line in enumerate(_built(figure).split(allow_blank=True)):
-        label = Text()
-        if row % rows == (rows - 1) // 2:
-            channel = channels[row // rows]
-            kohm = impedances_kohm.get(channel.name)
-            label.append(f"{printable(channel.name)[:6]:<6} ")
-            label.append(f"{channel.state:<5} ", STATE_STYLES[channel.state])
-            label.append("" if kohm is None else f"{kohm:3.0f} kΩ", "dim")
+        kohm = impedances_kohm.get(channel.name)
+        labels[row] = Text.assemble(
+            f"{printable(channel.name)[:5]:<5} ",
+            (f"{channel.state:<5} ", STATE_STYLES[channel.state]),
+            ("" if kohm is None else f"{kohm:3.0f} kΩ", "dim"),
+        )
+    for label in labels:
         label.align("left", _LABEL_WIDTH)
-        lines.append(label + line)
-    return Text("\n", no_wrap=True).join(lines)
+    lines = zip(labels, _built(figure).split(allow_blank=True), strict=False)
+    return Text("\n", no_wrap=True).join(label + line for label, line in lines)
 
 
 def _figure(width: int, height: int, smallest: tuple[int, int] = _SMALLEST) -> Any:
@@ -164,4 +174,6 @@ def _word(text: str) -> Any:
 
 
 def _built(figure: Any) -> Text:
-    return Text.from_ansi(figure.build().string().rstrip("\n"), no_wrap=True)
+    # Plotext gives its rules a white background, whatever the theme.
+    drawn = re.sub(r"\x1b\[48;[0-9;]*m", "", figure.build().string())
+    return Text.from_ansi(drawn.rstrip("\n"), no_wrap=True)

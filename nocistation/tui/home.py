@@ -129,7 +129,7 @@ def _cells(session: Listing) -> list[Text]:
             plain(header.protocol or header.source),
             plain(started(header)),
             plain(session.trials),
-            Text("SIMULATED" if header.simulated else "", "magenta"),
+            Text("SIMULATED" if header.simulated else "", "bright_blue"),
         ]
     cells[1].truncate(11, overflow="ellipsis")
     cells[2].truncate(13, overflow="ellipsis")

@@ -1,5 +1,6 @@
 """The live screen: steps, plot, quality and prompt."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 from rich.text import Text
@@ -116,12 +117,12 @@ class Live(Page):
         done = sum(step.status != "pending" for step in now.steps)
         title = f"{'Conditions' if now.replay else 'Steps'} {done}/{len(now.steps)}"
         self._pane("steps").show(
-            (now.steps, now.current), lambda _, h: panes.steps_pane(now, h), title
+            (now.steps, now.current), lambda *size: panes.steps_pane(now, *size), title
         )
         states = traces and [(channel.name, channel.state) for channel in traces.channels]
         self._pane("quality").show(
             (average, states),
-            lambda *_: panes.quality_pane(average, traces),
+            lambda width, _: panes.quality_pane(average, traces, width),
             f"Quality · {average.condition}" if average else "Quality",
         )
         rejected = {t: why for a in attachment.averages.values() for t, why in a.rejected.items()}
@@ -129,7 +130,7 @@ class Live(Page):
         recent.set_class(now.replay, "unused")
         recent.show(
             (now.recent, now.rejected, rejected),
-            lambda _, height: panes.trials_pane(now, rejected, height),
+            lambda *size: panes.trials_pane(now, rejected, *size),
             "Trials",
         )
         self._show_plot(now, average)
@@ -177,15 +178,14 @@ class Live(Page):
             return
         rows, total = max(plot.content_size.height, 1), len(traces.channels)
         first = self._first_channel = max(min(self._first_channel, total - rows), 0)
-        shown = traces.channels[first : first + rows]
-        which = (
-            f" · {first + 1}–{first + len(shown)} of {total} (PgUp PgDn)" if total > rows else ""
-        )
+        shown = replace(traces, channels=traces.channels[first : first + rows])
+        which = f" · {first + 1}–{first + rows} of {total} (PgUp PgDn)" if total > rows else ""
+        seconds = charts.eeg_seconds(traces, plot.content_size.width)
         plot.show(
             (shown, impedances),
             lambda *size: charts.eeg_chart(shown, impedances, *size),
             f"EEG{which}",
-            f"last {traces.seconds:.0f} s · ±{charts.EEG_RANGE_UV} µV · negative up",
+            f"{seconds:.1f} s · {charts.EEG_SPACING_UV} µV a channel · negative up",
         )
 
     def _showing_eeg(self, now: Snapshot) -> bool:

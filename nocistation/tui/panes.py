@@ -15,16 +15,18 @@ from nocistation.tui.tables import amplitude, figure, losses, plain
 _MARKS = {"finished": ("✓", "green"), "skipped": ("–", "dim"), "pending": (" ", "")}
 
 
-def _rows(rows: Sequence[tuple[Text, Text]]) -> Table:
-    grid = Table.grid(expand=True, padding=(0, 0, 0, 1))
-    grid.add_column(ratio=1, no_wrap=True, overflow="ellipsis")
-    grid.add_column(justify="right", no_wrap=True)
-    for row in rows:
-        grid.add_row(*row)
-    return grid
+def _rows(rows: Sequence[tuple[Text, Text]], width: int) -> Text:
+    """Each pair on a line: the first to the left, cut if it must be, the second to the right."""
+    lines = []
+    for left, right in rows:
+        room = max(width - right.cell_len, 2)
+        left.truncate(room - bool(right), overflow="ellipsis")
+        left.align("left", room)
+        lines.append(left + right)
+    return Text("\n", no_wrap=True).join(lines)
 
 
-def steps_pane(now: Snapshot, height: int) -> RenderableType:
+def steps_pane(now: Snapshot, width: int, height: int) -> RenderableType:
     centre = len(now.steps) if now.current is None else now.current
     first = max(min(centre - height // 2, len(now.steps) - height), 0)
     rows = []
@@ -33,10 +35,10 @@ def steps_pane(now: Snapshot, height: int) -> RenderableType:
         label = plain(step.label, "bold" if index == now.current else "")
         progress = "skipped" if step.status == "skipped" else step.progress
         rows.append((Text.assemble((f"{mark} ", style), label), plain(progress)))
-    return _rows(rows)
+    return _rows(rows, width)
 
 
-def quality_pane(average: Average | None, traces: Traces | None) -> RenderableType:
+def quality_pane(average: Average | None, traces: Traces | None, width: int) -> RenderableType:
     rows = []
     if average is not None:
         quality = average.quality
@@ -57,7 +59,8 @@ def quality_pane(average: Average | None, traces: Traces | None) -> RenderableTy
         ]
     grid = Table.grid(expand=True)
     grid.add_column()
-    grid.add_row(_rows([(plain(name), plain(value, "bold")) for name, value in rows]))
+    if rows:
+        grid.add_row(_rows([(plain(name), plain(value, "bold")) for name, value in rows], width))
     if traces is not None:
         grid.add_row(_electrodes(traces))
     if average is not None:
@@ -74,11 +77,11 @@ def _electrodes(traces: Traces) -> Text:
     return Text.assemble("EEG: ", Text(", ").join(named), no_wrap=True, overflow="ellipsis")
 
 
-def trials_pane(now: Snapshot, rejected: dict[int, str], height: int) -> RenderableType:
+def trials_pane(now: Snapshot, rejected: dict[int, str], width: int, height: int) -> RenderableType:
     rows = []
     for trial in now.recent[-height:]:
         cause = "operator" if trial.trial in now.rejected else rejected.get(trial.trial, "")
         level = show(trial.stimulus.intensity, trial.stimulus.unit)
         label = plain(f"{trial.trial:>3} {level:<7} ")
         rows.append((label + plain(cause.partition(":")[0], "yellow"), plain(trial.answer, "bold")))
-    return _rows(rows)
+    return _rows(rows, width)

@@ -70,7 +70,7 @@ def _question(now: Snapshot, typed: str) -> list[Text]:
     answer = _cursor(typed, 20)
     answer.align("left", 12 + max(len(typed) - 7, 0))
     if now.heard is not None:
-        answer += plain(f"The simulated participant says {now.heard}.  ", "magenta")
+        answer += plain(f"The simulated participant says {now.heard}.  ", "bright_blue")
     if now.reminder and now.question.trial is not None:
         answer += plain(f"Then: {now.reminder}")
     return [asked, answer, *([plain(now.instruction, "yellow")] if now.instruction else [])]

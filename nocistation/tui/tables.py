@@ -14,7 +14,7 @@ from nocistation.model.results import Average, Peak, Trial, reason_counts
 from nocistation.model.text import counted, printable
 from nocistation.rig.preflight import Plan
 
-SIMULATED = Text(" SIMULATED ", "bold reverse magenta")
+SIMULATED = Text(" SIMULATED ", "bold reverse bright_blue")
 TRIAL_HEADINGS = ("#", "Step", "Onset", "Level", "Answer", "RT", "Outcome")
 
 
@@ -167,7 +167,9 @@ def trial_cells(trial: Trial, left_out: str | None = None) -> list[Text]:
 
 
 def plan_steps(plan: Plan) -> Table:
-    return table(("", ""), ((label, plain(summary, "dim")) for label, summary in plan.steps))
+    steps = table(("", ""), ((label, plain(summary, "dim")) for label, summary in plan.steps))
+    steps.columns[0].no_wrap, steps.columns[0].max_width = True, 30
+    return steps
 
 
 def plan_facts(plan: Plan) -> RenderableType:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from nocistation.devices.drivers import AmplifierDriver, Room
 from nocistation.devices.interfaces import Marker, Reading
+from nocistation.devices.room import Room
 from nocistation.devices.virtual.scalp import Fault, Scalp, position
 from nocistation.model.documents import Name, in_unit
 from nocistation.model.signal import Channel, Montage
@@ -65,14 +66,19 @@ class VirtualAmplifier:
         if stop <= start:
             return []
         self._next = stop
-        evoked = self._room.participant.evoked
-        onsets = (round((response.onset_s - self._zero_s) * rate) for response in evoked)
-        markers = tuple(Marker(sample, 1) for sample in onsets if start <= sample < stop)
+        evoked, line = list(self._room.participant.evoked), self._room.marker_line
+        markers = []
+        while line and (sample := round((line[0][0] - self._zero_s) * rate)) < stop:
+            label = line.popleft()[1]
+            markers += [Marker(sample, label)] if sample >= 0 else []
         data = self._scalp.read(start, stop, self._zero_s, evoked)
-        return [Reading(data.astype(np.float32), markers)]
+        return [Reading(data.astype(np.float32), tuple(markers))]
 
     def impedances_kohm(self) -> Mapping[str, float]:
         return self._impedances_kohm
+
+    def timing(self) -> Mapping[str, float]:
+        return {}
 
     def close(self) -> None:
         """It holds nothing."""

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from nocistation.devices.drivers import ButtonsDriver, Room
 from nocistation.devices.interfaces import Press
+from nocistation.devices.room import Room
 
 
 class VirtualButtonsDriver(ButtonsDriver):
@@ -17,12 +18,13 @@ class VirtualButtons:
     def __init__(self, room: Room) -> None:
         self._room = room
 
-    def open(self) -> None:
+    def open(self) -> str:
         self.presses()
+        return "virtual button"
 
     def presses(self) -> list[Press]:
         coming = self._room.participant.presses
-        made = [press for press in coming if press.time_s <= self._room.clock.now()]
+        made = [press for press in list(coming) if press.time_s <= self._room.clock.now()]
         for press in made:
             coming.remove(press)
         return made

@@ -11,14 +11,15 @@ from nocistation.devices.virtual.person import Person
 from nocistation.model.question import Question, Sensation
 from nocistation.model.stimulus import Modality, Stimulus
 
-_NEUTRAL: dict[Modality, float] = {"laser": 0, "electrical": 0, "heat": 32}
+_NEUTRAL: dict[Modality, float] = {"laser": 0, "electrical": 0, "heat": 32, "mechanical": 0}
 _ABOVE_NEUTRAL: dict[Modality, dict[Sensation, float]] = {
     "laser": {"detection": 1.2, "pain": 2.1, "tolerance": 4.2},
     "electrical": {"detection": 0.8, "pain": 3.0, "tolerance": 6.5},
     "heat": {"detection": 4.3, "pain": 13, "tolerance": 19},
+    "mechanical": {"detection": 3, "pain": 110, "tolerance": 900},
 }
 # Current skips the receptors; a thermode has to heat the skin first.
-_DELAY_MS: dict[Modality, float] = {"laser": 0, "electrical": -40, "heat": 90}
+_DELAY_MS: dict[Modality, float] = {"laser": 0, "electrical": -40, "heat": 90, "mechanical": -80}
 _HABITUATION_STIMULI = 15
 _SLOW_FIBRE_DELAY_S = 0.5
 

@@ -1,17 +1,20 @@
 """The virtual stimulator: a laser, a current source or a thermode."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from nocistation.devices.drivers import Room, StimulatorDriver
-from nocistation.devices.interfaces import DeviceError, NotDeliveredError
+from nocistation.devices.drivers import StimulatorDriver
+from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
+from nocistation.devices.room import Room
 from nocistation.model.codec import to_json
 from nocistation.model.stimulus import Capabilities, Modality, Stimulus
 
 _DEVICES = {
     "laser": Capabilities("laser", 0.5, 15, 0.25, 0.001, 0.02, max_pulses=64, beam_mm=7),
     "electrical": Capabilities("electrical", 0.1, 50, 0.1, 0.00005, 0.002, max_pulses=5000),
-    "heat": Capabilities("heat", 32, 60, 0.1, 0.01, 99),
+    "heat": Capabilities("heat", 32, 60, 0.1, 0.01, 99, baseline=32),
+    "mechanical": Capabilities("mechanical", 1, 2000, 1, 0.001, 10),
 }
 
 
@@ -38,15 +41,21 @@ class VirtualStimulator:
         self._journal = journal
         self._loaded: Stimulus | None = None
 
-    def open(self) -> None:
+    def open(self) -> str:
         self._write("")
+        return "virtual stimulator"
 
-    def check(self) -> None:
+    def poll(self) -> Sequence[Report | Press]:
         if self._journal is not None and not self._journal.exists():
             raise DeviceError(f"the virtual stimulator's journal, {self._journal}, has gone")
+        return ()
 
-    def prepare(self, stimulus: Stimulus) -> None:
+    def prepare(self, stimulus: Stimulus) -> Waiting | None:
         self._loaded = stimulus
+        return None
+
+    def confirm(self) -> None:
+        """It never waits."""
 
     def fire(self) -> None:
         stimulus, self._loaded = self._loaded, None
@@ -54,10 +63,11 @@ class VirtualStimulator:
             raise NotDeliveredError("the virtual stimulator has no stimulus loaded")
         self._write(to_json(stimulus) + "\n")
         self._room.participant.receive(stimulus, self._room.clock.now())
+        self._room.mark(stimulus.code)
 
     def abort(self) -> None:
         self._loaded = None
-        self.check()
+        self.poll()
 
     def close(self) -> None:
         self._loaded = None

@@ -1,0 +1,41 @@
+"""What the devices of one session share."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from nocistation.devices.clock import Clock
+from nocistation.devices.virtual.participant import VirtualParticipant
+from nocistation.devices.virtual.person import Person
+from nocistation.model.stimulus import Stimulus
+
+
+class Room:
+    """A driver needs only the `clock` and the `seed`. The rest is the virtual world, which
+    virtual devices and emulators act on in place of a person and a set of cables.
+
+    `past` is what was given before an interruption.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        seed: int = 0,
+        person: Person | None = None,
+        past: Sequence[Stimulus] = (),
+    ) -> None:
+        self.clock = clock
+        self.seed = seed
+        self.past = past
+        self.person = person or Person()
+        self.participant = VirtualParticipant(self.person, seed, past)
+        self.marker_line: deque[tuple[float, str]] = deque(maxlen=1024)
+        self.aimed: Stimulus | None = None  # the rig sets it: a wire does not carry the site
+
+    def mark(self, code: int | str) -> None:
+        """A pulse on the line to the amplifier."""
+        self.marker_line.append((self.clock.now(), str(code)))
+
+    def stimulated(self) -> None:
+        """An emulator has put out a stimulus, and the virtual participant feels it."""
+        if self.aimed is not None:
+            self.participant.receive(self.aimed, self.clock.now())
