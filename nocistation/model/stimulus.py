@@ -45,7 +45,7 @@ class Stimulus:
 
     @property
     def dose(self) -> float:
-        """Energy, charge, time heated or force, over all its pulses, in the modality's `DOSE_UNIT`."""
+        """Energy, charge, time heated or force, over all its pulses, in its `DOSE_UNIT`."""
         one = {
             "laser": self.intensity,
             "electrical": self.intensity * self.duration_s,

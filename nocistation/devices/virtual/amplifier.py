@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from nocistation.devices.drivers import AmplifierDriver, Room
+from nocistation.devices.drivers import AmplifierDriver
 from nocistation.devices.interfaces import Marker, Reading
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.scalp import Fault, Scalp, position
