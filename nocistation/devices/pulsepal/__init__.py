@@ -1,0 +1,1 @@
+"""Stimulators that a Sanworks Pulse Pal drives through its four analogue outputs."""
