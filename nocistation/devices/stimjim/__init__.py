@@ -1,0 +1,1 @@
+"""The Open Ephys Stimjim, a current source for animals."""
