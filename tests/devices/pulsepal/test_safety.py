@@ -139,7 +139,7 @@ def test_a_locked_box_is_explained_and_made_safe_once_it_is_back():
         emulator.click()
         assert emulator.parameters[1][12] == 1
         device.poll()
-        emulator.pulse_input(1)
+        assert [(own[2], own[12]) for own in emulator.parameters.values()] == [(0x8000, 0)] * 4
         assert emulator.given == []
         assert device.prepare(shock()).confirm
 
