@@ -1,0 +1,1 @@
+"""The QST.Lab TCS II contact thermode."""
