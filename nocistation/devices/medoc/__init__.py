@@ -1,0 +1,1 @@
+"""Medoc thermodes, through the external control server of Medoc Main Station."""
