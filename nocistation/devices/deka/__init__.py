@@ -1,0 +1,1 @@
+"""The DEKA Stimul 1340 Nd:YAP laser."""
