@@ -1,7 +1,11 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
+
+from nocistation.rig import places
+from tests.processes import rig_processes
 
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 
@@ -22,4 +26,51 @@ def own_folders(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("HOME", str(home))
     for name in ("XDG_DATA_HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME", "NOCISTATION_SESSIONS"):
         monkeypatch.delenv(name, raising=False)
-    return home
+    yield home
+    for session in places.running():
+        for process in rig_processes(session):
+            os.kill(process, signal.SIGKILL)
+
+
+@pytest.fixture
+def make_bench(tmp_path_factory):
+    from tests.bench import Bench
+
+    made = []
+
+    def make(*arguments, **options):
+        made.append(Bench(tmp_path_factory.mktemp("bench"), *arguments, **options))
+        return made[-1]
+
+    yield make
+    for bench in made:
+        bench.station.close()
+        bench.writer.connection.close()
+
+
+@pytest.fixture
+def bench(make_bench):
+    """The short protocol, past its checklist."""
+    bench = make_bench()
+    bench.answer("y")
+    return bench
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """A finished clinical-lep session. Tests must not change it."""
+    from nocistation import simulate
+
+    return simulate("clinical-lep", tmp_path_factory.mktemp("simulated") / "s.sqlite", seed=2).path
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and gives its status, stdout and stderr."""
+    from nocistation.cli.main import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Unpack
 
 from nocistation.api.session import Location, RecipeArguments, recipe_options
 from nocistation.api.starting import import_recording, simulate
-from nocistation.engine.store.opening import format_version, is_database
+from nocistation.engine.store.opening import is_database
 from nocistation.model.errors import NocistationError
-from nocistation.model.header import checked_name
+from nocistation.model.header import check_speed, checked_name
 from nocistation.model.progress import Progress, unwatched
 from nocistation.rig import lifetime, places
 from nocistation.tui import terminal
@@ -24,14 +24,15 @@ DEMO_PEOPLE = {"DEMO-1": "typical", "DEMO-2": "neuropathy", "DEMO-3": "restless"
 def workstation(folder: Location | None = None) -> None:
     """The home screen, on a folder of sessions."""
     terminal.require("nocistation --help lists the commands that do not")
-    _home(places.sessions_folder() if folder is None else Path(folder), demo=False)
+    _home(places.sessions_folder() if folder is None else Path(folder), demo_speed=None)
 
 
-def demo() -> None:
+def demo(speed: float = 1) -> None:
     """The home screen on the virtual rig, with finished sessions to review."""
+    check_speed(speed)
     terminal.require("simulate makes a session without one")
     prepare_demo()
-    _home(places.demo_folder(), demo=True)
+    _home(places.demo_folder(), demo_speed=speed)
 
 
 def prepare_demo(progress: Progress = unwatched) -> None:
@@ -80,7 +81,10 @@ def play(session: Path, speed: float, recipe: RecipeArguments) -> None:
 
 
 def review(session: Path) -> None:
-    format_version(session)
+    from nocistation.engine.store.reader import read
+
+    with read(session):  # a file that cannot be read is said so here, and not on an empty screen
+        pass
     terminal.require("summary, trials and average print the results without one")
     _run(lambda app: app.open_review(session))
 
@@ -101,10 +105,10 @@ def attach(session: Path, operator: str | None) -> None:
     _run(lambda app: app.watch_feed(session, feed), who)
 
 
-def _home(folder: Path, demo: bool) -> None:
+def _home(folder: Path, demo_speed: float | None) -> None:
     from nocistation.tui.home import Home
 
-    _run(lambda app: app.push_screen(Home(folder, demo)))
+    _run(lambda app: app.push_screen(Home(folder, demo_speed)))
 
 
 def _run(opening: Callable[["Workstation"], object], who: str | None = None) -> None:

@@ -45,8 +45,9 @@ def import_(
     channel: options.Channel = None,
     window: options.Window = None,
 ) -> None:
-    """Make a session from BrainVision, EDF, BDF, EEGLAB, FIF, GDF, Letswave 6 or CSV.
+    """Make a session from another system's recording.
 
+    It reads BrainVision, EDF, BDF, EEGLAB, FIF, GDF, Letswave 6 and CSV.
     Each kind of marker becomes a condition. Recipe options are stored as the session's own.
 
     Example: nocistation import lep.vhdr --out lep.sqlite --band 1 30

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from nocistation.cli import options, output
 from nocistation.model.errors import NocistationError
 
+_Speed = Annotated[float, Option(metavar="X", help="Virtual rig: shorten the waits.")]
 _Which = Annotated[
     Path | None, Argument(metavar="[SESSION]", help="May be left out where only one is open.")
 ]
@@ -21,10 +22,12 @@ def home() -> None:
     _mention_open_sessions()
 
 
-def demo() -> None:
-    """Try the workstation on the virtual rig, with finished sessions to review.
+def demo(speed: _Speed = 1) -> None:
+    """Try it on the virtual rig, with finished sessions to review.
 
     Without a terminal, it simulates one session and prints its summary.
+
+    Example: nocistation demo --speed 5
     """
     from nocistation.api import screens, starting
     from nocistation.tui import terminal
@@ -32,7 +35,7 @@ def demo() -> None:
     if terminal.present():
         with output.progress_bar("Simulating sessions to review") as progress:
             screens.prepare_demo(progress)
-        screens.demo()
+        screens.demo(speed)
         _mention_open_sessions()
         return
     with TemporaryDirectory(prefix="nocistation-") as scratch:
@@ -54,7 +57,7 @@ def run(
     age: Annotated[float | None, Option(metavar="YEARS")] = None,
     sex: Annotated[str | None, Option(metavar="f|m|o")] = None,
     height: Annotated[float | None, Option(metavar="CM")] = None,
-    speed: Annotated[float, Option(metavar="X", help="Virtual rig: shorten the waits.")] = 1,
+    speed: _Speed = 1,
     autopilot: Annotated[
         bool, Option("--autopilot", help="Virtual rig: a virtual operator.")
     ] = False,
@@ -88,7 +91,7 @@ def run(
 
 
 def attach(session: _Which = None, operator: options.Operator = None) -> None:
-    """Return to a running session, or reopen an interrupted one, paused.
+    """Return to a running session, or reopen an interrupted one.
 
     Example: nocistation attach
     """

@@ -132,8 +132,9 @@ def _place(
     for depth, part in enumerate(path, 1):
         if isinstance(part, int) and isinstance(table, list) and words:
             table = table[part] if part < len(table) else None
-            name = words.pop().removesuffix("s")
-            if name == "step" and words and words[-1].startswith("step "):
+            key = words.pop()
+            name = key.removesuffix("s")
+            if key == "steps" and words and words[-1].startswith("step "):
                 words[-1] += f".{part + 1}"
             else:
                 words.append(f"{name} {part + 1}")

@@ -9,6 +9,7 @@ from nocistation.model.text import printable
 
 SEXES = ("female", "male", "other")
 LONGEST_NAME = 64
+FASTEST = 10_000
 
 
 def checked_name(what: str, name: str) -> str:
@@ -19,6 +20,11 @@ def checked_name(what: str, name: str) -> str:
     if printable(name) != name:
         raise NocistationError(f"{what}: '{printable(name)}' holds a control character")
     return name
+
+
+def check_speed(speed: float) -> None:
+    if not 0.1 <= speed <= FASTEST:
+        raise NocistationError(f"speed: {speed:g} is outside 0.1 to {FASTEST}")
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,11 @@ from pathlib import Path
 from nocistation.devices.rigfile import Rig
 from nocistation.engine.store.writer import draft
 from nocistation.model.errors import NocistationError
-from nocistation.model.header import Header, Participant, checked_name
+from nocistation.model.header import Header, Participant, check_speed, checked_name
 from nocistation.protocols.protocol import Protocol
 from nocistation.rig import lifetime, places, preflight
 
 LARGEST_SEED = 2**63 - 1
-FASTEST = 10_000
-
-
-def check_speed(speed: float) -> None:
-    if not 0.1 <= speed <= FASTEST:
-        raise NocistationError(f"speed: {speed:g} is outside 0.1 to {FASTEST}")
 
 
 def new_header(

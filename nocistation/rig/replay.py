@@ -12,9 +12,9 @@ from nocistation.engine.store.reader import Reader, Segment, read
 from nocistation.model import commands
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import AnalysisFailed, Event, Snapshot, StepStatus, StepView
+from nocistation.model.header import check_speed
 from nocistation.model.recipe import RecipeOptions
 from nocistation.model.results import Trial
-from nocistation.rig.launch import check_speed
 
 _FRAME_S = 0.1
 

@@ -60,6 +60,7 @@ class Runner:
         self._ending: tuple[log.Ended, str, float] | None = None
         if station.resumed:
             self.pause("the session was interrupted; it goes on from where it stood")
+            self.advance()
 
     @property
     def armed(self) -> bool:
@@ -80,7 +81,7 @@ class Runner:
     def due_s(self) -> float | None:
         """When the next stimulus will fire, if one is counting down."""
         give = self.upcoming
-        if give is None or not self.armed or self.held:
+        if give is None or not self.armed or self.held or not self.station.interlock.is_open:
             return None
         return max(
             self._not_before_s,
@@ -236,7 +237,7 @@ class Runner:
 
     def _stimulate(self) -> None:
         station, give, due_s = self.station, self.upcoming, self.due_s
-        if give is None or due_s is None or not station.interlock.is_open:
+        if give is None or due_s is None:
             return
         self.admit(give.stimulus, at_s=due_s)
         if station.clock.now() < due_s - INTENT_LEAD_S:
@@ -246,6 +247,7 @@ class Runner:
             return
         station.interlock.prepare(give.stimulus)
         self._fire(give, due_s)
+        self.advance()
 
     def _fire(self, give: Give, due_s: float) -> None:
         station, arming = self.station, self._arming

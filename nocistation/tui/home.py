@@ -34,9 +34,10 @@ class Home(Page):
         "machine. Set NOCISTATION_SESSIONS to use another folder."
     )
 
-    def __init__(self, folder: Path, demo: bool) -> None:
+    def __init__(self, folder: Path, demo_speed: float | None) -> None:
+        """`demo_speed` is None outside the demo."""
         super().__init__()
-        self._folder, self._demo = folder, demo
+        self._folder, self._demo_speed = folder, demo_speed
         self.listings: list[Listing] | None = None
 
     def body(self) -> ComposeResult:
@@ -44,7 +45,7 @@ class Home(Page):
         yield Line(id="entry")
 
     def heading(self) -> tuple[str, str, bool]:
-        return "Nocistation", "demo" if self._demo else "", self._demo
+        return "Nocistation", "demo" if self._demo_speed else "", bool(self._demo_speed)
 
     def keys(self) -> Keys:
         return [("n", "new session"), ("ENTER", "open"), ("w", "review"), ("q", "quit")]
@@ -61,7 +62,7 @@ class Home(Page):
     @work(thread=True, exclusive=True)
     def _look(self) -> None:
         files = {path.resolve() for path in self._folder.glob(f"*{places.SUFFIX}")}
-        files.update(places.running() if self._demo else places.remembered())
+        files.update(places.running() if self._demo_speed else places.remembered())
         closed = {
             old.path: old for old in self.listings or () if old.header and old.status not in _OPEN
         }
@@ -108,7 +109,7 @@ class Home(Page):
             self.workstation.open_review(chosen.path)
 
     def action_new(self) -> None:
-        self.app.push_screen(NewSession(self._folder, self._demo))
+        self.app.push_screen(NewSession(self._folder, self._demo_speed))
 
 
 def _cells(session: Listing) -> list[Text]:

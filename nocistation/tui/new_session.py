@@ -52,9 +52,10 @@ class NewSession(Page):
         f"{', '.join(protocol_names())}."
     )
 
-    def __init__(self, folder: Path, demo: bool) -> None:
+    def __init__(self, folder: Path, demo_speed: float | None) -> None:
+        """`demo_speed` is None outside the demo."""
         super().__init__()
-        self._folder, self._demo = folder, demo
+        self._folder, self._demo_speed = folder, demo_speed
         self.plan: preflight.Plan | None = None
         self._starting = False
 
@@ -128,9 +129,11 @@ class NewSession(Page):
     def _start(self, participant: Participant, operator: str, protocol: str, rig: str) -> None:
         try:
             parsed, devices = preflight.load(protocol, rig)
-            if self._demo and not devices.wholly_virtual:
+            if self._demo_speed and not devices.wholly_virtual:
                 raise NocistationError("rig: the demo runs on a virtual rig alone")
-            header = launch.new_header(parsed, devices, participant, operator)
+            header = launch.new_header(
+                parsed, devices, participant, operator, speed=self._demo_speed or 1
+            )
             session = places.new_session_path(self._folder, participant.code, parsed.name)
             launch.start(parsed, devices, header, session)
         except NocistationError as error:

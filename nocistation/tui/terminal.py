@@ -29,6 +29,8 @@ def require(otherwise: str) -> None:
 def run(app: "Workstation") -> None:
     """On a signal or a hang-up: leave properly if the terminal still listens, at once if not."""
     over = threading.Event()
+    for stale in ("COLUMNS", "LINES"):  # exported, they would pin the size whatever the window does
+        os.environ.pop(stale, None)
 
     def leave(*_: object) -> None:
         threading.Thread(

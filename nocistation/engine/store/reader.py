@@ -57,6 +57,15 @@ class Reader:
         rows = self._rows("SELECT name, kind, unit, rate_hz FROM channels ORDER BY position")
         return Montage(tuple(Channel(*row[:3]) for row in rows), rows[0][3]) if rows else None
 
+    def check(self) -> None:
+        """Raises if the parts that every use needs are damaged. The signal is checked as read."""
+        _ = self.header, self.montage
+
+    def check_every_page(self) -> None:
+        """Before writing: to add to a damaged file could spoil what might still be saved."""
+        if (verdict := self._rows("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise damaged(self.path, verdict.splitlines()[-1])
+
     def status(self) -> Status:
         live = is_claimed(file_identity(self.path))  # first: a rig logs its end, then lets go
         if ended := self.entries(Ended):
@@ -157,4 +166,6 @@ class Reader:
 def read(path: Path) -> Iterator[Reader]:
     """Keep it short: a rig cannot fold its file into one while a reader has it open."""
     with closing(open_for_reading(path)) as connection:
-        yield Reader(path, connection)
+        reader = Reader(path, connection)
+        reader.check()
+        yield reader

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine.store import disk
-from nocistation.engine.store.opening import connect, explained, format_version
+from nocistation.engine.store.opening import connect, explained
+from nocistation.engine.store.reader import read
 from nocistation.engine.store.schema import migrate
 from nocistation.model.codec import kind_of, to_json
 from nocistation.model.errors import NocistationError
@@ -116,7 +117,8 @@ class Writer:
 
 def open_live(path: Path) -> Writer:
     """Every commit is on the disk when it returns."""
-    format_version(path)
+    with read(path) as reader:
+        reader.check_every_page()
     try:
         connection = connect(path, "rw")
         try:

@@ -1,0 +1,188 @@
+from dataclasses import replace
+
+import pytest
+
+from nocistation import NocistationError
+from nocistation.devices.rigfile import find_rig, parse_rig, required_limits
+from nocistation.model import log
+from nocistation.model.stimulus import Stimulus
+from nocistation.rig import preflight
+from nocistation.rig.exposure import Exposure
+from nocistation.rig.gate import Gate
+from tests.bench import RIG, SHORT, edited, protocol_of, rig_of
+
+PULSE = Stimulus("laser", 1.5, "J", 0.004, "hand")
+LATER = 1e6
+
+
+def gate(*rig_edits):
+    return Gate.of(rig_of(edited(RIG, *rig_edits)), protocol_of(SHORT))
+
+
+def virtual_gate(modality):
+    text = f'name="p"\nstimulus.modality="{modality}"\n[[steps]]\nkind="checklist"\nitems=["?"]'
+    return Gate.of(parse_rig(find_rig("virtual", modality)), protocol_of(text))
+
+
+def after(*given, then=(), outcome="delivered"):
+    exposure = Exposure()
+    for trial, stimulus in enumerate(given, 1):
+        exposure.apply(log.Intent(trial, "step", stimulus), 0)
+        exposure.apply(log.Outcome(trial, outcome), 0)
+    for entry in then:
+        exposure.apply(entry, 0)
+    return exposure
+
+
+def at(intensity, **changes):
+    return replace(PULSE, intensity=intensity, **changes)
+
+
+@pytest.mark.parametrize(
+    ("stimulus", "message"),
+    [
+        (at(4.25), "4.25 J is above this rig's limit of 4 J (rig.toml, max_intensity)"),
+        (at(3.75), "3.75 J is above this protocol's limit of 3.5 J (mine.toml, max_intensity)"),
+        (at(0.25), "outside the stimulator's range, 0.5 to 15 J"),
+        (at(-1), "outside the stimulator's range"),
+        (at(1.6), "no multiple of the stimulator's step, 0.25 J"),
+        (at(float("nan")), "not a number"),
+        (at(1, duration_s=float("nan")), "not a number"),
+        (at(1, duration_s=0.011), "a pulse of 11 ms is above this rig's limit of 10 ms"),
+        (at(1, unit="mA"), "gives laser stimuli in J"),
+        (at(1, pulses=5, period_s=1), "a train of 4.004 s is above"),
+        (at(3, pulses=4, period_s=0.1), "a fluence of 311.814 mJ/mm² is above"),
+        (at(1, pulses=2, period_s=0.004), "overlap"),
+        (at(1, pulses=0), "0 pulses"),
+    ],
+)
+def test_a_stimulus_is_held_to_the_tightest_limit(stimulus, message):
+    assert message in gate().refusal(stimulus, after(at(3.5)), LATER)
+
+
+def test_a_stimulus_right_on_every_limit_passes():
+    assert gate().refusal(at(3.5, duration_s=0.01), after(at(2.5)), 4.004) is None
+
+
+def test_a_protocol_cannot_loosen_the_rig():
+    assert "this rig's limit of 3 J" in gate(('"4 J"', '"3 J"')).refusal(
+        at(3.25), after(at(3)), LATER
+    )
+
+
+def test_without_max_train_there_are_no_trains():
+    refusal = gate(('max_train = "3 s"', "")).refusal(at(1, pulses=2, period_s=1), after(), 0)
+    assert "allows no trains" in refusal
+
+
+def test_the_step_is_from_the_highest_level_tolerated_at_that_site():
+    oddball = after(at(3), at(0.5))
+    assert gate().refusal(at(3.5), oddball, LATER) is None
+    assert "max_first" in gate().refusal(at(1.75, site="foot"), oddball, LATER)
+    assert "a step of 1.25 J" in gate().refusal(at(3.25), after(at(2)), LATER)
+
+
+@pytest.mark.parametrize(
+    "objection",
+    [
+        log.Answer("pain", "?", "number", 9, trial=2, above_ceiling=True),
+        log.AdverseEvent("redness"),
+        log.Stopped(True, by_participant=True),
+        log.Outcome(2, "delivered", cut_short=True),
+    ],
+)
+def test_a_level_that_was_objected_to_is_not_tolerated(objection):
+    assert gate().refusal(at(3), after(at(1.5), at(2.5)), LATER) is None
+    assert "max_step" in gate().refusal(at(3), after(at(1.5), at(2.5), then=[objection]), LATER)
+
+
+def test_an_unknown_counts_toward_dose_but_is_not_tolerated_and_a_failure_is_neither():
+    unknown, failed = (after(at(3), outcome=outcome) for outcome in ("unknown", "failed"))
+    assert (unknown.dose["hand"], unknown.tolerated("hand")) == (3, None)
+    assert (failed.dose["hand"], failed.stimuli["hand"], failed.tolerated("hand")) == (0, 0, None)
+
+
+def test_the_interval_runs_from_the_end_of_a_train_at_the_same_site():
+    exposure = after(at(1, pulses=3, period_s=1))
+    assert "min_interval" in gate().refusal(PULSE, exposure, 6)
+    assert gate().refusal(PULSE, exposure, 6.004) is None
+    assert gate().refusal(at(1, site="foot"), exposure, 2.1) is None
+
+
+def test_after_an_interruption_the_interval_starts_again_whatever_the_wall_clock_said():
+    exposure = after(PULSE)
+    exposure.apply(log.Opened({}, resumed=True), 5000)
+    assert gate().earliest_s("hand", exposure) == 5004
+
+
+@pytest.mark.parametrize(
+    ("given", "key"),
+    [
+        ([at(0.5)] * 40, "max_site_stimuli"),
+        ([at(0.5, site="a")] * 30 + [at(0.5, site="b")] * 30, "max_session_stimuli"),
+        ([at(3)] * 33, "max_site_dose"),
+        ([at(3, site="a")] * 25 + [at(3, site="b")] * 25, "max_session_dose"),
+    ],
+)
+def test_counts_and_doses(given, key):
+    assert key in gate().refusal(PULSE, after(*given), LATER)
+    assert gate().refusal(PULSE, after(*given[1:]), LATER) is None
+
+
+def test_the_participants_tolerance_binds_its_own_site():
+    found = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", 1.25, "J", "", True))
+    assert "participant's tolerance of 1.25 J" in gate().refusal(PULSE, after(then=[found]), 0)
+    assert gate().refusal(at(1.5, site="foot"), after(then=[found]), 0) is None
+    repeated = after(then=[found, log.StepRepeated(1, "t")])
+    assert "tolerance" in gate().refusal(PULSE, repeated, 0)
+
+
+@pytest.mark.parametrize(
+    ("celsius", "seconds", "allowed"),
+    [(48.9, 30, True), (49, 10.1, False), (51, 1, True), (51.9, 1.1, False), (53, 0.5, False)],
+)
+def test_heat_against_time(celsius, seconds, allowed):
+    breaches = list(
+        virtual_gate("heat").own_breaches(Stimulus("heat", celsius, "°C", seconds, "arm"))
+    )
+    assert (not breaches) == allowed
+    assert all("max_heat" in breach for breach in breaches)
+
+
+def test_the_charge_of_a_train_is_summed():
+    train = Stimulus("electrical", 5, "mA", 0.001, "wrist", pulses=60, period_s=0.01)
+    assert not list(virtual_gate("electrical").own_breaches(train))
+    assert "max_charge" in next(virtual_gate("electrical").own_breaches(replace(train, pulses=61)))
+
+
+@pytest.mark.parametrize("key", required_limits(rig_of(RIG).device))
+def test_a_rig_file_has_no_default_limits(key):
+    with pytest.raises(NocistationError, match=f"rig.toml: limits, {key}: is missing"):
+        rig_of(edited(RIG, (f"{key} =", "#")))
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (('"3.5 J"', '"5 J"'), "step 2, ceiling: 5 J is above this rig's limit of 4 J (rig.toml,"),
+        (('intensity = "1.5 J"', 'intensity = "2 J"'), "step 4: as the first at its site, 2 J"),
+        (('intensity = "1.5 J"', 'intensity = "1.3 J"'), "step 4, intensity: 1.3 J is no multiple"),
+        (('["0.5 J"', '["1.25 J"'), "step 2, step: 1.25 J is above this rig's limit of 1 J"),
+        (('"5 s"', '"3 s"'), "step 3, interval: an interval of 3 s is below"),
+        (('"4 ms"', '"12 ms"'), "step 3: a pulse of 12 ms is above"),
+        (("trials = 8", "trials = 41"), "a site total of 41 stimuli is above"),
+    ],
+)
+def test_a_breach_is_found_before_anyone_is_wired_up(edit, message):
+    with pytest.raises(NocistationError) as caught:
+        preflight.plan(protocol_of(edited(SHORT, edit)), rig_of(RIG))
+    assert message in str(caught.value)
+
+
+def test_a_plan_gives_duration_highest_and_dose():
+    plan = preflight.plan(protocol_of(SHORT), rig_of(RIG))
+    assert (plan.stimuli, plan.highest, plan.most_dose) == ((16, 24), 3.5, 16 * 3.5 + 8 * 1.5)
+    assert plan.seconds == pytest.approx((15 + 60 + 16 * 6.004, 15 + 60 + 24 * 6.004))
+    assert plan.cautions == (
+        "a high threshold could ask for more than 3.5 J; that would be refused",
+    )

@@ -1,0 +1,130 @@
+"""The guards between the keyboard and the rig, with no screen."""
+
+from dataclasses import replace
+
+import pytest
+
+from nocistation.model import commands
+from nocistation.model.events import Reply, Snapshot, StepView
+from nocistation.model.question import Question
+from nocistation.model.stimulus import Stimulus
+from nocistation.tui.entry import TOO_EARLY, Entry
+from nocistation.tui.link import Link
+
+READY = Snapshot(
+    "P",
+    "p",
+    True,
+    "idle",
+    token=7,
+    steps=(StepView("run", "block", condition="hand"),),
+    current=0,
+    upcoming=Stimulus("laser", 2, "J", 0.004, "hand"),
+)
+
+
+class Keyboard:
+    def __init__(self):
+        self.time_s, self.probes, self.sent = 0.0, 0, []
+        self.link = Link(self._probe, lambda: self.time_s)
+        self.entry = Entry(self._send, self.link.saw)
+        self.now = READY
+
+    def _probe(self):
+        self.probes += 1
+
+    def _send(self, command):
+        if not isinstance(command, commands.Hold):
+            self.sent.append(command)
+
+    def ask(self, trial):
+        self.now = replace(READY, question=Question("pain", "?", "number", trial, highest=10))
+        self.entry.follow(self.now)
+
+    def shown(self):
+        self.link.drawn(self.entry.prompt)
+        self.time_s += 0.2
+        assert self.link.replied(self.time_s)
+
+    def type(self, *keys):
+        for key in keys:
+            self.time_s += 0.01
+            self.entry.key(key, key if len(key) == 1 else None, self.time_s, self.now)
+
+
+@pytest.fixture
+def keyboard():
+    return Keyboard()
+
+
+def test_a_trial_costs_its_digits_and_enter(keyboard):
+    keyboard.ask(1)
+    keyboard.shown()
+    keyboard.type("4", ",", "6", "backspace", "5", "enter", "enter")
+    assert keyboard.sent == [commands.Respond("None/1/pain", "4,5")]
+
+
+def test_keys_typed_for_one_prompt_never_answer_the_next(keyboard):
+    keyboard.ask(1)
+    keyboard.shown()
+    keyboard.type("5")
+    keyboard.ask(2)
+    keyboard.type("enter", "5", "enter")
+    keyboard.shown()
+    keyboard.type("enter")
+    assert keyboard.sent == []
+
+
+def test_the_rest_of_a_number_that_began_too_early_is_no_answer(keyboard):
+    keyboard.ask(1)
+    keyboard.type("1")
+    keyboard.shown()
+    keyboard.type("0", "enter")
+    assert (keyboard.sent, keyboard.entry.message) == ([], TOO_EARLY)
+    keyboard.type("1", "0", "enter")
+    assert keyboard.sent == [commands.Respond("None/1/pain", "10")]
+
+
+@pytest.mark.parametrize("keys", [["a"], ["t", "2"], ["i", "3"]])
+def test_a_burst_of_keys_never_arms_or_fires(keyboard, keys):
+    keyboard.shown()
+    keyboard.type(*keys, "enter", "enter")
+    assert keyboard.sent == []
+    keyboard.type(*keys)
+    keyboard.shown()
+    keyboard.type("enter")
+    assert len(keyboard.sent) == 1
+
+
+def test_a_note_typed_without_its_key_neither_skips_nor_finishes_nor_arms(keyboard):
+    keyboard.shown()
+    keyboard.type(*"feels a flash", "enter", "enter")
+    assert keyboard.sent == []
+
+
+def test_a_stop_closes_an_arming_but_keeps_words_that_were_typed(keyboard):
+    keyboard.type("a")
+    keyboard.entry.interrupt()
+    assert keyboard.entry.dialog is None
+    keyboard.type("v", *"red")
+    keyboard.entry.interrupt()
+    keyboard.type("enter")
+    keyboard.entry.reply(Reply("report_adverse_event", False, "NOT SAVED"))
+    keyboard.type("enter")
+    assert keyboard.sent[1:] == [commands.ReportAdverseEvent("red")] * 2
+
+
+@pytest.mark.parametrize("frozen_s", [2, 20])
+def test_old_replies_after_a_stall_prove_nothing(keyboard, frozen_s):
+    link = keyboard.link
+    keyboard.shown()
+    before = keyboard.probes
+    for _ in range(frozen_s * 10 + 5):
+        keyboard.time_s += 0.1
+        link.tick()
+    assert not any(link.replied(keyboard.time_s) for _ in range(keyboard.probes - before))
+    assert link.stalled
+    keyboard.time_s += 0.4
+    link.tick()
+    assert link.replied(keyboard.time_s)
+    assert not link.stalled
