@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: EEG and markers in, and markers out."""

@@ -1,0 +1,133 @@
+"""The far ends of LSL streams, under names that no other stream has."""
+
+import time
+import uuid
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nocistation.devices.emulation import Emulator
+from nocistation.devices.lsl.cap import BLOCK_SAMPLES, Block, VirtualCap
+from nocistation.devices.lsl.library import load
+from nocistation.devices.room import Room
+
+if TYPE_CHECKING:
+    from nocistation.devices.lsl.driver import LslDriver
+
+_PULSE_SAMPLES = 2
+_PER_MICROVOLT = {"V": 1e-6, "mV": 1e-3, "nV": 1e3}
+
+
+def _own_name() -> str:
+    return f"nocistation-rehearsal-{uuid.uuid4().hex[:12]}"
+
+
+class EegEmulator(Emulator):
+    """An amplifier's LSL program. A mark goes on the trigger channel if it can, or else as text.
+
+    `stall` loses samples and markers, `split` sends a sample at a time, `garble` sends noise for
+    values, and `hang up` ends the streams.
+    """
+
+    def __init__(self, settings: "LslDriver", room: Room, marker_stream: bool) -> None:
+        super().__init__()
+        lsl = load(rehearsal=True)
+        self.name = _own_name()
+        self.markers_name = f"{self.name}-markers"
+        self._cap = VirtualCap(settings, room, settings.labels)
+        self._zero_s = lsl.local_clock() - room.clock.now() + self._cap.zero_s
+        self._shift_s = settings.marker_shift
+        self._scale = _PER_MICROVOLT.get(settings.unit or "", 1)
+        trigger = settings.trigger_channel
+        self._mask = settings.trigger_mask if trigger else 0
+        self._pulses: dict[int, int] = {}  # sample → level
+        names = self._cap.names
+        self._rows = [r for r, n in enumerate(names) if n.casefold() != (trigger or "").casefold()]
+        labels = [*(names[row] for row in self._rows), *filter(None, [trigger])]
+        info = lsl.StreamInfo(
+            self.name, "EEG", len(labels), self._cap.rate_hz, "float32", self.name
+        )
+        info.set_channel_labels(labels)
+        info.set_channel_units(settings.unit or "microvolts")
+        self._eeg: Any = lsl.StreamOutlet(info)
+        info = lsl.StreamInfo(self.markers_name, "Markers", 1, 0, "string", self.markers_name)
+        self._markers: Any = lsl.StreamOutlet(info) if marker_stream else None
+
+    def tick(self) -> None:
+        for block in self._cap.blocks():
+            if self.fault != "stall":
+                self._send(block)
+
+    def _send(self, block: Block) -> None:
+        first = block.number * BLOCK_SAMPLES
+        for marker in block.markers:
+            code = int(marker.label) if marker.label.isdecimal() else 0
+            if code & self._mask:
+                start = first + max(marker.sample, 0)
+                self._pulses |= dict.fromkeys(range(start, start + _PULSE_SAMPLES), code)
+            elif self._markers is not None:
+                stamp_s = self._stamp_s(first + marker.sample) - self._shift_s
+                self._markers.push_sample([marker.label], stamp_s)
+        values: NDArray[Any] = block.data[:, self._rows] * self._scale
+        if self._mask:
+            levels = [self._pulses.pop(first + at, 0) for at in range(BLOCK_SAMPLES)]
+            values = np.column_stack([values, levels])
+        if self.fault == "garble":
+            noise = self._noise.randbytes(4 * values.size)
+            values = np.frombuffer(noise, np.float32).reshape(values.shape)
+        size = 1 if self.fault == "split" else BLOCK_SAMPLES
+        for at in range(0, BLOCK_SAMPLES, size):
+            self._eeg.push_chunk(values[at : at + size], self._stamp_s(first + at + size - 1))
+
+    def _stamp_s(self, sample: int) -> float:
+        return float(self._zero_s + sample / self._cap.rate_hz)
+
+    def _read(self, timeout_s: float) -> bytes:
+        time.sleep(timeout_s)
+        return b""
+
+    def _close(self) -> None:
+        self._eeg = self._markers = None
+
+
+class ListenerEmulator(Emulator):
+    """What records a marker stream. `received` has a line for each marker.
+
+    `stall` swallows markers, `garble` changes them, and `hang up` stops listening.
+    """
+
+    def __init__(self, room: Room) -> None:
+        super().__init__()
+        self._lsl = load(rehearsal=True)
+        self._room = room
+        self.name = _own_name()
+        self._resolver: Any = None
+        self._inlet: Any = None
+
+    def hear(self, data: bytes) -> None:
+        if self.fault != "stall":
+            self._room.mark(
+                self._noise.randint(1, 255) if self.fault == "garble" else data.decode().strip()
+            )
+
+    def _read(self, timeout_s: float) -> bytes:
+        if self._inlet is None:
+            time.sleep(timeout_s)
+            self._look()
+            return b""
+        try:
+            sample = self._inlet.pull_sample(timeout_s)[0]
+        except self._lsl.util.LostError:
+            self._inlet = None
+            return b""
+        return f"{sample[0]}\n".encode() if sample else b""
+
+    def _look(self) -> None:
+        if self._resolver is None:
+            self._resolver = self._lsl.ContinuousResolver("name", self.name)
+        if found := self._resolver.results():
+            self._inlet, self._resolver = self._lsl.StreamInlet(found[0], recover=False), None
+
+    def _close(self) -> None:
+        self._inlet = self._resolver = None
