@@ -1,0 +1,1 @@
+"""Brain Products amplifiers, through the Remote Data Access server of their recorder."""
