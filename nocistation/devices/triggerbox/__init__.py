@@ -1,0 +1,1 @@
+"""Serial trigger boxes: each byte sets eight lines to the amplifier."""
