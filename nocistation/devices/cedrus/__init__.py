@@ -1,0 +1,1 @@
+"""Cedrus response pads, which time their own keys."""
