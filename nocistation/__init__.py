@@ -1,7 +1,7 @@
 """A terminal workstation for measuring pain.
 
-The names in `__all__` are the whole public API (see docs/python.md). Every module under this
-package is internal.
+The names in `__all__` and in `nocistation.drivers` are the whole public API (see docs/python.md).
+Every other module is internal.
 """
 
 from importlib import import_module
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from nocistation.api.protocols import check_protocol, list_protocols, protocol_text
+    from nocistation.api.rigs import check_rig
     from nocistation.api.screens import demo, replay, workstation
     from nocistation.api.session import Session, open_session
     from nocistation.api.starting import import_recording, simulate, start
@@ -18,6 +19,7 @@ __all__ = [
     "NocistationError",
     "Session",
     "check_protocol",
+    "check_rig",
     "demo",
     "import_recording",
     "list_protocols",
@@ -28,7 +30,7 @@ __all__ = [
     "start",
     "workstation",
 ]
-_HOMES = ("model.errors", "api.session", "api.starting", "api.protocols", "api.screens")
+_HOMES = ("model.errors", "api.session", "api.starting", "api.protocols", "api.rigs", "api.screens")
 
 
 def __getattr__(name: str) -> object:

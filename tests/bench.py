@@ -1,6 +1,6 @@
 """The real runner, store and virtual rig on a virtual clock, with faults that a test can set."""
 
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -60,6 +60,11 @@ class Tapped(Wrapped):
         super().__init__(inner, bench)
         self._wrapper = wrapper
 
+    @contextmanager
+    def emulated(self, room):
+        with self._inner.emulated(room) as (driver, emulator):
+            yield Tapped(driver, self._bench, self._wrapper), emulator
+
     def build(self, room):
         return self._wrapper(self._inner.build(room), self._bench)
 
@@ -107,10 +112,17 @@ class SpyStimulator(Wrapped):
 
 
 class SpyAmplifier(Wrapped):
+    _lost = 0
+
     def read(self):
         readings, faults = self._inner.read(), self._bench.faults
         if "silent" in faults:
             return []
+        if "drops" in faults:
+            self._lost += sum(reading.data.shape[1] for reading in readings)
+            return []
+        if readings:
+            readings[0], self._lost = replace(readings[0], lost=self._lost), 0
         return [replace(r, markers=()) for r in readings] if "no triggers" in faults else readings
 
 

@@ -23,11 +23,12 @@ def start(
     height_cm: float | None = None,
     speed: float = 1,
     autopilot: bool = False,
+    rehearse: bool = False,
 ) -> Session:
     """Start a rig process, disarmed. Nothing fires until a terminal is attached and arms it."""
     from nocistation.rig import launch, preflight
 
-    parsed, devices = preflight.load(fspath(protocol), fspath(rig))
+    parsed, devices = preflight.load(fspath(protocol), fspath(rig), rehearse)
     person = Participant(participant, age_years, sex, height_cm)
     who = lifetime.login_name() if operator is None else operator
     header = launch.new_header(parsed, devices, person, who, seed, speed, autopilot)

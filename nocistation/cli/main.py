@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nocistation.cli import making, protocols, reading, running
+from nocistation.cli import making, protocols, reading, rigs, running
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable_lines
 
@@ -29,6 +29,11 @@ _protocols.command("list")(protocols.list_)
 _protocols.command()(protocols.show)
 _protocols.command()(protocols.check)
 app.add_typer(_protocols, name="protocols")
+
+_rig = typer.Typer(help="Write and test a rig file.")
+_rig.command()(rigs.init)
+_rig.command()(rigs.check)
+app.add_typer(_rig, name="rig")
 
 
 @app.callback(invoke_without_command=True)
@@ -61,6 +66,8 @@ def main(arguments: list[str] | None = None) -> int:
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "nocistation"
         return _fail(f"{error.format_message()} See {command} --help.", 2)
+    except typer.Abort:
+        return _fail("Broken off; nothing was written.", 1)
     except BrokenPipeError:  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

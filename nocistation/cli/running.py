@@ -61,16 +61,17 @@ def run(
     autopilot: Annotated[
         bool, Option("--autopilot", help="Virtual rig: a virtual operator.")
     ] = False,
+    rehearse: options.Rehearse = False,
 ) -> None:
     """Start a session.
 
     Example: nocistation run clinical-lep --participant P01 --rig virtual
     """
-    from nocistation.api.protocols import check_protocol
     from nocistation.api.starting import start
+    from nocistation.rig import preflight
     from nocistation.tui import terminal
 
-    check_protocol(protocol, rig)
+    preflight.plan(*preflight.load(protocol, rig, rehearse))  # a mistake in the files comes first
     terminal.require("simulate runs a whole virtual session without one")
     session = start(
         protocol,
@@ -84,6 +85,7 @@ def run(
         height_cm=height,
         speed=speed,
         autopilot=autopilot,
+        rehearse=rehearse,
     )
     session.attach(operator)
     output.say(f"The session is in {output.quoted(session.path)}")

@@ -1,6 +1,7 @@
 """The drivers by role and name: those that ship, and those that other packages add."""
 
 from importlib.metadata import EntryPoint, entry_points
+from importlib.resources import files
 from typing import Literal
 
 Role = Literal["stimulator", "amplifier", "trigger", "buttons"]
@@ -8,13 +9,31 @@ Role = Literal["stimulator", "amplifier", "trigger", "buttons"]
 _BUILT_IN: dict[Role, dict[str, str]] = {
     "stimulator": {
         "virtual": "virtual.stimulator:VirtualStimulatorDriver",
+        "tcs2": "tcs2.driver:Tcs2Driver",
+        "medoc": "medoc.driver:MedocDriver",
+        "deka-1340": "deka.driver:DekaDriver",
+        "ttl-laser": "pulsepal.ttl_laser:TtlLaserDriver",
+        "ds5": "pulsepal.ds5:Ds5Driver",
+        "ds8r": "pulsepal.ds8r:Ds8rDriver",
+        "dial": "pulsepal.dial:DialDriver",
+        "stimjim": "stimjim.driver:StimjimDriver",
+        "by-hand": "unwired:ByHandDriver",
+        "external": "unwired:ExternalDriver",
     },
     "amplifier": {
         "virtual": "virtual.amplifier:VirtualAmplifierDriver",
+        "lsl": "lsl.driver:LslDriver",
+        "rda": "rda.driver:RdaDriver",
     },
-    "trigger": {},
+    "trigger": {
+        "triggerbox-plus": "triggerbox.driver:TriggerBoxPlusDriver",
+        "biosemi-trigger": "triggerbox.driver:BioSemiTriggerDriver",
+        "mmbt-s": "triggerbox.driver:MmbtsDriver",
+        "lsl-markers": "lsl.trigger:LslMarkersDriver",
+    },
     "buttons": {
         "virtual": "virtual.buttons:VirtualButtonsDriver",
+        "cedrus": "cedrus.driver:CedrusDriver",
     },
 }
 
@@ -28,3 +47,12 @@ def drivers(role: Role) -> dict[str, EntryPoint]:
     }
     added = {point.name: point for point in entry_points(group=group) if point.name not in built_in}
     return built_in | added
+
+
+def example(role: Role, name: str) -> str:
+    """The driver's table for a rig file. Another package's driver gives its own, as `example`."""
+    file = files("nocistation.devices").joinpath("examples", f"{name}.toml")
+    if name in _BUILT_IN[role] and file.is_file():
+        return file.read_text("utf-8")
+    own: str = drivers(role)[name].load().example
+    return own or f'[{role}]\ndriver = "{name}"\n'

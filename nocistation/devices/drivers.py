@@ -19,6 +19,7 @@ Code = Annotated[int, Field(strict=True, ge=1, le=255)]
 
 class Driver(Table):
     driver: str
+    example: ClassVar[str] = ""  # its table, for `rig init`
     virtual: ClassVar[bool] = False
     caution: ClassVar[str] = ""  # shown before arming, and kept with the session
 
@@ -32,6 +33,8 @@ class Driver(Table):
 
 
 class StimulatorDriver(Driver):
+    gives_stimuli: ClassVar[bool] = True
+
     @abstractmethod
     def capabilities(self) -> Capabilities: ...
 

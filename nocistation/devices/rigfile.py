@@ -1,5 +1,7 @@
 """A rig file: the devices, and the limits that no protocol can loosen."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -13,7 +15,7 @@ from nocistation.devices.drivers import (
     StimulatorDriver,
     TriggerDriver,
 )
-from nocistation.model.documents import Document, Name, Table, read_document
+from nocistation.model.documents import Document, Flag, Name, Table, read_document
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.limits import Limits
 from nocistation.model.stimulus import Capabilities, Modality
@@ -35,6 +37,7 @@ class _RigFile(Table):
     buttons: dict[str, Any] | None = None
     limits: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     person: Name | None = None
+    rehearse: Flag = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Rig:
     buttons: ButtonsDriver | None
     limits: Limits
     person: str
+    rehearse: bool  # against emulators, with no port of the file opened
 
     @property
     def device(self) -> Capabilities:
@@ -63,7 +67,14 @@ class Rig:
     @property
     def simulated(self) -> bool:
         """One virtual device is enough to make every result a simulated one."""
-        return any(driver.virtual for driver in self.drivers)
+        return self.rehearse or any(driver.virtual for driver in self.drivers)
+
+    @property
+    def cautions(self) -> list[str]:
+        keyed = self.amplifier is not None and self.device.by_hand == "key"
+        found = [driver.caution for driver in self.drivers]
+        found += ["onsets are timed by a key, which is too coarse for latencies"] * keyed
+        return [caution for caution in found if caution]
 
     @property
     def wholly_virtual(self) -> bool:
@@ -83,25 +94,45 @@ def find_rig(name_or_path: str | Path, modality: Modality) -> Document:
     return read_document(path)
 
 
+def rehearsed(document: Document) -> Document:
+    """The same rig, against emulators. The session keeps this text, so it is reopened as such."""
+    rest = re.sub(r"(?m)^\s*rehearse\s*=.*\n?", "", document.text)
+    return Document(document.name, f"rehearse = true\n{rest}")
+
+
 def parse_rig(document: Document) -> Rig:
     file = document.parse(_RigFile, document.table())
-    stimulator: StimulatorDriver = _driver(document, "stimulator", file.stimulator)
-    device = stimulator.capabilities()
-    limits = document.parse(Limits, file.limits, device.modality, ("limits",))
-    if unstated := [key for key in required_limits(device) if not getattr(limits, key)]:
-        raise document.mistakes(
-            [f"limits, {key}: is missing; a rig has no default limits" for key in unstated]
-        )
-    return Rig(
+    stimulator: StimulatorDriver = parse_driver(document, "stimulator", file.stimulator)
+    rig = Rig(
         document,
         file.name or document.name.removesuffix(".toml"),
         stimulator,
-        _driver(document, "amplifier", file.amplifier),
-        _driver(document, "trigger", file.trigger),
-        _driver(document, "buttons", file.buttons),
-        limits,
+        parse_driver(document, "amplifier", file.amplifier),
+        parse_driver(document, "trigger", file.trigger),
+        parse_driver(document, "buttons", file.buttons),
+        document.parse(Limits, file.limits, stimulator.capabilities().modality, ("limits",)),
         file.person or "typical",
+        file.rehearse,
     )
+    if found := list(_mistakes(rig)):
+        raise document.mistakes(found)
+    return rig
+
+
+def _mistakes(rig: Rig) -> Iterator[str]:
+    for key in required_limits(rig.device) if rig.stimulator.gives_stimuli else ():
+        if not getattr(rig.limits, key):
+            yield f"limits, {key}: is missing; a rig has no default limits"
+    if not rig.stimulator.virtual and not rig.rehearse and rig.simulated:
+        yield (
+            "a real stimulator cannot be mixed with virtual devices: the screen would say "
+            "SIMULATED while a person is stimulated"
+        )
+    if rig.amplifier is None and (rig.trigger or rig.device.by_hand == "trigger"):
+        yield "amplifier: is missing, and triggers need one to arrive at"
+    addresses = [address for driver in rig.drivers for address in driver.addresses()]
+    for address in sorted({a for a in addresses if addresses.count(a) > 1}):
+        yield f"{address} is given to two devices"
 
 
 def required_limits(device: Capabilities) -> list[str]:
@@ -110,7 +141,7 @@ def required_limits(device: Capabilities) -> list[str]:
     return [key for key in Limits.model_fields if key not in others]
 
 
-def _driver(document: Document, role: Role, table: dict[str, Any] | None) -> Any:
+def parse_driver(document: Document, role: Role, table: dict[str, Any] | None) -> Any:
     if table is None:
         return None
     name, known = table.get("driver"), drivers(role)

@@ -87,10 +87,14 @@ class RunningAverage:
             return Epoch(None, f"operator: {trial.rejected}")
         if trial.outcome == "failed" or trial.cut_short:
             return Epoch(None, "cut short" if trial.cut_short else "not delivered")
+        if trial.trigger_flag is not None and trial.outcome == "delivered":
+            return Epoch(None, f"{trial.trigger_flag} trigger")
         if trial.outcome == "unknown" or trial.onset_s is None or trial.onset_source == "clock":
             if growing and latest:
                 return None  # its outcome and trigger may be on their way
-            return Epoch(None, "outcome unknown" if trial.outcome == "unknown" else "no trigger")
+            return Epoch(
+                None, "outcome unknown" if trial.outcome == "unknown" else "missing trigger"
+            )
         return self._cutter.cut(reader, segments, trial.onset_s, growing)
 
     def _describe(
@@ -170,7 +174,8 @@ class RunningAverage:
 
 def _basis(trial: Trial) -> tuple[object, ...]:
     """What a trial's epoch depends on."""
-    return trial.outcome, trial.onset_s, trial.onset_source, trial.rejected, trial.cut_short
+    onset = (trial.onset_s, trial.onset_source, trial.trigger_flag)
+    return trial.outcome, trial.rejected, trial.cut_short, *onset
 
 
 def _listed(wave: Waves) -> list[float]:

@@ -1,5 +1,7 @@
 """How each electrode is doing, judged on the last few seconds of raw signal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +12,24 @@ from nocistation.model.signal import Montage
 FLAT_BELOW_UV = 0.5
 NOISY_ABOVE_UV = 40
 MAINS_ABOVE_UV = 15
+MAINS_HZ = (50, 60)
 TRACE_STRETCHES = 160
+
+
+def line_amplitude_uv(
+    signal: NDArray[np.floating], rate_hz: float, near_hz: Sequence[float]
+) -> NDArray[np.float64]:
+    """For each channel, the peak amplitude of the strongest sine within 1 Hz of any of these.
+
+    Padding the Hann window's FFT eightfold keeps a sine between two bins from reading low.
+    """
+    window = np.hanning(signal.shape[1])
+    length = 8 * len(window)
+    hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    near = np.any([np.abs(hz - centre) <= 1 for centre in near_hz], axis=0)
+    centred = signal - signal.mean(axis=1, keepdims=True)
+    peaks = [np.abs(np.fft.rfft(row * window, length)[near]).max(initial=0) for row in centred]
+    return np.asarray(np.array(peaks) * 2 / window.sum(), dtype=np.float64)
 
 
 def channel_states(data: NDArray[np.float32], montage: Montage) -> Traces:
@@ -22,9 +41,7 @@ def channel_states(data: NDArray[np.float32], montage: Montage) -> Traces:
     samples, rate_hz = data.shape[1], montage.rate_hz
     signal = band_pass(np.nan_to_num(data, posinf=0, neginf=0), (1, 0), rate_hz, slice(0, samples))
     noise_uv = np.median(np.abs(signal), axis=1) / 0.6745
-    window, hz = np.hanning(samples), np.fft.rfftfreq(samples, 1 / rate_hz)
-    spectrum = np.abs(np.fft.rfft(signal * window)) * 2 / window.sum()
-    mains_uv = spectrum[:, (np.abs(hz - 50) <= 1) | (np.abs(hz - 60) <= 1)].max(axis=1, initial=0)
+    mains_uv = line_amplitude_uv(signal, rate_hz, MAINS_HZ)
     # The lowest and highest of each stretch: plain thinning would make mains look like alpha.
     starts = np.arange(TRACE_STRETCHES) * samples // TRACE_STRETCHES
     envelope = [extreme.reduceat(signal, starts, axis=1) for extreme in (np.minimum, np.maximum)]

@@ -116,7 +116,7 @@ def _condition(trials: list[Trial], average: Average | None) -> Condition:
 
 
 def _warnings(reader: Reader, trials: list[Trial]) -> list[str]:
-    gaps = reader.entries(log.Gap)
+    gaps, flags = reader.entries(log.Gap), reader.entries(log.TriggerFlag)
     found = [
         *map(str, reader.entries(log.AdverseEvent)),
         *(str(stop) for stop in reader.entries(log.Stopped) if not stop.confirmed),
@@ -126,6 +126,8 @@ def _warnings(reader: Reader, trials: list[Trial]) -> list[str]:
             if t.outcome == "unknown"
         ),
         *(map(str, gaps) if len(gaps) <= 3 else [f"the signal has {len(gaps)} gaps; see the log"]),
+        *(map(str, flags) if len(flags) <= 3 else [f"{len(flags)} triggers were flagged"]),
+        *(str(report) for report in reader.entries(log.DeviceReport) if report.problem),
         *(notice.text for notice in reader.entries(log.Notice) if notice.warning),
     ]
     return list(dict.fromkeys(found))

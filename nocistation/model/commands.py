@@ -36,6 +36,14 @@ class Arm:
 
 
 @dataclass(frozen=True)
+class Confirm:
+    """What the stimulator is waiting for has been done."""
+
+    token: int
+    text: str
+
+
+@dataclass(frozen=True)
 class Pause:
     reason: str = "paused by the operator"
 
@@ -117,6 +125,7 @@ Command = (
     | TakeControl
     | Stop
     | Arm
+    | Confirm
     | Pause
     | Hold
     | Recover

@@ -34,7 +34,8 @@ class Track:
 @dataclass(frozen=True)
 class TrialView:
     trial: int
-    stimulus: Stimulus
+    level: str
+    site: str
     answer: str = ""
 
 
@@ -52,6 +53,8 @@ class Snapshot:
     current: int | None = None  # None: every step is done
     upcoming: Stimulus | None = None
     countdown_s: int | None = None
+    waiting: str = ""  # what must happen before the stimulus can
+    confirm: bool = False  # and the operator must say when it has
     held: bool = False
     ending: bool = False
     question: Question | None = None

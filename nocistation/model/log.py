@@ -87,14 +87,48 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Onset:
-    """Seconds from the first sample. `clock` says that the trigger never came."""
+    """Seconds from the first sample: by our own trigger, another system's marker, or a key."""
 
     trial: int
     onset_s: float
-    source: Literal["trigger", "marker", "clock"]
+    source: Literal["trigger", "marker", "key"]
 
     def __str__(self) -> str:
         return f"trial {self.trial} began at {self.onset_s:.3f} s, by the {self.source}"
+
+
+@dataclass(frozen=True)
+class TriggerFlag:
+    trial: int
+    problem: Literal["missing", "doubled", "late"]
+
+    def __str__(self) -> str:
+        return f"the trigger of trial {self.trial} was {self.problem} in the EEG"
+
+
+@dataclass(frozen=True)
+class OtherMarker:
+    """A marker in the EEG that belongs to no trial."""
+
+    label: str
+    onset_s: float
+
+    def __str__(self) -> str:
+        return f"marker '{self.label}' at {self.onset_s:.3f} s"
+
+
+@dataclass(frozen=True)
+class DeviceReport:
+    """What the stimulator says it did. `trace` is (seconds from the onset, intensity)."""
+
+    trial: int
+    values: dict[str, float]
+    trace: tuple[tuple[float, float], ...] = ()
+    problem: str = ""
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{name} {value:g}" for name, value in self.values.items())
+        return f"trial {self.trial} as the device reports it: {values}{_because(self.problem)}"
 
 
 @dataclass(frozen=True)
@@ -286,6 +320,9 @@ Entry = (
     | Intent
     | Outcome
     | Onset
+    | TriggerFlag
+    | OtherMarker
+    | DeviceReport
     | Reaction
     | Answer
     | RepeatDecided

@@ -24,6 +24,8 @@ _UNITS: dict[str, tuple[str, float]] = {
     "V": ("µV", 1e6),
     "mJ/mm²": ("mJ/mm²", 1),
     "J/cm²": ("mJ/mm²", 10),
+    "W": ("W", 1),
+    "mW": ("W", 1e-3),
     "mN": ("mN", 1),
     "N": ("mN", 1e3),
     "°C/s": ("°C/s", 1),

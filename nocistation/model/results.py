@@ -26,6 +26,8 @@ class Trial:
     run: int
     onset_source: str | None
     rt_source: str | None
+    trigger_flag: str | None
+    reported: str | None  # JSON
     simulated: int
 
 

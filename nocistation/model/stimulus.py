@@ -80,7 +80,10 @@ class Capabilities:
         return INTENSITY_UNIT[self.modality]
 
     def fluence_mj_mm2(self, stimulus: Stimulus) -> float | None:
-        """All of a laser stimulus's energy, on one spot."""
+        """On the spot that gets most: every pulse whose beam overlaps it counts in full."""
         if self.beam_mm is None:
             return None
-        return stimulus.dose * 1000 / (math.pi * (self.beam_mm / 2) ** 2)
+        spots, beam_mm = stimulus.spots_mm, self.beam_mm
+        overlapping = (sum(math.dist(a, b) < beam_mm - 1e-9 for b in spots) for a in spots)
+        energy_mj = stimulus.intensity * 1000 * max(overlapping, default=stimulus.pulses)
+        return energy_mj / (math.pi * (self.beam_mm / 2) ** 2)

@@ -6,10 +6,10 @@ from nocistation.model import log
 from nocistation.model.events import StepStatus
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Capabilities
-from nocistation.protocols.block import NO_SCALE
-from nocistation.protocols.checklist import Checklist
+from nocistation.protocols.block import NO_SCALE, Block
 from nocistation.protocols.protocol import Protocol
 from nocistation.protocols.requests import Ask, Done, Given, Inputs, Request
+from nocistation.protocols.threshold import ThresholdStep
 
 REPEAT_QUESTION = "repeat"
 _TEST_PULSE_SCALE = "pain"
@@ -31,9 +31,8 @@ class TrialState:
 
     @property
     def given(self) -> Given:
-        assert self.intent.stimulus is not None
         value = self.answer.value if self.answer and not (self.rejected or self.cut_short) else None
-        return Given(self.intent.stimulus.intensity, value)
+        return Given(self.intent.stimulus.intensity if self.intent.stimulus else 0, value)
 
 
 @dataclass
@@ -93,6 +92,12 @@ class Course:
         return next((i for i, state in enumerate(self.steps) if state.status == "pending"), None)
 
     @property
+    def position(self) -> tuple[int | None, int]:
+        """The current step, and which run of it this is."""
+        step = self.current
+        return step, 0 if step is None else self.steps[step].run
+
+    @property
     def thresholds(self) -> dict[str, log.Threshold]:
         return {state.threshold.name: state.threshold for state in self.steps if state.threshold}
 
@@ -123,7 +128,8 @@ class Course:
             return None
         trial = self.trials[-1]
         number = trial.intent.trial
-        if trial.outcome == "unknown" and trial.repeat is None and trial.intent.step is not None:
+        ours = trial.intent.step is not None and trial.intent.stimulus is not None
+        if ours and trial.outcome == "unknown" and trial.repeat is None:
             text = f"Trial {number} ({trial.intent.stimulus}) may have been given. Give it again?"
             return Question(f"{REPEAT_QUESTION} {number}", text, "yes_no")
         return self.question_of(trial) if trial.counts and trial.answer is None else None
@@ -132,8 +138,7 @@ class Course:
         name = _TEST_PULSE_SCALE
         if trial.intent.step is not None:
             does = self.protocol.steps[trial.intent.step].does
-            assert not isinstance(does, Checklist)
-            name = does.ask
+            name = does.ask if isinstance(does, Block | ThresholdStep) else NO_SCALE
         if name == NO_SCALE:
             return None
         return self.protocol.scales[name].asked(name, trial.intent.trial)

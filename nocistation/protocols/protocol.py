@@ -15,6 +15,7 @@ from nocistation.model.stimulus import Modality
 from nocistation.protocols.analysis import Analysis
 from nocistation.protocols.block import NO_SCALE, Block
 from nocistation.protocols.checklist import STANDARD_ITEMS, Checklist
+from nocistation.protocols.listen import ListenStep
 from nocistation.protocols.requests import Outline
 from nocistation.protocols.scales import BUILT_IN_SCALES, Scale
 from nocistation.protocols.stimulation import Pulse, Relative
@@ -23,7 +24,7 @@ from nocistation.protocols.threshold import ThresholdStep
 MOST_TRIALS = 100_000
 MOST_STEPS = 1_000
 
-StepKind = Checklist | ThresholdStep | Block
+StepKind = Checklist | ListenStep | ThresholdStep | Block
 
 
 class EachSite(Table):
@@ -37,6 +38,7 @@ class EachSite(Table):
 class ProtocolFile(Table):
     name: Name
     title: Sentence | None = None
+    animal: Name | None = None
     stimulus: Pulse
     limits: Limits = Limits()
     scales: dict[str, Scale] = {}  # noqa: RUF012 (pydantic copies it)
@@ -65,6 +67,7 @@ class Protocol:
     scales: Mapping[str, Scale]
     recipe: Recipe
     steps: tuple[Step, ...]
+    animal: str | None
 
     def outlines(self) -> list[Outline]:
         ceilings = {
@@ -105,6 +108,7 @@ def parse_protocol(document: Document) -> Protocol:
         scales,
         file.analysis.recipe(),
         tuple(steps),
+        file.animal,
     )
     if (most := sum(outline.most for outline in protocol.outlines())) > MOST_TRIALS:
         raise document.mistakes([f"steps: {most:,} trials are more than {MOST_TRIALS:,}"])
@@ -126,7 +130,7 @@ def _completed(
     place: str, step: StepKind, file: ProtocolFile, site: str | None, runs: Counter[str]
 ) -> Step:
     """The step with what it inherits, and a label."""
-    if isinstance(step, Checklist):
+    if isinstance(step, Checklist | ListenStep):
         return Step(place, f"{site} {step.label}" if site else step.label, step)
     inherited = dict(file.stimulus) | ({"site": site} if site else {})
     if isinstance(step, ThresholdStep):
@@ -149,7 +153,7 @@ def _step_mistakes(steps: list[Step], scales: Mapping[str, Scale]) -> Iterator[s
     found: dict[str, list[str]] = {}  # site → the thresholds that earlier steps find there
     for step in steps:
         does = step.does
-        if isinstance(does, Checklist):
+        if isinstance(does, Checklist | ListenStep):
             continue
         yield from (f"{step.place}, {mistake}" for mistake in does.mistakes())
         if does.site is None:
@@ -178,7 +182,10 @@ def _step_mistakes(steps: list[Step], scales: Mapping[str, Scale]) -> Iterator[s
 
 def _peak_mistakes(steps: list[Step], analysis: Analysis) -> Iterator[str]:
     blocks = [step.does for step in steps if isinstance(step.does, Block) and step.does.site]
-    conditions = list(dict.fromkeys(block.condition_name for block in blocks))
+    conditions = [block.condition_name for block in blocks]
+    for step in steps:
+        conditions += step.does.conditions.values() if isinstance(step.does, ListenStep) else ()
+    conditions = list(dict.fromkeys(conditions))
     named: set[tuple[str, str]] = set()
     for number, peak in enumerate(analysis.peaks or (), 1):
         for name in peak.conditions or conditions:

@@ -63,7 +63,15 @@ class Done:
     threshold: Threshold | None = None
 
 
-Request = Ask | Give | Blocked | Done
+@dataclass(frozen=True)
+class Listen:
+    """For this long, markers from another system are trials. With no `conditions`, all are."""
+
+    seconds: float
+    conditions: Mapping[str, str]
+
+
+Request = Ask | Give | Listen | Blocked | Done
 
 
 @dataclass(frozen=True)

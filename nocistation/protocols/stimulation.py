@@ -15,6 +15,7 @@ from pydantic import (
 
 from nocistation.model.documents import (
     Count,
+    Flag,
     Level,
     Name,
     Number,
@@ -30,6 +31,7 @@ from nocistation.protocols.requests import Blocked, Give, Inputs
 
 _SECONDS_TO_SET_UP = 20
 
+_Offset = Annotated[float, in_unit("mm", signed=True)]
 Interval = Annotated[
     tuple[Seconds, Seconds],
     BeforeValidator(lambda written: written if isinstance(written, list) else [written] * 2),
@@ -76,6 +78,10 @@ class Pulse(Table):
     duration: Seconds | None = None
     pulses: Count = 1
     period: Seconds | None = None
+    code: Annotated[int, Field(strict=True, ge=1, le=255)] = 1
+    ramp: Annotated[float, in_unit("°C/s")] | None = None
+    until_button: Flag = False
+    spots: tuple[tuple[_Offset, _Offset], ...] = Field(default=(), max_length=1000)
     interval: Interval | None = None
     site: Name | None = None
     reminder: Sentence | None = None
@@ -112,7 +118,17 @@ class Stimulating(Pulse):
         assert self.duration is not None
         period = self.period if self.period and self.pulses > 1 else 0.0
         return Stimulus(
-            self.modality, intensity, self.unit, self.duration, self.place, self.pulses, period
+            self.modality,
+            intensity,
+            self.unit,
+            self.duration,
+            self.place,
+            self.pulses,
+            period,
+            self.code,
+            self.ramp,
+            self.until_button,
+            self.spots,
         )
 
     def _give(self, intensity: float, inputs: Inputs, condition: str | None = None) -> Give:

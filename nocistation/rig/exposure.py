@@ -25,7 +25,7 @@ class Exposure:
                 self._given[entry.trial] = stimulus
                 self._count(stimulus, +1)
                 self.last_end_s[stimulus.site] = time_s + stimulus.length_s
-            case log.Outcome():
+            case log.Outcome() if entry.trial in self._given:
                 self._outcome(entry, time_s)
             case log.Answer(trial=int(trial)):
                 (self._too_painful.add if entry.above_ceiling else self._too_painful.discard)(trial)

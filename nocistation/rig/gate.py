@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from nocistation.devices.drivers import StimulatorDriver
 from nocistation.devices.rigfile import Rig
 from nocistation.model.limits import Limits
 from nocistation.model.quantities import on_grid, show, tidy
@@ -28,16 +29,20 @@ class Source:
 class Gate:
     """Every source is checked, so the tightest decides and none can loosen another."""
 
+    driver: StimulatorDriver
     device: Capabilities
     rig: Source
     protocol: Source
+    animal: bool
 
     @classmethod
     def of(cls, rig: Rig, protocol: Protocol) -> "Gate":
         return cls(
+            rig.stimulator,
             rig.device,
             Source("this rig's", rig.document.name, rig.limits),
             Source("this protocol's", protocol.document.name, protocol.limits),
+            protocol.animal is not None,
         )
 
     def refusal(self, stimulus: Stimulus, exposure: Exposure, at_s: float) -> str | None:
@@ -56,6 +61,11 @@ class Gate:
     def own_breaches(self, stimulus: Stimulus) -> Iterator[str]:
         """What is wrong with the stimulus itself, whatever came before. A train is judged whole."""
         device, unit = self.device, stimulus.unit
+        if not self.driver.gives_stimuli:
+            yield "this rig gives no stimuli; it can only listen"
+            return
+        if device.animals_only and not self.animal:
+            yield "this stimulator is for animals only, and the protocol names no animal"
         if (stimulus.modality, unit) != (device.modality, device.unit):
             yield f"this rig gives {device.modality} stimuli in {device.unit}, and no others"
             return
@@ -63,7 +73,8 @@ class Gate:
             yield "the stimulus holds a value that is not a number"
             return
         yield from self.above("max_intensity", stimulus.intensity, unit)
-        yield from self._outside_the_device(stimulus)
+        outside = list(self._outside_the_device(stimulus))
+        yield from outside or self.driver.objections(stimulus)
         yield from self.above("max_duration", stimulus.duration_s, "s", "a pulse of ")
         if stimulus.pulses > 1:
             if self.rig.limits.max_train is None:
@@ -133,11 +144,17 @@ class Gate:
             yield f"{stimulus.pulses} pulses are outside the stimulator's 1 to {device.max_pulses}"
         elif stimulus.pulses > 1 and stimulus.period_s <= stimulus.duration_s:
             yield "the pulses of the train overlap"
+        if stimulus.spots_mm and len(stimulus.spots_mm) != stimulus.pulses:
+            yield f"{stimulus.pulses} pulses need as many spots, not {len(stimulus.spots_mm)}"
 
     def _too_hot(self, stimulus: Stimulus) -> Iterator[str]:
+        """Only a stated ramp is credited with the time that it takes to rise."""
+        baseline, ramp = self.device.baseline, stimulus.ramp_per_s
         for source in (self.rig, self.protocol):
             for row in source.limits.max_heat or ():
-                if stimulus.intensity >= row.temperature and stimulus.dose > row.longest:
-                    what = f"{show(stimulus.dose, 's')} at {show(stimulus.intensity, '°C')}"
+                rising_s = max(row.temperature - baseline, 0) / ramp if baseline and ramp else 0
+                hot_s = tidy(stimulus.dose - rising_s * stimulus.pulses)
+                if stimulus.intensity >= row.temperature and hot_s > row.longest:
+                    what = f"{show(hot_s, 's')} at up to {show(stimulus.intensity, '°C')}"
                     limit = f"{show(row.longest, 's')} from {show(row.temperature, '°C')} up"
                     yield source.breach(what, "max_heat", limit)

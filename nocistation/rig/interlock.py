@@ -1,11 +1,18 @@
 """The only way to the stimulator. Any thread can stop it, with no help from the runner or store."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Stimulator
+from nocistation.devices.interfaces import (
+    DeviceError,
+    NotDeliveredError,
+    Press,
+    Report,
+    Stimulator,
+    Waiting,
+)
 from nocistation.model.stimulus import Stimulus
 
 BUSY_PATIENCE_S = 2
@@ -71,28 +78,42 @@ class Interlock:
             return str(error) or repr(error)
         return None
 
-    def prepare(self, stimulus: Stimulus) -> None:
-        with self._device() as stimulator:
-            stimulator.prepare(stimulus)
+    def prepare(self, stimulus: Stimulus) -> Waiting | None:
+        with self._unlatched() as stimulator:
+            return stimulator.prepare(stimulus)
 
-    def fire(self) -> None:
-        with self._device() as stimulator:
-            if not self._open:
-                raise StoppedError("a stop came first")
+    def confirm(self) -> None:
+        with self._unlatched() as stimulator:
+            stimulator.confirm()
+
+    def fire(self, mark: Callable[[], None]) -> None:
+        """The marker goes first: some devices take their time to acknowledge a fire."""
+        with self._unlatched() as stimulator:
+            try:
+                mark()
+            except DeviceError as error:
+                raise NotDeliveredError(str(error)) from None
             stimulator.fire()
 
-    def check(self) -> None:
+    def poll(self) -> Sequence[Report | Press]:
         with self._device() as stimulator:
-            stimulator.poll()
+            return stimulator.poll()
 
-    def connect(self) -> None:
+    def connect(self) -> str:
         with self._device() as stimulator:
             stimulator.close()
-            stimulator.open()
+            return stimulator.open()
 
     def disconnect(self) -> None:
         with self._device() as stimulator:
             stimulator.close()
+
+    @contextmanager
+    def _unlatched(self) -> Iterator[Stimulator]:
+        with self._device() as stimulator:
+            if not self._open:
+                raise StoppedError("a stop came first")
+            yield stimulator
 
     @contextmanager
     def _device(self) -> Iterator[Stimulator]:

@@ -1,5 +1,6 @@
 """The operator's commands: each is checked, logged under its sender's name, and carried out."""
 
+from nocistation.devices.interfaces import DeviceError
 from nocistation.engine.store.writer import StoreError
 from nocistation.model import commands, log
 from nocistation.model.codec import kind_of
@@ -56,6 +57,8 @@ def perform(runner: Runner, command: commands.Command, who: str) -> Reply:
         message = _Operator(runner, who).perform(command)
         runner.advance()
     except Exception as error:
+        if isinstance(error, DeviceError) and runner.armed:
+            runner.fail(error)
         if isinstance(error, StoreError) or not isinstance(error, NocistationError):
             runner.fail(error)
             return Reply(name, False, f"NOT SAVED: {error}")
@@ -90,6 +93,10 @@ class _Operator:
                 self._expect(command.token == self._station.token)
                 self._no_open_question()
                 runner.arm(who, self._typed_stimulus(command.typed))
+            case commands.Confirm():
+                self._expect(command.token == self._station.token)
+                runner.delivery.confirm(command.text, who)
+                runner.postpone()
             case commands.Pause():
                 runner.pause_once(_text(command.reason), who)
             case commands.Hold():
@@ -217,6 +224,8 @@ class _Operator:
         return trials[number - 1]
 
     def _no_open_question(self) -> None:
+        if self._runner.delivery.cued is not None:
+            raise NocistationError("give the stimulus that was cued, or pause, first")
         if self._course.trial_question():
             raise NocistationError("answer the open question first")
 

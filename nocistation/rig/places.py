@@ -81,6 +81,19 @@ def remembered() -> list[Path]:
     return sorted(link.readlink() for link in state_folder().glob("*.session") if link.is_file())
 
 
+def last_rig(otherwise: str) -> str:
+    """The rig file last chosen on a screen, to offer again."""
+    link = state_folder() / "last.rig"
+    return shown(link.readlink()) if link.is_file() else otherwise
+
+
+def remember_rig(rig: str) -> None:
+    link, file = state_folder() / "last.rig", Path(rig).expanduser()
+    link.unlink(missing_ok=True)
+    if file.is_file():
+        link.symlink_to(file.resolve())
+
+
 def is_running(session: Path) -> bool:
     return session.is_file() and is_claimed(file_identity(session))
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from nocistation.devices.rigfile import Rig, find_rig, parse_rig
+from nocistation.devices.rigfile import Rig, find_rig, parse_rig, rehearsed
 from nocistation.model.quantities import down_to_grid, on_grid, show, show_duration, tidy
 from nocistation.model.stimulus import DOSE_UNIT
 from nocistation.protocols.library import find_protocol
+from nocistation.protocols.listen import ListenStep
 from nocistation.protocols.protocol import Protocol, Step, parse_protocol
 from nocistation.protocols.requests import Outline
 from nocistation.rig.gate import Gate
@@ -41,9 +42,10 @@ class Plan:
         }
 
 
-def load(protocol: str | Path, rig: str | Path) -> tuple[Protocol, Rig]:
+def load(protocol: str | Path, rig: str | Path, rehearse: bool = False) -> tuple[Protocol, Rig]:
     parsed = parse_protocol(find_protocol(protocol))
-    return parsed, parse_rig(find_rig(rig, parsed.modality))
+    document = find_rig(rig, parsed.modality)
+    return parsed, parse_rig(rehearsed(document) if rehearse else document)
 
 
 def plan(protocol: Protocol, rig: Rig) -> Plan:
@@ -57,6 +59,9 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
         *_opening_breaches(protocol, outlines, gate),
         *(f"steps: {breach}" for breach in _totals(outlines, gate, certain=True)),
     ]
+    for step in protocol.steps:
+        if isinstance(step.does, ListenStep) and rig.amplifier is None:
+            breaches.append(f"{step.place}: it listens, but {rig.document.name} has no amplifier")
     if breaches:
         raise protocol.document.mistakes(breaches)
     cap = min(gate.tightest("max_intensity"), gate.device.highest)
@@ -79,7 +84,7 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
         unit=gate.device.unit,
         most_dose=tidy(sum(o.most * o.strongest.dose for o in capped if o.strongest)),
         dose_unit=DOSE_UNIT[protocol.modality],
-        cautions=tuple(dict.fromkeys(cautions)),
+        cautions=tuple(dict.fromkeys([*rig.cautions, *cautions])),
     )
 
 
@@ -94,8 +99,10 @@ def _in_step(step: Step, outline: Outline, gate: Gate) -> Iterator[str]:
     if outline.strongest is None or outline.shortest_interval_s is None:
         return
     device = gate.device
-    # What is wrong even at the lowest level lies with the pulse, whatever its intensity.
-    of_the_pulse = list(gate.own_breaches(replace(outline.strongest, intensity=device.lowest)))
+    # What is wrong at both ends of its range lies with the pulse, whatever its intensity.
+    weakest = replace(outline.strongest, intensity=max(device.lowest, device.baseline or 0))
+    at_the_top = list(gate.own_breaches(outline.strongest))
+    of_the_pulse = [breach for breach in gate.own_breaches(weakest) if breach in at_the_top]
     yield from (f"{step.place}: {breach}" for breach in of_the_pulse)
     for key, stimulus in outline.stated:
         found = (breach for breach in gate.own_breaches(stimulus) if breach not in of_the_pulse)

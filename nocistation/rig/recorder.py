@@ -1,19 +1,21 @@
-"""From the amplifier to the file: chunks, gaps, and each trial's trigger."""
+"""From the amplifier to the file: chunks and gaps, and its markers placed in the file's time."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.devices.clock import Clock
+from nocistation.devices.drivers import AmplifierDriver
 from nocistation.devices.interfaces import Amplifier, DeviceError, Reading
+from nocistation.devices.lines import LineDetector
 from nocistation.engine.store.reader import Segment
 from nocistation.engine.store.writer import Chunk
-from nocistation.model.log import Gap, Onset
+from nocistation.model.log import Gap
 from nocistation.model.signal import Montage
 from nocistation.rig.logbook import Logbook
 
 CHUNK_S = 0.25
 SILENCE_S = 1.0
-TRIGGER_PATIENCE_S = 1.5
+OTHER_MONTAGE = "the amplifier's channels or rate are not those of this session"
 
 
 class Recorder:
@@ -22,6 +24,7 @@ class Recorder:
     def __init__(
         self,
         amplifier: Amplifier,
+        settings: AmplifierDriver,
         montage: Montage,
         logbook: Logbook,
         clock: Clock,
@@ -36,7 +39,8 @@ class Recorder:
         self._offset = 0  # the file's sample number minus the amplifier's
         self._waiting: list[NDArray[np.float32]] = []
         self._heard_s = clock.now()
-        self._expected: dict[int, tuple[int, float]] = {}  # trial → earliest sample, fired at
+        self._lines = [LineDetector(line, montage) for line in settings.lines]
+        self._delay_s = settings.delay
         self._dropping_from: int | None = None
         if last:
             self._gap(round(clock.now() * montage.rate_hz) - last.stop, "the rig was interrupted")
@@ -48,13 +52,22 @@ class Recorder:
 
     def seconds_at(self, time_s: float) -> float:
         """A time on the rig's clock, in seconds from the first sample."""
-        return round(self._next / self.montage.rate_hz + time_s - self._heard_s, 6)
+        return round(self.received_s + time_s - self._heard_s, 6)
 
-    def expect_trigger(self, trial: int, fired_s: float) -> None:
-        self._expected[trial] = (self._next, fired_s)
+    @property
+    def received_s(self) -> float:
+        """Where the signal ends. Whatever happens from now on lies after it."""
+        return self._next / self.montage.rate_hz
 
-    def poll(self) -> None:
-        """Store what has arrived. Raises `DeviceError` while the amplifier is silent or gone."""
+    @property
+    def timing(self) -> dict[str, float]:
+        return {"stated_delay_s": self._delay_s, **self._amplifier.timing()}
+
+    def poll(self) -> list[tuple[float, str]]:
+        """Store what has arrived, and give its markers as (seconds from the first sample, label).
+
+        Raises `DeviceError` while the amplifier is silent or gone.
+        """
         try:
             readings = self._amplifier.read()
         except DeviceError:
@@ -66,27 +79,18 @@ class Recorder:
                 self.flush()
             if now - self._heard_s > SILENCE_S:
                 raise DeviceError("the amplifier has gone silent")
-            return
+            return []
         arrived = sum(reading.lost + reading.data.shape[1] for reading in readings)
         unaccounted = round((now - self._heard_s) * self.montage.rate_hz) - arrived
         if unaccounted > SILENCE_S * self.montage.rate_hz:
             self._offset += self._gap(unaccounted, "the amplifier was silent")
-        for reading in readings:
-            self._take(reading)
         self._heard_s = now
+        return sorted(marker for reading in readings for marker in self._take(reading))
 
-    def overdue_triggers(self) -> list[int]:
-        """Trials whose trigger never came. They keep the onset that the clock gave them."""
-        now = self._clock.now()
-        late = [t for t, (_, fired) in self._expected.items() if now - fired > TRIGGER_PATIENCE_S]
-        for trial in late:
-            del self._expected[trial]
-        return late
-
-    def reconnect(self) -> None:
-        self._amplifier.close()
-        if self._amplifier.open() != self.montage:
-            raise DeviceError("the amplifier's channels or rate are not those of this session")
+    def reopened(self, montage: Montage) -> None:
+        if montage != self.montage:
+            self._amplifier.close()
+            raise DeviceError(OTHER_MONTAGE)
         now = self._clock.now()
         self._gap(round((now - self._heard_s) * self.montage.rate_hz), "the amplifier was lost")
         self._offset, self._heard_s = self._next, now
@@ -103,18 +107,23 @@ class Recorder:
             self._report_gap(self._dropping_from, first, "the file could not be written")
             self._dropping_from = None
 
-    def _take(self, reading: Reading) -> None:
+    def _take(self, reading: Reading) -> list[tuple[float, str]]:
         if reading.lost:
             self._gap(reading.lost, f"the amplifier lost {reading.lost} samples")
+        rate_hz = self.montage.rate_hz
+        # A line's channel is as late as the EEG is, so the stated delay does not apply to it.
+        markers = [
+            (sample / rate_hz, line.label)
+            for line in self._lines
+            for sample in line.crossings(reading.data, self._next)
+        ]
+        late = self._offset + round(self._delay_s * rate_hz)
+        markers += [((marker.sample + late) / rate_hz, marker.label) for marker in reading.markers]
         self._waiting.append(reading.data)
         self._next += reading.data.shape[1]
-        for marker in reading.markers:
-            sample = marker.sample + self._offset
-            if trials := [t for t, (earliest, _) in self._expected.items() if earliest <= sample]:
-                del self._expected[trials[0]]
-                self._logbook.report(Onset(trials[0], sample / self.montage.rate_hz, "trigger"))
-        if sum(data.shape[1] for data in self._waiting) >= CHUNK_S * self.montage.rate_hz:
+        if sum(data.shape[1] for data in self._waiting) >= CHUNK_S * rate_hz:
             self.flush()
+        return markers
 
     def _gap(self, samples: int, reason: str) -> int:
         self.flush()

@@ -2,23 +2,24 @@
 
 import math
 import traceback
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from nocistation.devices.interfaces import DeviceError, NotDeliveredError
 from nocistation.engine.store.writer import StoreError
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.requests import Done, Give
+from nocistation.rig.delivery import INTENT_LEAD_S, Delivery
 from nocistation.rig.interlock import USE_THE_HARDWARE_STOP, StoppedError, StopReport
 from nocistation.rig.logbook import RIG
+from nocistation.rig.senses import Senses
 from nocistation.rig.states import TRANSITIONS, Trigger, allows
 from nocistation.rig.station import Station
 
 COUNTDOWN_S = 3.0  # from arming to the first stimulus, at the least
 HANDS_CLEAR_S = 2.0  # from the operator's last entry to the next stimulus, at the least
-INTENT_LEAD_S = 0.02  # the intent is written this long before the onset, so as not to delay it
-REACTION_WINDOW_S = 3.0
+READY_S = 1.0  # from the end of a wait for the stimulator to the stimulus, at the least
+REPORT_S = 1.5  # from the end of a stimulus to the last that its device has to say of it
 CHECKS_APART_S = 0.5
 TEST_PULSE = "test pulse"
 TERMINAL_LOST = "the operator's terminal stopped answering"
@@ -34,14 +35,6 @@ class _Arming:
     test_pulse: Stimulus | None
 
 
-@dataclass(frozen=True)
-class _Fired:
-    trial: int
-    at_s: float
-    ends_s: float  # by the schedule, so that small delays do not add up
-    outcome: log.Outcome
-
-
 class Runner:
     """One thread calls `tick` and everything else here. Only `Interlock.stop` is for others."""
 
@@ -52,8 +45,8 @@ class Runner:
         self.alarm = ""
         self.held = False
         self._arming: _Arming | None = None
-        self._fired: _Fired | None = None
-        self._awaiting_reaction = False
+        self.delivery = Delivery(station)
+        self.senses = Senses(station, self.delivery, self.pause, self.fail)
         self._not_before_s = 0.0
         self._checked_s = -math.inf
         self._faults: set[str] = set()
@@ -72,6 +65,8 @@ class Runner:
 
     @property
     def upcoming(self) -> Give | None:
+        if self.delivery.cued is not None:
+            return None
         if self._arming is not None and self._arming.test_pulse is not None:
             return Give(self._arming.test_pulse, 0)
         request = self.station.request
@@ -85,7 +80,7 @@ class Runner:
             return None
         return max(
             self._not_before_s,
-            self._fired.ends_s + give.interval_s if self._fired else 0,
+            self.delivery.last.ends_s + give.interval_s if self.delivery.last else 0,
             self.station.gate.earliest_s(give.stimulus.site, self.station.exposure),
         )
 
@@ -98,7 +93,7 @@ class Runner:
         return None if due_s is None else due_s - INTENT_LEAD_S
 
     def tick(self) -> None:
-        for duty in (self.take_stops, self._watch, self._record, self.advance, self._stimulate):
+        for duty in (self.take_stops, self._watch, self._sense, self.advance, self._stimulate):
             if self.state == "ended":
                 return
             try:
@@ -118,7 +113,7 @@ class Runner:
         if not station.desk.present:
             raise NocistationError(f"nothing can be armed: {TERMINAL_LOST}")
         self.admit(give.stimulus, who)
-        arming = _Arming(self._step_and_run(), who, self.state == "paused", test_pulse)
+        arming = _Arming(station.course.position, who, self.state == "paused", test_pulse)
         if not station.interlock.release():
             raise NocistationError("nothing was armed: a stop came first")
         what = f"{TEST_PULSE}, {test_pulse}" if test_pulse else f"next {give.stimulus}"
@@ -148,7 +143,7 @@ class Runner:
             self.pause(reason, who)
 
     def fail(self, error: Exception) -> None:
-        if isinstance(error, RefusedError):
+        if isinstance(error, RefusedError | StoppedError):
             return
         reason = str(error) if isinstance(error, NocistationError) else f"internal error: {error!r}"
         if reason not in self._faults:
@@ -162,18 +157,23 @@ class Runner:
         if not allows(self.state, "recover"):
             raise NocistationError("there is no fault to recover from")
         self.station.reconnect()
+        self.senses.reconnected()
+        self.station.watchdog.time_trouble()  # connecting takes time, which is no stall
         self._faults.clear()
         self.alarm = ""
         self._move("recover", "the fault has cleared", who)
 
     def end(self, who: str, reason: str) -> None:
-        """Closes the session as soon as the last stimulus's epoch is in the file."""
+        """Closes the session as soon as the last stimulus is over, and all of it is in the file."""
         station = self.station
         complete = station.request is None
         if self.armed or not complete:
             self.pause_once("the session is ending", who)
-        tail_s = station.tail_s(with_margin=complete)
-        at_s = self._fired.at_s + tail_s if self._fired else 0
+        last, tail_s = self.delivery.last, station.tail_s(with_margin=complete)
+        at_s = self.senses.last_heard_trial_s + tail_s
+        if last is not None:
+            over_s = last.ends_s if not last.outcome.cut_short else station.clock.now()
+            at_s = max(at_s, last.at_s + tail_s, over_s + REPORT_S)
         self._ending = (log.Ended("completed" if complete else "stopped", reason), who, at_s)
 
     def take_stops(self) -> None:
@@ -193,8 +193,13 @@ class Runner:
             assert step is not None
             label = course.protocol.steps[step].label
             station.logbook.report(log.StepFinished(step, label, done.threshold))
-        if self._arming is not None and self._arming.step != self._step_and_run():
+        if self._arming is not None and self._arming.step != station.course.position:
             self._move("disarm", "")
+        elif (arming := self._arming) and arming.test_pulse and self._has_fired_once():
+            self._move("pause" if arming.from_pause else "disarm", "the test pulse was given")
+
+    def _has_fired_once(self) -> bool:
+        return self.state == "running" and self.delivery.cued is None
 
     def _watch_the_time(self) -> None:
         if trouble := self.station.watchdog.time_trouble():
@@ -212,27 +217,9 @@ class Runner:
             station.logbook.flush()
             if trouble := station.watchdog.disk_trouble():
                 self.fail(StoreError(trouble))
-            station.interlock.check()
 
-    def _record(self) -> None:
-        for listen in (self._read_buttons, self.station.record):
-            try:
-                listen()
-            except DeviceError as error:
-                self.fail(error)
-        for trial in self.station.recorder.overdue_triggers() if self.station.recorder else ():
-            self.pause(f"the trigger of trial {trial} did not arrive in the EEG")
-
-    def _read_buttons(self) -> None:
-        station, fired = self.station, self._fired
-        for press in station.buttons.presses() if station.buttons else ():
-            if press.button == "stop":
-                station.interlock.stop("participant", by_participant=True)
-            elif fired and self._awaiting_reaction and press.time_s > fired.at_s:
-                self._awaiting_reaction = False
-                if (delay_s := press.time_s - fired.at_s) <= REACTION_WINDOW_S:
-                    reaction = log.Reaction(fired.trial, round(delay_s * 1000, 1), press.source)
-                    station.logbook.report(reaction)
+    def _sense(self) -> None:
+        self.senses.poll()
         self.take_stops()
 
     def _stimulate(self) -> None:
@@ -240,14 +227,16 @@ class Runner:
         if give is None or due_s is None:
             return
         self.admit(give.stimulus, at_s=due_s)
-        if station.clock.now() < due_s - INTENT_LEAD_S:
+        if not self.delivery.prepare(give.stimulus):
+            self.postpone(READY_S)
+        elif station.clock.now() < due_s - INTENT_LEAD_S:
             return
-        if station.desk.unattended >= station.gate.tightest("max_unattended"):
+        elif station.desk.unattended >= station.gate.tightest("max_unattended"):
             self.pause(f"no key was pressed for {station.desk.unattended} stimuli. Are you there?")
-            return
-        station.interlock.prepare(give.stimulus)
-        self._fire(give, due_s)
-        self.advance()
+        else:
+            self._fire(give, due_s)
+            self.take_stops()
+            self.advance()
 
     def _fire(self, give: Give, due_s: float) -> None:
         station, arming = self.station, self._arming
@@ -258,35 +247,15 @@ class Runner:
         self._move("fire", "")
         intent = log.Intent(trial, label, give.stimulus, give.condition, step, run)
         station.logbook.commit(intent, arming.who)
-        station.clock.sleep_until(due_s)
-        error: Exception | None = None
-        sent = False
         try:
+            station.clock.sleep_until(due_s)
             # The write may have stalled, so look again at all that can have changed meanwhile.
-            self._read_buttons()
+            self.senses.read_buttons()
             self._watch_the_time()
-            at_s = station.clock.now()
-            sent = True
-            station.interlock.fire()
-        except Exception as caught:
-            error = caught
-        if not sent or isinstance(error, NotDeliveredError):
-            station.logbook.report(log.Outcome(trial, "failed", str(error)))
-        else:
-            result: log.Delivery = "unknown" if error else "delivered"
-            outcome = log.Outcome(trial, result, str(error or ""), station.seconds_at(at_s))
-            start_s = due_s if at_s - due_s < INTENT_LEAD_S else at_s
-            self._fired = _Fired(trial, at_s, start_s + give.stimulus.length_s, outcome)
-            self._awaiting_reaction = True
-            station.desk.unattended += 1
-            if station.recorder:
-                station.recorder.expect_trigger(trial, at_s)
-            station.logbook.report(outcome)
-        if error is not None and not isinstance(error, StoppedError):
-            raise error
-        self.take_stops()
-        if arming.test_pulse and self.armed:
-            self._move("pause" if arming.from_pause else "disarm", "the test pulse was given")
+        except Exception as error:
+            self.delivery.failed(intent, error)
+            raise
+        self.delivery.fire(intent, due_s)
 
     def _stopped(self, report: StopReport) -> None:
         who = report.who
@@ -309,16 +278,13 @@ class Runner:
         """After an abort. `failure` is why the stimulator did not confirm it."""
         if self.state == "ended":
             return
-        logbook, fired = self.station.logbook, self._fired
         if failure is not None:
             self.alarm, trigger = f"{USE_THE_HARDWARE_STOP} ({failure})", "fault"
         self._move(trigger, reason, who)
         if failure is not None:
-            logbook.report(log.Stopped(False, by_participant, failure), who)
-        elif fired and self.station.clock.now() < fired.ends_s and not fired.outcome.detail:
-            cut = replace(fired.outcome, detail="cut short", cut_short=True)
-            self._fired = replace(fired, outcome=cut)
-            logbook.report(cut)
+            self.station.logbook.report(log.Stopped(False, by_participant, failure), who)
+        else:
+            self.delivery.aborted()
 
     def _move(self, trigger: Trigger, reason: str, who: str = RIG) -> None:
         before = (self.state, self.reason)
@@ -326,6 +292,7 @@ class Runner:
         if not self.armed:
             self.station.interlock.shut()
             self._arming, self.held = None, False
+            self.delivery.disarmed()
         if before[0] == self.state == "faulted":
             self.station.logbook.report(log.Notice(reason), who)  # the first cause stays on show
         elif (self.state, reason) != before:
@@ -335,8 +302,7 @@ class Runner:
     def _close(self, ended: log.Ended, who: str) -> None:
         station = self.station
         self._ending = None
-        if station.recorder:
-            station.recorder.flush()
+        station.wind_up()
         try:
             if not station.logbook.flush():
                 raise StoreError(station.logbook.failure)
@@ -345,10 +311,6 @@ class Runner:
             self.fail(StoreError(f"it cannot end without losing data: {error}"))
         else:
             self._move("end", ended.status, who)
-
-    def _step_and_run(self) -> tuple[int | None, int]:
-        course = self.station.course
-        return course.current, 0 if course.current is None else course.steps[course.current].run
 
 
 class RefusedError(NocistationError):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from nocistation.model.events import Snapshot, StepView, Track, TrialView
 from nocistation.model.log import show_answer
+from nocistation.model.quantities import show
 from nocistation.protocols.block import Block
 from nocistation.protocols.course import Course, TrialState
 from nocistation.protocols.requests import Ask, Blocked
@@ -29,7 +30,9 @@ class Snapshots:
         if self._settled.token != station.token:
             self._settled = _from_the_log(station)
         desk, due_s, give = station.desk, runner.due_s, runner.upcoming
-        left = int(station.gate.tightest("max_unattended")) - desk.unattended
+        left = station.gate.tightest("max_unattended") - desk.unattended
+        waiting, listening_s = runner.delivery.waiting, runner.senses.listening_ends_s
+        due_s = listening_s or (None if waiting else due_s)
         asking = runner.armed and desk.unattended > 0 and left <= PRESENCE_NOTICE
         return replace(
             self._settled,
@@ -37,10 +40,12 @@ class Snapshots:
             reason=runner.reason,
             upcoming=give.stimulus if give else None,
             countdown_s=None if due_s is None else max(math.ceil(due_s - station.clock.now()), 0),
+            waiting=waiting.text if waiting else "",
+            confirm=bool(waiting and waiting.confirm),
             held=runner.held,
             ending=runner.ending,
             controller=None if desk.controller is None else desk.names[desk.controller],
-            stimuli_before_check=left if asking else None,
+            stimuli_before_check=int(left) if asking else None,
             alarm=runner.alarm,
             warnings=tuple(station.warnings),
         )
@@ -107,8 +112,9 @@ def _latest_track(course: Course) -> Track | None:
 
 
 def _trial(trial: TrialState) -> TrialView:
-    assert trial.intent.stimulus is not None
+    stimulus = trial.intent.stimulus
+    level = show(stimulus.intensity, stimulus.unit) if stimulus else trial.intent.condition or ""
     answer = show_answer(trial.answer.form, trial.answer.value) if trial.answer else ""
     if trial.outcome != "delivered":
         answer = f"{trial.outcome or ''} {answer}".strip()
-    return TrialView(trial.intent.trial, trial.intent.stimulus, answer)
+    return TrialView(trial.intent.trial, level, stimulus.site if stimulus else "", answer)

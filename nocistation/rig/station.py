@@ -5,14 +5,13 @@ from contextlib import ExitStack
 from datetime import datetime
 
 from nocistation.devices.clock import Clock
-from nocistation.devices.interfaces import Amplifier, DeviceError, Voice
+from nocistation.devices.interfaces import DeviceError, Voice
 from nocistation.devices.rigfile import Rig, parse_rig
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.person import Person, load_person
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.filtering import margin_samples
 from nocistation.engine.store import disk
-from nocistation.engine.store.claims import claim
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import StoreError, Writer, versions
 from nocistation.model import log
@@ -25,14 +24,23 @@ from nocistation.protocols.requests import Request
 from nocistation.rig.desk import Desk
 from nocistation.rig.exposure import Exposure
 from nocistation.rig.gate import Gate
-from nocistation.rig.interlock import Interlock
+from nocistation.rig.hardware import Hardware
 from nocistation.rig.logbook import Logbook
-from nocistation.rig.recorder import Recorder
+from nocistation.rig.recorder import OTHER_MONTAGE, Recorder
+from nocistation.rig.triggers import Triggers
 from nocistation.rig.watchdog import Machine, Watchdog
 
 _LONGEST_TAIL_S = 10
 _DISK_ALLOWANCE = 2  # sessions overrun their plan
-_BESIDE_THE_POINT = (log.Onset, log.Reaction, log.Gap, log.Note, log.Notice)
+_BESIDE_THE_POINT = (
+    log.Onset,
+    log.OtherMarker,
+    log.DeviceReport,
+    log.Reaction,
+    log.Gap,
+    log.Note,
+    log.Notice,
+)
 
 
 def documents_of(header: Header) -> tuple[Protocol, Rig]:
@@ -84,13 +92,16 @@ class Station:
         self.room = Room(
             clock, self.header.seed or 0, person or load_person(rig.person), [s for s in given if s]
         )
-        self.voice: Voice | None = self.room.participant if rig.stimulator.virtual else None
-        self.interlock = Interlock(rig.stimulator.build(self.room))
-        self.buttons = rig.buttons.build(self.room) if rig.buttons else None
+        speaks = rig.stimulator.virtual or rig.rehearse
+        self.voice: Voice | None = self.room.participant if speaks else None
         self.recorder: Recorder | None = None
+        self.triggers: Triggers | None = None
         with ExitStack() as opened:
-            self._connect(opened, writer, reader)
-            self._log_opening(writer, past)
+            self.hardware = Hardware(rig, self.room, opened)
+            self.interlock = self.hardware.interlock
+            devices = [self.interlock.connect(), self.hardware.open_buttons()]
+            devices.append(self._start_recording(writer, reader))
+            self._log_opening(writer, past, [device for device in devices if device])
             self._opened = opened.pop_all()
 
     @property
@@ -110,69 +121,78 @@ class Station:
         margin_s = margin_samples(recipe.band_hz, rate_hz) / rate_hz if with_margin else 0
         return recipe.epoch_ms[1] / 1000 + 0.25 + min(margin_s, _LONGEST_TAIL_S)
 
-    def record(self) -> None:
-        if self.recorder is not None:
-            self._amplifier_lost = True
-            self.recorder.poll()
-            self._amplifier_lost = False
+    def record(self) -> list[tuple[float, str]]:
+        assert self.recorder is not None
+        self._amplifier_lost = True
+        markers = self.recorder.poll()
+        self._amplifier_lost = False
+        return markers
 
     def reconnect(self) -> None:
         """Raises at the first thing that still does not work."""
         self.interlock.connect()
         if failure := self.interlock.abort():
             raise DeviceError(failure)
-        if self.buttons:
-            self.buttons.close()
-            self.buttons.open()
-        if self.recorder and self._amplifier_lost:
-            self.recorder.reconnect()
+        self.hardware.open_buttons()
+        if self.recorder:
+            if self._amplifier_lost:
+                self.recorder.reopened(self.hardware.open_amplifier())
+                self._amplifier_lost = False
+            self.hardware.open_trigger(self.recorder.montage.rate_hz)
         if trouble := self.watchdog.disk_trouble():
             raise StoreError(trouble)
         if not self.logbook.flush():
             raise StoreError(self.logbook.failure)
 
-    def close(self) -> None:
-        """Leave the devices safe and free, and all that can be written in the file."""
+    def wind_up(self) -> None:
+        """Before the end is logged: the last of the signal, and how the amplifier's clock ran."""
         if self.recorder:
             self.recorder.flush()
-        self.logbook.flush()
-        self._opened.close()
+            if any((timing := self.recorder.timing).values()):
+                figures = ", ".join(f"{name} {value:.9g}" for name, value in timing.items())
+                self.logbook.report(log.Notice(f"amplifier timing: {figures}"))
 
-    def _connect(self, opened: ExitStack, writer: Writer, reader: Reader) -> None:
-        for address in {a for driver in self.rig.drivers for a in driver.addresses()}:
-            opened.enter_context(claim(f"device {address}", address))
-        opened.callback(self.interlock.disconnect)
-        self.interlock.connect()
-        opened.callback(self.interlock.abort)
-        if self.buttons:
-            opened.callback(self.buttons.close)
-            self.buttons.open()
-        if self.rig.amplifier:
-            amplifier = self.rig.amplifier.build(self.room)
-            opened.callback(amplifier.close)
-            self.recorder = self._start_recording(amplifier, writer, reader)
-        elif trouble := self.watchdog.disk_trouble():
-            raise StoreError(trouble)
+    def close(self) -> None:
+        """Leave the devices safe and free, and all that can be written in the file."""
+        with self._opened:
+            if self.recorder:
+                self.recorder.flush()
+            self.logbook.flush()
 
-    def _start_recording(self, amplifier: Amplifier, writer: Writer, reader: Reader) -> Recorder:
-        montage = amplifier.open()
+    def _start_recording(self, writer: Writer, reader: Reader) -> str | None:
+        """Says what the trigger device is, if there is one."""
+        amplifier, settings = self.hardware.amplifier, self.hardware.amplifier_settings
+        if amplifier is None or settings is None:
+            self._need_room(0)
+            return None
+        montage = self.hardware.open_amplifier()
         try:
             EpochCutter(self.header.recipe, montage)
         except NocistationError as error:
             raise NocistationError(f"{self.header.protocol}: analysis, {error}") from None
-        outlines = zip(self.course.protocol.outlines(), self.course.steps, strict=True)
-        left_s = sum(outline.seconds[1] for outline, step in outlines if step.status == "pending")
-        needed = left_s * montage.rate_hz * len(montage.channels) * 4 * _DISK_ALLOWANCE
-        if trouble := self.watchdog.disk_trouble(needed):
-            raise StoreError(trouble)
+        self._need_room(montage.rate_hz * len(montage.channels) * 4)
+        if reader.montage not in (None, montage):
+            raise DeviceError(OTHER_MONTAGE)
+        trigger = self.hardware.open_trigger(montage.rate_hz)
         if reader.montage is None:
             writer.set_montage(montage)
-        elif reader.montage != montage:
-            raise DeviceError("the amplifier's channels or rate are not those of this session")
-        return Recorder(amplifier, montage, self.logbook, self.clock, reader.last_segment())
+        last = reader.last_segment()
+        self.recorder = Recorder(amplifier, settings, montage, self.logbook, self.clock, last)
+        self.triggers = Triggers(settings)
+        return trigger
 
-    def _log_opening(self, writer: Writer, past: Sequence[log.Record]) -> None:
+    def _need_room(self, bytes_a_second: float) -> None:
+        outlines = zip(self.course.protocol.outlines(), self.course.steps, strict=True)
+        left_s = sum(outline.seconds[1] for outline, step in outlines if step.status == "pending")
+        if trouble := self.watchdog.disk_trouble(left_s * bytes_a_second * _DISK_ALLOWANCE):
+            raise StoreError(trouble)
+
+    def _log_opening(self, writer: Writer, past: Sequence[log.Record], devices: list[str]) -> None:
         self.logbook.commit(log.Opened(versions(), resumed=bool(past)))
+        emulated = " (emulated)" if self.rig.rehearse else ""
+        self.logbook.commit(log.Notice(f"connected{emulated}: {'; '.join(devices)}"))
+        for caution in self.rig.cautions:
+            self.logbook.commit(log.Notice(caution, warning=True))
         for trial in self.course.trials:
             if trial.outcome is None:
                 detail = "the rig was interrupted while it was in flight"

@@ -47,7 +47,7 @@ class Workstation(App[None]):
     ]
 
     def __init__(self, opening: Callable[["Workstation"], object], who: str) -> None:
-        super().__init__()
+        super().__init__(ansi_color=True)
         self.theme = "ansi-dark"
         self.animation_level = "none"
         self._opening = opening

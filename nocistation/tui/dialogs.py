@@ -65,8 +65,8 @@ def _arm(now: Snapshot) -> Dialog | str:
 
 def _trial(now: Snapshot, number: int) -> str:
     seen = next((trial for trial in now.recent if trial.trial == number), None)
-    detail = "" if seen is None else f" ({seen.stimulus}: {seen.answer or 'no answer'})"
-    return f"trial {number}{detail}"
+    details = ", ".join(filter(None, (seen.level, seen.site, seen.answer))) if seen else ""
+    return f"trial {number} ({details})" if details else f"trial {number}"
 
 
 def _correct(now: Snapshot) -> Dialog | str:

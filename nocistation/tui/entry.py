@@ -27,6 +27,7 @@ class Entry:
         self._send = send
         self._saw = saw
         self._question: Question | None = None
+        self._confirming: commands.Confirm | None = None
         self._awaited: str | None = None
         self._early_stamp: float | None = None
         self.prompt = next(_prompts)
@@ -38,8 +39,9 @@ class Entry:
         self.message, self.failed = message, failed
 
     def follow(self, now: Snapshot) -> None:
-        if now.question != self._question:
-            self._question, self.typed = now.question, ""
+        confirming = commands.Confirm(now.token, now.waiting) if now.confirm else None
+        if (now.question, confirming) != (self._question, self._confirming):
+            self._question, self._confirming, self.typed = now.question, confirming, ""
             if self.dialog is None:
                 self.prompt = next(_prompts)
 
@@ -82,6 +84,12 @@ class Entry:
             return True
         if key in ACTIONS:
             self._open(ACTIONS[key].opens(now))
+            return True
+        if key == "enter" and self._confirming and not self._awaited:
+            if self._saw(self.prompt, stamp):
+                self._submit(self._confirming)
+            else:
+                self.say(TOO_EARLY)
             return True
         return self._answer_key(key, character, stamp)
 

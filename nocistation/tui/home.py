@@ -13,20 +13,28 @@ from nocistation.engine.review import Listing, listing
 from nocistation.rig import places
 from nocistation.tui.new_session import NewSession
 from nocistation.tui.page import Keys, Page
+from nocistation.tui.rig_check import RigCheck
 from nocistation.tui.tables import plain, started
-from nocistation.tui.widgets import Line
+from nocistation.tui.widgets import Line, fill
 
 _OPEN = {"running": "bold red", "paused": "bold yellow", "interrupted": "bold yellow"}
+_HEADINGS = ("Status", "Participant", "Protocol", "Started", "Trials", "")
 _REFRESH_S = 2
 
 
 class Home(Page):
-    BINDINGS: ClassVar[list[BindingType]] = [("n", "new"), ("w", "review"), ("q", "app.leave")]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        ("n", "new"),
+        ("w", "review"),
+        ("c", "check"),
+        ("q", "app.leave"),
+    ]
     HELP_KEYS: ClassVar[Keys] = (
         ("n", "Start a new session"),
         ("↑↓", "Choose a session"),
         ("ENTER", "Return to an open session, reopen an interrupted one, or review a past one"),
         ("w", "Review it, whatever its state"),
+        ("c", "Check a rig's devices, without stimulating"),
         ("q", "Quit. Open sessions stay open"),
     )
     HELP_TEXT = (
@@ -48,12 +56,11 @@ class Home(Page):
         return "Nocistation", "demo" if self._demo_speed else "", bool(self._demo_speed)
 
     def keys(self) -> Keys:
-        return [("n", "new session"), ("ENTER", "open"), ("w", "review"), ("q", "quit")]
+        return [("n", "new"), ("ENTER", "open"), ("w", "review"), ("c", "check rig"), ("q", "quit")]
 
     def on_mount(self) -> None:
         table = self.query_one(DataTable)
         table.border_title = "Sessions"
-        table.add_columns("Status", "Participant", "Protocol", "Started", "Trials", "")
         self.set_interval(_REFRESH_S, lambda: self.is_current and self._look())
 
     def on_screen_resume(self) -> None:
@@ -76,8 +83,7 @@ class Home(Page):
     def _fill(self, found: list[Listing]) -> None:
         table, chosen = self.query_one(DataTable), self._chosen()
         self.listings = found
-        table.clear()
-        table.add_rows(_cells(session) for session in found)
+        fill(table, _HEADINGS, [_cells(session) for session in found])
         paths = [session.path for session in found]
         table.move_cursor(row=paths.index(chosen.path) if chosen and chosen.path in paths else 0)
         self.on_data_table_row_highlighted()
@@ -107,6 +113,9 @@ class Home(Page):
     def action_review(self) -> None:
         if chosen := self._chosen():
             self.workstation.open_review(chosen.path)
+
+    def action_check(self) -> None:
+        self.app.push_screen(RigCheck())
 
     def action_new(self) -> None:
         self.app.push_screen(NewSession(self._folder, self._demo_speed))

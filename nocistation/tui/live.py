@@ -196,7 +196,7 @@ class Live(Page):
         """The one that was chosen, or else that of the latest block."""
         averages = self._attachment.averages
         so_far = now.steps if now.current is None else now.steps[: now.current + 1]
-        names = (self._condition, *(step.condition for step in reversed(so_far)))
+        names = (self._condition, *(step.condition for step in reversed(so_far)), *averages)
         return next((averages[name] for name in names if name in averages), None)
 
     def _pane(self, name: str) -> Pane:

@@ -8,8 +8,7 @@ from textual import work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
-from textual.suggester import SuggestFromList
-from textual.widgets import Input, Label, Static
+from textual.widgets import Input, Static
 
 from nocistation.devices.rigfile import VIRTUAL
 from nocistation.model.errors import NocistationError
@@ -20,7 +19,7 @@ from nocistation.protocols.library import protocol_names
 from nocistation.rig import launch, places, preflight
 from nocistation.tui import tables
 from nocistation.tui.page import Keys, Page
-from nocistation.tui.widgets import Line
+from nocistation.tui.widgets import Line, labelled_field
 
 _FIELDS = {
     "participant": ("Participant", "a code, not a name"),
@@ -60,22 +59,20 @@ class NewSession(Page):
         self._starting = False
 
     def body(self) -> ComposeResult:
-        filled = {"operator": self.workstation.who, "protocol": "clinical-lep", "rig": VIRTUAL}
+        filled = {
+            "operator": self.workstation.who,
+            "protocol": "clinical-lep",
+            "rig": places.last_rig(VIRTUAL) if self._demo_speed is None else VIRTUAL,
+        }
         offered = {"sex": SEXES, "protocol": protocol_names(), "rig": [VIRTUAL]}
         with Horizontal(id="middle"):
             with Vertical(id="left"):
                 with Vertical(id="form", classes="box") as form:
                     form.border_title = "New session"
                     for name, (label, hint) in _FIELDS.items():
-                        field = Input(
-                            filled.get(name),
-                            hint,
-                            id=name,
-                            compact=True,
-                            suggester=SuggestFromList(offered.get(name, ())),
+                        yield labelled_field(
+                            name, label, hint, filled.get(name), offered.get(name, ())
                         )
-                        field.cursor_blink = False
-                        yield Horizontal(Label(label), field)
                 yield Static(id="facts", classes="box")
             with VerticalScroll(id="plan", classes="box", can_focus=False):
                 yield Static()
@@ -140,6 +137,8 @@ class NewSession(Page):
             self._starting = False
             self.app.call_from_thread(self._say, str(error))
         else:
+            if self._demo_speed is None:
+                places.remember_rig(rig)
             self.app.call_from_thread(self.workstation.attach, session, operator, replace=True)
 
     def _participant(self) -> Participant:

@@ -7,7 +7,6 @@ from rich.table import Table
 from rich.text import Text
 
 from nocistation.model.events import Snapshot, Traces
-from nocistation.model.quantities import show
 from nocistation.model.results import Average
 from nocistation.tui.charts import STATE_STYLES
 from nocistation.tui.tables import amplitude, figure, losses, plain
@@ -81,7 +80,6 @@ def trials_pane(now: Snapshot, rejected: dict[int, str], width: int, height: int
     rows = []
     for trial in now.recent[-height:]:
         cause = "operator" if trial.trial in now.rejected else rejected.get(trial.trial, "")
-        level = show(trial.stimulus.intensity, trial.stimulus.unit)
-        label = plain(f"{trial.trial:>3} {level:<7} ")
+        label = plain(f"{trial.trial:>3} {trial.level:<7} ")
         rows.append((label + plain(cause.partition(":")[0], "yellow"), plain(trial.answer, "bold")))
     return _rows(rows, width)

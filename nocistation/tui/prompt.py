@@ -79,6 +79,11 @@ def _question(now: Snapshot, typed: str) -> list[Text]:
 def _waiting(now: Snapshot) -> list[Text]:
     if now.state == "faulted":
         return [Text("Put it right, then press c to check the rig again.", "bold")]
+    if now.waiting:
+        asks = now.confirm and "ENTER" not in now.waiting
+        return [plain(now.waiting.rstrip(".") + (". Then press ENTER." if asks else "."), "bold")]
+    if now.current is not None and now.steps[now.current].kind == "listen":
+        return [Text(f"Listening for markers, {now.countdown_s or 0} s more. s ends it sooner.")]
     if now.countdown_s is not None:
         coming = plain(f"{now.upcoming}, in {now.countdown_s} s", "bold")
         return [Text.assemble(coming, "   ", plain(now.reminder, "bold yellow"))]
@@ -114,6 +119,8 @@ def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
         return [("ENTER", "confirm"), *_named("of"), looking[0], looking[-1]]
     if now.question is not None:
         return [("ENTER", "confirm"), *_named("uox"), ("-", "missing"), looking[0], *_named("v")]
+    if now.confirm:
+        return [("ENTER", "confirm"), ("p", "pause"), *_named("ov"), looking[0]]
     if now.state in ("armed", "running"):
         return [("p", "pause"), *_named("uox"), looking[0], *_named("iv")]
     if now.state == "faulted":

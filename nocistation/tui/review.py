@@ -19,11 +19,10 @@ from nocistation.model.text import counted, printable_lines
 from nocistation.tui import charts, tables
 from nocistation.tui.page import Keys, Page
 from nocistation.tui.tables import plain
-from nocistation.tui.widgets import Drawing, Line, Pane
+from nocistation.tui.widgets import Drawing, Line, Pane, fill
 
 TABS = ("summary", "thresholds", "ratings", "averages", "trials", "quality", "log")
 _PLOTS = ("thresholds", "ratings", "averages")
-_ROUTINE = (log.Outcome, log.Onset, log.Reaction)
 _QUALITY_TERMS = (
     "Size is peak to peak, ± its bootstrapped standard error. SNR is about 1 where there is no "
     "response. Odd/even r compares the two halves of the trials."
@@ -51,6 +50,7 @@ class ReviewScreen(Page):
         super().__init__()
         self._session = session
         self.review: Review | None = None
+        self._records: list[log.Record] = []
         self._tab = TABS[0]
         self._turned = {"thresholds": 0, "conditions": 0}
 
@@ -105,22 +105,16 @@ class ReviewScreen(Page):
             )
         self.query_one("#quality > Static", Static).update(quality)
         left_out = {trial: why for average in averages for trial, why in average.rejected.items()}
-        trials = self.query_one("#trials", DataTable)
-        trials.add_columns(*tables.TRIAL_HEADINGS)
-        trials.add_rows(tables.trial_cells(t, left_out.get(t.trial)) for t in summary.trials)
-        entries = self.query_one("#log > DataTable", DataTable)
-        entries.add_columns("Time", "Who", "What")
-        for number, record in enumerate(found.records):
-            entry = record.entry
-            if not isinstance(entry, _ROUTINE) or (isinstance(entry, log.Outcome) and entry.detail):
-                what = plain(entry, "bold red" if isinstance(entry, log.AdverseEvent) else "")
-                what.truncate(120, overflow="ellipsis")
-                entries.add_row(plain(record.at[11:19]), plain(record.who), what, key=str(number))
+        trials = [tables.trial_cells(trial, left_out.get(trial.trial)) for trial in summary.trials]
+        fill(self.query_one("#trials", DataTable), tables.TRIAL_HEADINGS, trials)
+        self._records = [record for record in found.records if _worth_showing(record.entry)]
+        entries = [_log_cells(record) for record in self._records]
+        fill(self.query_one("#log > DataTable", DataTable), ("Time", "Who", "What"), entries)
         self.action_tab(self._tab)
 
     def on_data_table_row_highlighted(self, event: DataTable.RowHighlighted) -> None:
-        if self.review and event.data_table.id != "trials" and event.row_key.value:
-            record = self.review.records[int(event.row_key.value)]
+        if self._records and event.data_table.id != "trials":
+            record = self._records[event.cursor_row]
             self.query_one("#entry", Line).show(plain(f"{record.at} {record.who}: {record.entry}"))
 
     def action_tab(self, tab: str) -> None:
@@ -193,3 +187,16 @@ class ReviewScreen(Page):
             charts.AVERAGE_LEGEND,
             tables.peaks_and_quality(average),
         )
+
+
+def _worth_showing(entry: log.Entry) -> bool:
+    """The trial table has the routine outcomes, onsets and reactions."""
+    if isinstance(entry, log.Outcome):
+        return bool(entry.detail)
+    return not isinstance(entry, log.Onset | log.Reaction)
+
+
+def _log_cells(record: log.Record) -> list[Text]:
+    what = plain(record.entry, "bold red" if isinstance(record.entry, log.AdverseEvent) else "")
+    what.truncate(120, overflow="ellipsis")
+    return [plain(record.at[11:19]), plain(record.who), what]

@@ -1,11 +1,13 @@
-"""The two widgets that every screen is made of. Each redraws only when what it shows changes."""
+"""What the screens are made of. Each redraws only when what it shows changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rich.console import RenderableType
 from rich.text import Text
+from textual.containers import Horizontal
+from textual.suggester import SuggestFromList
 from textual.widget import Widget
-from textual.widgets import Static
+from textual.widgets import DataTable, Input, Label, Static
 
 from nocistation.tui.tables import plain
 
@@ -39,3 +41,21 @@ class Pane(Widget):
 
     def render(self) -> RenderableType:
         return self._drawing(*self.content_size) if self._drawing else ""
+
+
+def fill(table: DataTable[Text], headings: Sequence[str], rows: Sequence[Sequence[Text]]) -> None:
+    """With stated widths: a table that measures its own can be drawn, and cached, before it has."""
+    table.clear(columns=True)
+    for column, heading in enumerate(headings):
+        table.add_column(
+            heading, width=max([len(heading), *(row[column].cell_len for row in rows)])
+        )
+    table.add_rows(rows)
+
+
+def labelled_field(
+    name: str, label: str, hint: str, value: str | None = None, offered: Sequence[str] = ()
+) -> Horizontal:
+    field = Input(value, hint, id=name, compact=True, suggester=SuggestFromList(offered))
+    field.cursor_blink = False  # an idle screen sends nothing down the link
+    return Horizontal(Label(label), field)

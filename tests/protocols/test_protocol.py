@@ -1,6 +1,9 @@
+import re
+from pathlib import Path
+
 import pytest
 
-from nocistation import NocistationError, check_protocol, protocol_text
+from nocistation import NocistationError, check_protocol, protocol_text, simulate
 from tests.bench import SHORT, edited, protocol_of
 
 
@@ -24,6 +27,7 @@ def test_a_protocol_that_opens_without_a_checklist_gets_the_standard_one():
         ('["0.5 J", "0.25 J"]', '"-1 J"', "step 2, step: '-1 J' must be above zero"),
         ("trials = 4", "trails = 4", "step 3, trails: unknown key; did you mean 'trials'?"),
         ("trials = 4", "trials = 0", "step 3, trials: should be greater than or equal to 1, not 0"),
+        ("trials = 4", "trials = 4\ncode = 256", "code: should be less than or equal to 255"),
         ("trials = 4", "trials = true", "step 3, trials: should be a valid integer, not True"),
         ("trials = 4", "trials = 100000", "100,020 trials are more than 100,000"),
         ('start = "1.5 J"', "start = 1.5", 'start: 1.5 needs a unit (J or mJ), in quotes: "1.5 J"'),
@@ -82,3 +86,16 @@ def test_what_is_no_protocol_file(tmp_path, content, message):
     (tmp_path / "p.toml").write_bytes(content)
     with pytest.raises(NocistationError, match=message):
         check_protocol(tmp_path / "p.toml")
+
+
+def test_the_examples_in_the_docs_can_be_run(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/protocols.md").read_text("utf-8")
+    first, *additions = re.findall(r"```toml\n(.*?)```", page, re.S)
+    (tmp_path / "first.toml").write_text(first, "utf-8")
+    assert (
+        simulate(tmp_path / "first.toml", tmp_path / "s", seed=1).summary()["status"] == "completed"
+    )
+    assert additions
+    for addition in additions:
+        (tmp_path / "more.toml").write_text(first + addition, "utf-8")
+        assert check_protocol(tmp_path / "more.toml")["stimuli"][0] >= 10

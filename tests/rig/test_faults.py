@@ -224,9 +224,11 @@ def test_a_missing_trigger_pauses_and_keeps_its_trial_out_of_the_average(unrated
     unrated.faults.add("no triggers")
     unrated.fire()
     unrated.wait(2)
-    halted(unrated, "paused", "trigger of trial 2 did not arrive")
+    halted(unrated, "paused", "trigger of trial 2 was missing")
     unrated.finish()
-    assert {"trial": 2, "reason": "no trigger"} in open_session(unrated.path).average()["rejected"]
+    assert {"trial": 2, "reason": "missing trigger"} in open_session(unrated.path).average()[
+        "rejected"
+    ]
 
 
 @pytest.mark.parametrize("jump_s", [3600, -3600])

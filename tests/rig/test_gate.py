@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from nocistation import NocistationError
+from nocistation.devices.catalogue import example
 from nocistation.devices.rigfile import find_rig, parse_rig, required_limits
 from nocistation.model import log
 from nocistation.model.stimulus import Stimulus
@@ -13,6 +14,7 @@ from tests.bench import RIG, SHORT, edited, protocol_of, rig_of
 
 PULSE = Stimulus("laser", 1.5, "J", 0.004, "hand")
 LATER = 1e6
+CHECKLIST = '[[steps]]\nkind="checklist"\nitems=["?"]'
 
 
 def gate(*rig_edits):
@@ -20,7 +22,7 @@ def gate(*rig_edits):
 
 
 def virtual_gate(modality):
-    text = f'name="p"\nstimulus.modality="{modality}"\n[[steps]]\nkind="checklist"\nitems=["?"]'
+    text = f'name="p"\nstimulus.modality="{modality}"\n{CHECKLIST}'
     return Gate.of(parse_rig(find_rig("virtual", modality)), protocol_of(text))
 
 
@@ -186,3 +188,41 @@ def test_a_plan_gives_duration_highest_and_dose():
     assert plan.cautions == (
         "a high threshold could ask for more than 3.5 J; that would be refused",
     )
+
+
+def example_gate(name, modality, head=""):
+    limits = find_rig("virtual", modality).text.partition("[limits]")[2]
+    text = f'name="p"\n{head}\nstimulus.modality="{modality}"\n{CHECKLIST}'
+    return Gate.of(rig_of(f"{example('stimulator', name)}[limits]{limits}"), protocol_of(text))
+
+
+def test_a_stimulator_for_animals_is_refused_for_people():
+    pulse = Stimulus("electrical", 0.1, "mA", 0.0005, "paw")
+    assert "animals only" in example_gate("stimjim", "electrical").refusal(pulse, after(), 0)
+    assert example_gate("stimjim", "electrical", 'animal="rat"').refusal(pulse, after(), 0) is None
+
+
+def test_what_a_driver_cannot_give_exactly_is_refused():
+    between = Stimulus("heat", 41, "°C", 3, "arm")
+    assert "no program for 41 °C" in example_gate("medoc", "heat").refusal(between, after(), 0)
+
+
+def test_a_ramp_is_judged_by_the_time_that_it_spends_hot():
+    ramp = Stimulus("heat", 50, "°C", 23, "arm", ramp_per_s=1, until_button=True)
+    assert not list(example_gate("tcs2", "heat").own_breaches(ramp))
+    assert "5.1 s" in next(
+        example_gate("tcs2", "heat").own_breaches(replace(ramp, duration_s=23.1))
+    )
+
+
+def test_fluence_adds_up_only_where_spots_overlap():
+    device, train = gate().device, at(1, pulses=3, period_s=0.2)
+    paths = [(), ((0, 0), (7, 0), (14, 0)), ((0, 0), (6, 0), (14, 0))]
+    fluences = [device.fluence_mj_mm2(replace(train, spots_mm=path)) for path in paths]
+    assert fluences == pytest.approx([77.95, 25.98, 51.97], abs=0.01)
+
+
+def test_a_real_stimulator_never_runs_under_the_word_simulated():
+    tables = RIG[RIG.index("[amplifier]") :]
+    with pytest.raises(NocistationError, match="cannot be mixed with virtual devices"):
+        rig_of(example("stimulator", "deka-1340") + tables)

@@ -128,3 +128,14 @@ def test_old_replies_after_a_stall_prove_nothing(keyboard, frozen_s):
     link.tick()
     assert link.replied(keyboard.time_s)
     assert not link.stalled
+
+
+def test_a_dial_is_confirmed_only_by_a_key_that_came_after_the_setting_was_shown(keyboard):
+    keyboard.shown()
+    keyboard.now = replace(READY, waiting="Set 2 mA", confirm=True)
+    keyboard.entry.follow(keyboard.now)
+    keyboard.type("enter")
+    assert keyboard.sent == []
+    keyboard.shown()
+    keyboard.type("enter")
+    assert keyboard.sent == [commands.Confirm(7, "Set 2 mA")]

@@ -9,13 +9,15 @@ import pytest
 
 from nocistation import protocol_text, simulate
 from nocistation.devices.rigfile import find_rig
+from nocistation.engine.amplifier_figures import ChannelFigures
 from nocistation.engine.live import Follower
 from nocistation.model import commands, header
 from nocistation.model.events import Impedances, Reply, Role
 from nocistation.model.recipe import RecipeOptions
 from nocistation.rig import places
+from nocistation.rig.checkup import Checkup, Finding
 from nocistation.rig.replay import Replay
-from nocistation.tui import app, link
+from nocistation.tui import app, link, rig_check
 from nocistation.tui.home import Home
 from nocistation.tui.review import TABS
 from tests.bench import FILES, Bench, edited
@@ -182,3 +184,18 @@ def test_replay(shot, finished):
         return workstation.attachment.snapshot and workstation.attachment.snapshot.state == "ended"
 
     assert shot(lambda a: a.watch_feed(finished, Replay(finished, 10_000, RecipeOptions())), ended)
+
+
+def test_rig_check(shot, monkeypatch):
+    found = Checkup("lab 2", False)
+    found.findings = [
+        Finding("stimulator", True, "ds5 on a Pulse Pal, firmware 21"),
+        Finding("amplifier", True, "2 channels at 500 Hz, no sample lost"),
+        Finding("trigger", False, "port in use: another program has /dev/ttyACM1 open"),
+    ]
+    found.channels = [
+        ChannelFigures("Cz", "driven", 35.4, 100.2, 0.3, 4, gain=1.002),
+        ChannelFigures("Fz", "mains", 1.2, 7.9, 22.5, 48, crosstalk_db=-61),
+    ]
+    monkeypatch.setattr(rig_check, "check_file", lambda *_, **__: found)
+    assert shot(lambda a: a.push_screen(rig_check.RigCheck()), lambda a: a.screen.focused, "enter")

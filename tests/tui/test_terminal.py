@@ -222,7 +222,8 @@ def test_a_plain_terminal_that_shrinks_keeps_the_state_and_the_prompt(tmp_path, 
         terminal.shows(r"1 1.5 J +operator")
         terminal.resize(80, 24)
         terminal.shows(r"(?s)● ARMED.*SIMULATED.*Was it painful.*› _.*trial 1 rejected.*F1 help *$")
-    assert not re.search(rb"\x1b\[[0-9;]*38;[25];", terminal.output)
+    colours = rb"(38|48|3[0-7]|9[0-7])" if "NO_COLOR" in env else rb"[34]8"
+    assert not re.findall(rb"\x1b\[(?:[0-9]+;)*" + colours + rb"[;m]", terminal.output)
 
 
 def test_replay_shows_a_real_response_growing_and_ends_on_the_figures_of_average(data, tmp_path):

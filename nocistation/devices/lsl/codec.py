@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.devices.interfaces import DeviceError
-from nocistation.devices.lsl.labels import marker_label
+from nocistation.devices.marker_labels import marker_label
 from nocistation.model.signal import ChannelKind
 from nocistation.model.text import printable
 

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from nocistation.devices.channel_keys import ChannelChoice, kind_by_name, row_of
 from nocistation.devices.interfaces import DeviceError, Marker, Reading
-from nocistation.devices.lsl.channels import ChannelChoice, kind_by_name, row_of
 from nocistation.devices.lsl.codec import (
     StreamChannel,
     TriggerLevels,

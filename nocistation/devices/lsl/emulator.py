@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.devices.emulation import Emulator
-from nocistation.devices.lsl.cap import BLOCK_SAMPLES, Block, VirtualCap
 from nocistation.devices.lsl.library import load
 from nocistation.devices.room import Room
+from nocistation.devices.virtual.cap import BLOCK_SAMPLES, Block, VirtualCap
 
 if TYPE_CHECKING:
     from nocistation.devices.lsl.driver import LslDriver

@@ -15,8 +15,8 @@ from nocistation.devices.medoc import codec
 from nocistation.devices.medoc.codec import Command, Reply, State
 from nocistation.devices.medoc.emulator import MedocEmulator
 from nocistation.devices.medoc.link import Link
+from nocistation.devices.readback import ReadBack
 from nocistation.devices.room import Room
-from nocistation.devices.tcs2.readback import ReadBack
 from nocistation.model.documents import Seconds, Table, in_unit
 from nocistation.model.quantities import on_grid, show
 from nocistation.model.stimulus import Capabilities, Stimulus

@@ -1,12 +1,11 @@
 """Any laser that a TTL line gates and a voltage sets the power of."""
 
-import re
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from nocistation.devices.pulsepal.driver import (
     MOST_PULSES,
@@ -16,19 +15,13 @@ from nocistation.devices.pulsepal.driver import (
 )
 from nocistation.devices.pulsepal.wiring import Millimetres, Socket, Timed, Volts
 from nocistation.model.documents import Table, in_unit
-from nocistation.model.quantities import down_to_grid, parse_number, show, tidy
+from nocistation.model.quantities import down_to_grid, show, tidy
 from nocistation.model.stimulus import Capabilities, Stimulus
-
-
-def _watts(written: object) -> float:
-    if not (found := re.fullmatch(r"(.+?)(m?)W\s*", str(written))):
-        raise ValueError(f"'{written}' needs a unit, W or mW, in quotes")
-    return parse_number(found[1]) / (1000 if found[2] else 1)
 
 
 class Measurement(Table):
     level: Annotated[Volts, Field(ge=0)]
-    power: Annotated[float, BeforeValidator(_watts), Field(ge=0)] | None = None
+    power: Annotated[float, in_unit("W", signed=True), Field(ge=0)] | None = None
     energy: Annotated[float, in_unit("J", signed=True), Field(ge=0)] | None = None
 
     @model_validator(mode="after")

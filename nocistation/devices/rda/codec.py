@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.devices.interfaces import DeviceError, Marker
-from nocistation.devices.lsl.labels import marker_label
+from nocistation.devices.marker_labels import marker_label
 from nocistation.model.text import printable
 
 GUID = bytes.fromhex("8E45584396C9864CAF4A98BBF6C91450")

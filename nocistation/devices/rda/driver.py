@@ -6,13 +6,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator
 
+from nocistation.devices.channel_keys import ChannelChoice, kind_by_name
 from nocistation.devices.interfaces import DeviceError, Marker, Reading
-from nocistation.devices.lsl.cap import VirtualCap
-from nocistation.devices.lsl.channels import ChannelChoice, kind_by_name
 from nocistation.devices.rda.codec import Block, Impedances, Message, Parser, Setup, Stop
 from nocistation.devices.rda.emulator import RdaEmulator
 from nocistation.devices.room import Room
 from nocistation.devices.transport import TcpConnection
+from nocistation.devices.virtual.cap import VirtualCap
 from nocistation.model.documents import Sentence
 from nocistation.model.signal import Channel, Montage
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nocistation.devices.emulation import TcpEmulator
 from nocistation.devices.interfaces import Marker
-from nocistation.devices.lsl.cap import Block, VirtualCap
+from nocistation.devices.virtual.cap import Block, VirtualCap
 
 Mode = Literal["idle", "monitoring", "impedance"]
 

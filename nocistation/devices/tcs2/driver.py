@@ -9,10 +9,10 @@ from pydantic import Field, model_validator
 
 from nocistation.devices.drivers import StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
+from nocistation.devices.readback import ReadBack
 from nocistation.devices.room import Room
 from nocistation.devices.tcs2 import codec
 from nocistation.devices.tcs2.emulator import Tcs2Emulator
-from nocistation.devices.tcs2.readback import ReadBack
 from nocistation.devices.transport import SerialPort, port_identity
 from nocistation.model.documents import Seconds, in_unit
 from nocistation.model.quantities import show

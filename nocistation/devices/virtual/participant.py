@@ -87,7 +87,12 @@ class VirtualParticipant:
         self._felt["detection"] |= guessed
         excess = strength["pain"] + noise - 1
         self._pain = (1 - math.exp(-1.8 * excess - 0.12)) * (1 - spent / 2) if excess > 0 else 0
-        if self._felt["detection"]:
+        if stimulus.until_button and stimulus.ramp_per_s:
+            painful = (self.threshold(stimulus.modality, site, "pain") - neutral) * (1 - noise)
+            after_s = painful / stimulus.ramp_per_s + person.reaction_ms / 1000
+            if after_s < stimulus.duration_s:
+                self.presses.append(Press("response", time_s + after_s, "virtual button"))
+        elif self._felt["detection"]:
             reaction_s = person.reaction_ms / 1000 * draw.lognormvariate(0, 0.18)
             reaction_s += person.foot_delay_ms / 1000 if _is_foot(site) else 0
             reaction_s += _SLOW_FIBRE_DELAY_S if strength["pain"] + noise < 0.8 else 0

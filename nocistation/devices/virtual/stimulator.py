@@ -21,6 +21,7 @@ _DEVICES = {
 class VirtualStimulatorDriver(StimulatorDriver):
     """With a `journal` file, it writes each stimulus there, as a record apart from the session."""
 
+    example: ClassVar[str] = '[stimulator]\ndriver = "virtual"\nmodality = "laser"\n'
     virtual: ClassVar[bool] = True
     modality: Modality
     journal: Path | None = None

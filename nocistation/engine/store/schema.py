@@ -75,6 +75,8 @@ def format_1(db: Database) -> None:
             {_latest("outcome", "'clock'", "AND json_extract(data, '$.onset_s') IS NOT NULL")}
         ) AS onset_source,
         {_latest("reaction", "json_extract(data, '$.source')")} AS rt_source,
+        {_latest("trigger_flag", "json_extract(data, '$.problem')")} AS trigger_flag,
+        {_latest("device_report", "json_extract(data, '$.values')")} AS reported,
         (SELECT simulated FROM session) AS simulated
     FROM log AS intent WHERE intent.kind = 'intent' ORDER BY intent.trial;
     """)

@@ -16,7 +16,7 @@ from nocistation.devices.lsl.codec import (
     parse_description,
 )
 from nocistation.devices.lsl.driver import LslDriver
-from nocistation.devices.lsl.labels import marker_label
+from nocistation.devices.marker_labels import marker_label
 from nocistation.model.signal import Channel
 
 XML = """<info><type>EEG</type><channel_count>2</channel_count><desc><channels>

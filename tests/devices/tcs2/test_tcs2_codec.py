@@ -4,8 +4,8 @@ import time
 import pytest
 
 from nocistation.devices.interfaces import DeviceError
+from nocistation.devices.readback import ReadBack
 from nocistation.devices.tcs2 import codec
-from nocistation.devices.tcs2.readback import ReadBack
 from tests.devices.tcs2.driving import heat
 
 HELP = b"Firmware: 015 Jan 30 2023 17:11:27\rProbe ID: 2D DD 40 C1 3A 00 00 B2\rProbe TYPE: 003\r"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nocistation.devices.channel_keys import ChannelChoice, kind_by_name
 from nocistation.devices.interfaces import Marker
-from nocistation.devices.lsl.channels import ChannelChoice, kind_by_name
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.amplifier import VirtualAmplifierDriver
 from nocistation.devices.virtual.scalp import position

@@ -1,0 +1,139 @@
+"""The `rig` commands."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from nocistation.cli import options, output
+from nocistation.model.errors import NocistationError
+
+if TYPE_CHECKING:
+    from nocistation.devices.catalogue import Role
+    from nocistation.devices.drafting import Port
+    from nocistation.model.stimulus import Modality
+
+_Driver = Annotated[str | None, Option(metavar="DRIVER")]
+_NONE = "none"
+
+
+def init(
+    file: Annotated[Path, Argument(metavar="RIG.toml", help="The file to write.")],
+    stimulator: _Driver = None,
+    amplifier: _Driver = None,
+    trigger: _Driver = None,
+    buttons: _Driver = None,
+) -> None:
+    """List the serial ports, and help to write a rig file.
+
+    On a terminal it asks for drivers, ports and limits. Elsewhere it writes a draft to fill in.
+
+    Example: nocistation rig init rig.toml --stimulator tcs2 --amplifier lsl
+    """
+    from nocistation.devices import drafting
+
+    if file.exists():
+        raise NocistationError(f"{file} exists, and is never overwritten; choose another name")
+    asking, ports = sys.stdin.isatty(), drafting.serial_ports()
+    given: dict[Role, str | None] = {
+        "stimulator": stimulator,
+        "amplifier": amplifier,
+        "trigger": trigger,
+        "buttons": buttons,
+    }
+    named = {r: drafting.table_for(r, name) for r, name in given.items() if name and name != _NONE}
+    output.say("Serial ports:" if ports else "No serial port was found.")
+    for number, port in enumerate(ports, 1):
+        output.say(f"  {number}  {port.address}  {port.description}")
+    tables = []
+    for role, name in given.items():
+        if table := named.get(role) or (_ask_driver(role) if asking and name is None else ""):
+            tables.append(_ask_port(role, table, ports) if asking else table)
+        elif role == "stimulator":
+            tables.append(drafting.table_for(role, "virtual"))
+    device, meanings = drafting.limits_to_state(tables[0])
+    stated = {
+        key: _ask_limit(key, text, device.modality) for key, text in meanings.items() if asking
+    }
+    stated = {key: typed for key, typed in stated.items() if typed}
+    with file.open("x", encoding="utf-8") as written:
+        written.write(drafting.rig_text(tables, meanings, stated))
+    left = " Fill in its limits." if len(stated) < len(meanings) else ""
+    output.say(
+        f"Wrote {output.quoted(file)}.{left} Its other values are examples: make them your own.\n"
+        f"Then: nocistation rig check {output.quoted(file)}"
+    )
+
+
+def _ask_driver(role: "Role") -> str:
+    from nocistation.devices.catalogue import drivers
+    from nocistation.devices.drafting import table_for
+
+    default = None if role == "stimulator" else _NONE
+    while True:
+        name = typer.prompt(f"{role.title()} ({', '.join(drivers(role))})", default).strip()
+        try:
+            return "" if name == default else table_for(role, name)
+        except NocistationError as error:
+            output.say(str(error))
+
+
+def _ask_port(role: str, table: str, ports: list["Port"]) -> str:
+    from nocistation.devices.drafting import has_serial_port, with_port
+
+    if not has_serial_port(table):
+        return table
+    numbered = {str(number): port.address for number, port in enumerate(ports, 1)}
+    while True:
+        typed = typer.prompt(f"The {role}'s port (a number from the list, or a path)").strip()
+        if (address := numbered.get(typed, typed)).startswith("/"):
+            return with_port(table, address)
+        output.say(f"'{typed}' is neither in the list nor a path such as /dev/ttyUSB0")
+
+
+def _ask_limit(key: str, meaning: str, modality: "Modality") -> str:
+    from nocistation.devices.drafting import limit_line
+    from nocistation.model.documents import Document
+    from nocistation.model.limits import Limits
+
+    while typed := str(
+        typer.prompt(f"{key}: {meaning} (ENTER: later)", "", show_default=False)
+    ).strip():
+        line = Document("that", limit_line(key, typed))
+        try:
+            line.parse(Limits, line.table(), modality)
+            break
+        except NocistationError as error:
+            output.say(str(error).removeprefix("that: "))
+    return typed
+
+
+def check(
+    rig: Annotated[str, Argument(metavar="RIG.toml", help="A rig file, or 'virtual'.")],
+    seconds: Annotated[float, Option(metavar="S", help="How much signal to measure.")] = 5,
+    test_signal: Annotated[
+        tuple[str, float, float] | None,
+        Option(metavar="CHANNEL UV HZ", help="A known sine, peak µV, for gain and crosstalk."),
+    ] = None,
+    timing: Annotated[bool, Option("--timing", help="Time markers on the trigger line.")] = False,
+    rehearse: options.Rehearse = False,
+    as_json: options.Json = False,
+) -> None:
+    """Test each device of a rig, without stimulating.
+
+    Example: nocistation rig check rig.toml --timing
+    """
+    from nocistation.api.rigs import checkup_json
+    from nocistation.rig.checkup import check_file
+    from nocistation.tui.checkup import checkup_page
+
+    with output.progress_bar("Measuring") as progress:
+        checkup = check_file(rig, seconds, test_signal, timing, rehearse, progress)
+    if as_json:
+        output.print_json(checkup_json(checkup))
+    else:
+        output.console().print(checkup_page(checkup))
+    if failed := [finding for finding in checkup.findings if not finding.ok]:
+        raise NocistationError(f"{rig} is not ready: {failed[0].text}")

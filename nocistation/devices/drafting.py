@@ -1,0 +1,86 @@
+"""The first draft of a rig file."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from serial.tools.list_ports import comports
+
+from nocistation.devices.catalogue import Role, drivers, example
+from nocistation.devices.rigfile import parse_driver, required_limits
+from nocistation.model.documents import Document
+from nocistation.model.errors import pick
+from nocistation.model.stimulus import DOSE_UNIT, Capabilities
+
+_BY_ID = Path("/dev/serial/by-id")
+_PORT = re.compile(r'(?m)^port = "[^"]*"')
+
+
+@dataclass(frozen=True)
+class Port:
+    address: str
+    description: str
+
+
+def serial_ports() -> list[Port]:
+    """None is opened. A name that stays the same when it is plugged in again is preferred."""
+    stable = {str(link.resolve()): str(link) for link in _BY_ID.glob("*")}
+    return [Port(stable.get(p.device, p.device), p.description) for p in sorted(comports())]
+
+
+def table_for(role: Role, name: str) -> str:
+    return example(role, pick(name, drivers(role), f"{role} driver"))
+
+
+def has_serial_port(table: str) -> bool:
+    return bool(_PORT.search(table))
+
+
+def with_port(table: str, address: str) -> str:
+    return _PORT.sub(lambda _: f"port = {json.dumps(address, ensure_ascii=False)}", table, count=1)
+
+
+def limits_to_state(stimulator_table: str) -> tuple[Capabilities, dict[str, str]]:
+    """Each key that this stimulator needs, with what it means and its unit."""
+    document = Document("the example", stimulator_table)
+    driver = parse_driver(document, "stimulator", document.table()["stimulator"])
+    device = driver.capabilities()
+    level, dose = device.unit, DOSE_UNIT[device.modality]
+    meanings = {
+        "max_intensity": f"the strongest stimulus, in {level}",
+        "max_first": f"the strongest at a site where nothing was tolerated yet, in {level}",
+        "max_step": f"the largest step above the highest level tolerated there, in {level}",
+        "max_duration": "the longest pulse, in ms or s",
+        "max_fluence": "the most energy on one spot in one stimulus, in mJ/mm2",
+        "max_charge": "the most charge in one stimulus, in uC or mC",
+        "max_heat": 'rows like [{ temperature = "... degC", longest = "... s" }]',
+        "min_interval": "the shortest time between stimuli at one site, in s",
+        "max_site_stimuli": "the most stimuli at one site",
+        "max_session_stimuli": "the most stimuli in a session",
+        "max_site_dose": f"the most dose at one site, in {dose}",
+        "max_session_dose": f"the most dose in a session, in {dose}",
+        "max_unattended": "the most stimuli in a row with no key from the operator",
+    }
+    keys = required_limits(device) if driver.gives_stimuli else []
+    return device, {key: meanings[key] for key in keys}
+
+
+def limit_line(key: str, typed: str) -> str:
+    plain = typed.isdecimal() or typed.startswith("[")
+    return f"{key} = {typed if plain else json.dumps(typed, ensure_ascii=False)}"
+
+
+def rig_text(tables: list[str], meanings: Mapping[str, str], stated: Mapping[str, str]) -> str:
+    """A limit that was not stated stays a comment, and the file is refused until it is."""
+    lines = [
+        f"{limit_line(key, stated[key])}  # {meaning}"
+        if key in stated
+        else f"# {key} =  # {meaning}"
+        for key, meaning in meanings.items()
+    ]
+    limits = "\n".join(
+        ["# Your laboratory's own limits. There are no defaults.", "[limits]", *lines]
+    )
+    return "\n\n".join([*(table.strip() for table in tables), *([limits] if lines else [])]) + "\n"

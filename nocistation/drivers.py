@@ -1,0 +1,51 @@
+"""All that another package needs to add a driver (see docs/devices/writing-a-driver.md)."""
+
+from nocistation.devices.contract import ContractError, check_contract
+from nocistation.devices.drivers import (
+    AmplifierDriver,
+    ButtonsDriver,
+    StimulatorDriver,
+    TriggerDriver,
+)
+from nocistation.devices.emulation import SerialEmulator, TcpEmulator
+from nocistation.devices.interfaces import (
+    DeviceError,
+    Marker,
+    NotDeliveredError,
+    Press,
+    Reading,
+    Report,
+    Waiting,
+)
+from nocistation.devices.room import Room
+from nocistation.devices.transport import SerialPort, TcpConnection, port_identity
+from nocistation.model.documents import in_unit
+from nocistation.model.signal import Channel, Montage
+from nocistation.model.stimulus import Capabilities, Stimulus
+
+__all__ = [
+    "AmplifierDriver",
+    "ButtonsDriver",
+    "Capabilities",
+    "Channel",
+    "ContractError",
+    "DeviceError",
+    "Marker",
+    "Montage",
+    "NotDeliveredError",
+    "Press",
+    "Reading",
+    "Report",
+    "Room",
+    "SerialEmulator",
+    "SerialPort",
+    "StimulatorDriver",
+    "Stimulus",
+    "TcpConnection",
+    "TcpEmulator",
+    "TriggerDriver",
+    "Waiting",
+    "check_contract",
+    "in_unit",
+    "port_identity",
+]

@@ -1,0 +1,133 @@
+"""One stimulus after another: waiting for the device, the intent, the fire, and the outcome."""
+
+from dataclasses import dataclass, replace
+
+from nocistation.devices.interfaces import NotDeliveredError, Waiting
+from nocistation.model import log
+from nocistation.model.errors import NocistationError
+from nocistation.model.stimulus import Stimulus
+from nocistation.rig.station import Station
+
+INTENT_LEAD_S = 0.05  # the intent is written this long before the onset, so as not to delay it
+REACTION_WINDOW_S = 3.0
+
+
+@dataclass(frozen=True)
+class Fired:
+    stimulus: Stimulus
+    outcome: log.Outcome
+    at_s: float
+    ends_s: float  # by the schedule, so that small delays do not add up
+    reacted: bool = False
+
+
+class Delivery:
+    """`cued` is a stimulus whose intent is stored, and that the operator's hand has yet to give."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self.last: Fired | None = None
+        self.cued: log.Intent | None = None
+        self.waiting: Waiting | None = None
+
+    def prepare(self, stimulus: Stimulus) -> bool:
+        self.waiting = self._station.interlock.prepare(stimulus)
+        return self.waiting is None
+
+    def confirm(self, text: str, who: str) -> None:
+        station = self._station
+        if self.waiting != Waiting(text, confirm=True):
+            raise NocistationError("the stimulator is no longer waiting for that")
+        if self.cued is None:
+            station.logbook.commit(log.Notice(f"confirmed: {text}"), who)
+            station.interlock.confirm()
+            self.waiting = None
+        else:
+            onset = log.Onset(self.cued.trial, station.seconds_at(station.clock.now()), "key")
+            station.logbook.report(onset, who)
+            self.given_by_hand()
+
+    def fire(self, intent: log.Intent, due_s: float) -> None:
+        """Its intent is on the disk already. Stores the outcome, then raises what went wrong."""
+        station, stimulus = self._station, intent.stimulus
+        assert stimulus is not None
+        at_s = station.clock.now()
+        try:
+            station.hardware.fire(stimulus)
+        except NotDeliveredError as error:
+            self.failed(intent, error)
+            raise
+        except Exception as error:
+            self._expect_trigger(intent, at_s)
+            self._conclude(intent, "unknown", at_s, at_s, str(error) or repr(error))
+            raise
+        if by_hand := station.gate.device.by_hand:
+            how = ", and press ENTER as you do" if by_hand == "key" else ""
+            self.cued, self.waiting = intent, Waiting(f"Give {stimulus} now{how}", bool(how))
+        if by_hand != "key":
+            self._expect_trigger(intent, None if by_hand else at_s)
+        if not by_hand:
+            self._conclude(
+                intent, "delivered", at_s, due_s if at_s - due_s < INTENT_LEAD_S else at_s
+            )
+
+    def failed(self, intent: log.Intent, error: Exception) -> None:
+        self._station.logbook.report(log.Outcome(intent.trial, "failed", str(error)))
+
+    def given_by_hand(self) -> None:
+        assert self.cued is not None
+        intent, self.cued, self.waiting = self.cued, None, None
+        now = self._station.clock.now()
+        self._conclude(intent, "delivered", now, now)
+
+    def disarmed(self) -> None:
+        """Nobody can call a hand back, so a stimulus that was cued may have been given."""
+        intent, self.cued, self.waiting = self.cued, None, None
+        if intent is not None:
+            now = self._station.clock.now()
+            if self._station.triggers:
+                self._station.triggers.forget(intent.trial)
+            self._conclude(intent, "unknown", now, now, "it was cued, but never timed")
+
+    def aborted(self) -> None:
+        station, last = self._station, self.last
+        running = last and station.clock.now() < last.ends_s and not station.gate.device.by_hand
+        if last and running and not last.outcome.detail:
+            self.last = replace(
+                last, outcome=replace(last.outcome, detail="cut short", cut_short=True)
+            )
+            station.logbook.report(self.last.outcome)
+
+    def responded(self, after_s: float, source: str) -> None:
+        """The first press after the last stimulus. It is also the end of a ramp."""
+        last = self.last
+        if last is None or last.reacted or after_s <= 0:
+            return
+        stimulus = last.stimulus
+        ends_s = min(last.at_s + after_s, last.ends_s) if stimulus.until_button else last.ends_s
+        self.last = replace(last, reacted=True, ends_s=ends_s)
+        if after_s <= stimulus.length_s + REACTION_WINDOW_S:
+            reaction = log.Reaction(last.outcome.trial, round(after_s * 1000, 1), source)
+            self._station.logbook.report(reaction)
+
+    def _expect_trigger(self, intent: log.Intent, at_s: float | None) -> None:
+        station = self._station
+        if station.triggers and station.recorder and intent.stimulus:
+            due_s = None if at_s is None else station.seconds_at(at_s)
+            received_s, now = station.recorder.received_s, station.clock.now()
+            station.triggers.expect(intent.trial, intent.stimulus, received_s, due_s, now)
+
+    def _conclude(
+        self,
+        intent: log.Intent,
+        result: log.Delivery,
+        at_s: float,
+        start_s: float,
+        detail: str = "",
+    ) -> None:
+        station = self._station
+        assert intent.stimulus is not None
+        outcome = log.Outcome(intent.trial, result, detail, station.seconds_at(at_s))
+        self.last = Fired(intent.stimulus, outcome, at_s, start_s + intent.stimulus.length_s)
+        station.desk.unattended += 1
+        station.logbook.report(outcome)

@@ -1,0 +1,155 @@
+"""All that comes in from the devices: signal, markers, presses and the stimulator's reports."""
+
+import math
+from collections.abc import Callable
+
+from nocistation.devices.interfaces import DeviceError, Press
+from nocistation.model import log
+from nocistation.protocols.requests import Listen
+from nocistation.rig.delivery import Delivery
+from nocistation.rig.station import Station
+
+_STRAY = "a trigger arrived in the EEG with no stimulus of this rig's"
+
+
+class Senses:
+    """One failing device never keeps another from being heard."""
+
+    def __init__(
+        self,
+        station: Station,
+        delivery: Delivery,
+        pause: Callable[[str], None],
+        fail: Callable[[Exception], None],
+    ) -> None:
+        self._station, self._delivery = station, delivery
+        self._pause, self._fail = pause, fail
+        self._listening: tuple[tuple[int | None, int], float] | None = None
+        self.last_heard_trial_s = -math.inf
+        self._lost: set[str] = set()
+
+    @property
+    def listening_ends_s(self) -> float | None:
+        return self._listening[1] if self._listening else None
+
+    def poll(self) -> None:
+        self._heed("stimulator", self._read_stimulator)
+        self._heed("trigger", self._drop_trigger)
+        self.read_buttons()
+        try:
+            self._read_amplifier()
+        except DeviceError as error:  # it is asked again and again: it may come back by itself
+            self._fail(error)
+        if triggers := self._station.triggers:
+            for flag in triggers.overdue(self._station.clock.now()):
+                self._found(flag)
+        self._time_the_listening()
+
+    def read_buttons(self) -> None:
+        self._heed("buttons", self._read_presses)
+
+    def reconnected(self) -> None:
+        self._lost.clear()
+
+    def _heed(self, device: str, listen: Callable[[], object]) -> None:
+        """A lost device is left alone: waiting for it each time would starve the recording."""
+        if device not in self._lost:
+            try:
+                listen()
+            except DeviceError as error:
+                self._lost.add(device)
+                self._fail(error)
+
+    def _read_stimulator(self) -> None:
+        for news in self._station.interlock.poll():
+            if isinstance(news, Press):
+                self._pressed(news)
+            elif last := self._delivery.last:
+                report = log.DeviceReport(
+                    last.outcome.trial, dict(news.values), news.trace, news.problem
+                )
+                self._station.logbook.report(report)
+                if news.problem:
+                    self._pause(f"trial {report.trial}: {news.problem}")
+
+    def _read_presses(self) -> None:
+        buttons = self._station.hardware.buttons
+        for press in buttons.presses() if buttons else ():
+            self._pressed(press)
+
+    def _drop_trigger(self) -> None:
+        if trigger := self._station.hardware.trigger:
+            trigger.poll()
+
+    def _pressed(self, press: Press) -> None:
+        if press.button == "stop":
+            self._station.interlock.stop("participant", by_participant=True)
+        elif last := self._delivery.last:
+            self._delivery.responded(press.time_s - last.at_s, press.source)
+
+    def _read_amplifier(self) -> None:
+        station = self._station
+        settings, triggers = station.hardware.amplifier_settings, station.triggers
+        if settings is None or triggers is None:
+            return
+        for at_s, label in station.record():
+            last = self._delivery.last
+            onset_s = triggers.onset_of(last.outcome.trial) if last else None
+            if label in settings.stop_markers:
+                station.interlock.stop("participant", by_participant=True)
+            elif label in settings.response_markers and onset_s is not None:
+                self._delivery.responded(at_s - onset_s, "amplifier line")
+            elif not self._taken_as_trial(at_s, label, triggers.is_trigger(label)):
+                for entry in triggers.match(at_s, label):
+                    self._found(entry, triggers.is_trigger(label))
+
+    def _found(
+        self, entry: log.Onset | log.TriggerFlag | log.OtherMarker, trigger: bool = True
+    ) -> None:
+        station, cued = self._station, self._delivery.cued
+        station.logbook.report(entry)
+        if isinstance(entry, log.Onset) and cued is not None and cued.trial == entry.trial:
+            self._delivery.given_by_hand()
+        elif isinstance(entry, log.TriggerFlag):
+            self._pause(str(entry))
+        elif (
+            isinstance(entry, log.OtherMarker) and trigger and station.rig.stimulator.gives_stimuli
+        ):
+            if _STRAY not in station.warnings:
+                station.logbook.report(log.Notice(_STRAY, warning=True))
+            if station.interlock.is_open:
+                self._pause(_STRAY)
+
+    def _taken_as_trial(self, at_s: float, label: str, trigger: bool) -> bool:
+        station, request = self._station, self._station.request
+        if not isinstance(request, Listen):
+            return False
+        condition = (
+            request.conditions.get(label) if request.conditions else label if trigger else None
+        )
+        if condition is None:
+            return False
+        course, (step, run) = station.course, station.course.position
+        assert step is not None
+        trial = len(course.trials) + 1
+        intent = log.Intent(trial, course.protocol.steps[step].label, None, condition, step, run)
+        for entry in (intent, log.Outcome(trial, "delivered"), log.Onset(trial, at_s, "marker")):
+            station.logbook.report(entry)
+        self.last_heard_trial_s = station.clock.now()
+        return True
+
+    def _time_the_listening(self) -> None:
+        station, request, position = (
+            self._station,
+            self._station.request,
+            self._station.course.position,
+        )
+        if not isinstance(request, Listen) or (step := position[0]) is None:
+            self._listening = None
+        elif self._listening is None or self._listening[0] != position:
+            self._listening = (position, station.clock.now() + request.seconds)
+        elif station.clock.now() >= self._listening[1]:
+            self._listening = None
+            station.logbook.report(
+                log.StepFinished(step, station.course.protocol.steps[step].label)
+            )

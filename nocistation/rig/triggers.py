@@ -1,0 +1,81 @@
+"""Matching each stimulus to its trigger in the EEG. Times are seconds from the first sample."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from nocistation.devices.drivers import AmplifierDriver
+from nocistation.model.log import Onset, OtherMarker, TriggerFlag
+from nocistation.model.stimulus import Stimulus
+
+TRANSPORT_PATIENCE_S = 1.25
+_STAMP_JITTER_S = 0.05
+_ECHO_S = 0.5
+
+
+@dataclass
+class _Expected:
+    trial: int
+    stimulus: Stimulus
+    earliest_s: float
+    due_s: float | None  # None: whenever the operator's hand gets there
+    overdue_at: float  # on the rig's clock
+    onset_s: float = 0
+    seen: int = 0
+
+
+class Triggers:
+    """Any trigger will do, whatever its code: most lines carry none."""
+
+    def __init__(self, settings: AmplifierDriver) -> None:
+        self._settings = settings
+        self._awaited: list[_Expected] = []
+        self._last: _Expected | None = None
+
+    def is_trigger(self, label: str) -> bool:
+        settings = self._settings
+        if label in (*settings.response_markers, *settings.stop_markers):
+            return False
+        return label in settings.triggers if settings.triggers else label.isdecimal()
+
+    def expect(
+        self, trial: int, stimulus: Stimulus, received_s: float, due_s: float | None, now: float
+    ) -> None:
+        delay_s = self._settings.delay
+        patience_s = self._settings.trigger_within + TRANSPORT_PATIENCE_S
+        self._awaited.append(
+            _Expected(
+                trial,
+                stimulus,
+                received_s + min(delay_s, 0) - _STAMP_JITTER_S,
+                None if due_s is None else due_s + max(delay_s, 0),
+                float("inf") if due_s is None else now + patience_s,
+            )
+        )
+
+    def forget(self, trial: int) -> None:
+        self._awaited = [expected for expected in self._awaited if expected.trial != trial]
+
+    def onset_of(self, trial: int) -> float | None:
+        return self._last.onset_s if self._last and self._last.trial == trial else None
+
+    def match(self, at_s: float, label: str) -> Iterator[Onset | TriggerFlag | OtherMarker]:
+        """A train may mark each of its pulses; one more than that is a double."""
+        last = self._last
+        if not self.is_trigger(label):
+            yield OtherMarker(label, at_s)
+        elif self._awaited and at_s >= self._awaited[0].earliest_s:
+            last = self._last = self._awaited.pop(0)
+            last.onset_s, last.seen = at_s, 1
+            yield Onset(last.trial, at_s, "trigger")
+            if last.due_s is not None and at_s - last.due_s > self._settings.trigger_within:
+                yield TriggerFlag(last.trial, "late")
+        elif last and at_s - last.onset_s <= last.stimulus.length_s + _ECHO_S:
+            last.seen += 1
+            if last.seen == last.stimulus.pulses + 1:
+                yield TriggerFlag(last.trial, "doubled")
+        else:
+            yield OtherMarker(label, at_s)
+
+    def overdue(self, now: float) -> Iterator[TriggerFlag]:
+        while self._awaited and now > self._awaited[0].overdue_at:
+            yield TriggerFlag(self._awaited.pop(0).trial, "missing")
