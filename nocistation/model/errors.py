@@ -19,11 +19,11 @@ def choices(wanted: str, allowed: Iterable[str]) -> str:
 
 
 def pick(wanted: str, allowed: Iterable[str], what: str) -> str:
-    """The one of `allowed` that `wanted` names, in any letter case."""
+    """The one of `allowed` that `wanted` names, in any letter case and spacing."""
     names = list(allowed)
     if wanted in names:
         return wanted
-    matches = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+    matches = [name for name in names if name.casefold().split() == wanted.casefold().split()]
     if len(matches) == 1:
         return matches[0]
     raise NocistationError(f"there is no {what} '{wanted}'; {choices(wanted, names)}")

@@ -89,6 +89,10 @@ class Reply:
     message: str = ""
 
 
+def unconfirmed_stop(why: str) -> Reply:
+    return Reply("stop", False, f"STOP NOT CONFIRMED. USE THE HARDWARE STOP NOW. ({why})")
+
+
 @dataclass(frozen=True)
 class ChannelView:
     name: str

@@ -9,11 +9,10 @@ from typing import Protocol
 
 from nocistation.model.commands import Command, Stop
 from nocistation.model.errors import NocistationError
-from nocistation.model.events import Event, Reply
+from nocistation.model.events import Event, Reply, unconfirmed_stop
 from nocistation.rig import places, wire
-from nocistation.rig.interlock import BUSY_PATIENCE_S, USE_THE_HARDWARE_STOP
 
-STOP_PATIENCE_S = BUSY_PATIENCE_S + 1
+STOP_PATIENCE_S = 3  # a second more than the rig waits for a stimulator that is busy
 _OPENING_PATIENCE_S = 2
 
 
@@ -73,13 +72,9 @@ def stop_all(sessions: list[Path], who: str, end: bool = False) -> dict[Path, Re
             connections[session] = Connection(session, STOP_PATIENCE_S)
             connections[session].send(Stop(who, end))
         except NocistationError as error:
-            replies[session] = unconfirmed(str(error))
+            replies[session] = unconfirmed_stop(str(error))
     for session, connection in connections.items():
         answers = (event for event in connection.events() if isinstance(event, Reply))
-        replies[session] = next(answers, unconfirmed("the rig does not answer"))
+        replies[session] = next(answers, unconfirmed_stop("the rig does not answer"))
         connection.close()
     return replies
-
-
-def unconfirmed(why: str) -> Reply:
-    return Reply("stop", False, f"{USE_THE_HARDWARE_STOP} ({why})")

@@ -16,7 +16,6 @@ from nocistation.devices.interfaces import (
 from nocistation.model.stimulus import Stimulus
 
 BUSY_PATIENCE_S = 2
-USE_THE_HARDWARE_STOP = "STOP NOT CONFIRMED. USE THE HARDWARE STOP NOW."
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from nocistation.engine.store.writer import StoreError
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
+from nocistation.model.events import unconfirmed_stop
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.requests import Done, Give
 from nocistation.rig.delivery import INTENT_LEAD_S, Delivery
-from nocistation.rig.interlock import USE_THE_HARDWARE_STOP, StoppedError, StopReport
+from nocistation.rig.interlock import StoppedError, StopReport
 from nocistation.rig.logbook import RIG
 from nocistation.rig.senses import Senses
 from nocistation.rig.states import TRANSITIONS, Trigger, allows
@@ -279,7 +280,8 @@ class Runner:
         if self.state == "ended":
             return
         if failure is not None:
-            self.alarm, trigger = f"{USE_THE_HARDWARE_STOP} ({failure})", "fault"
+            reason += "" if trigger == "fault" else ", but the stimulator did not confirm it"
+            self.alarm, trigger = unconfirmed_stop(failure).message, "fault"
         self._move(trigger, reason, who)
         if failure is not None:
             self.station.logbook.report(log.Stopped(False, by_participant, failure), who)

@@ -9,9 +9,9 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from nocistation.model.commands import Command, Hello, Stop
-from nocistation.model.events import AnalysisFailed, Reply
+from nocistation.model.events import AnalysisFailed, Reply, unconfirmed_stop
 from nocistation.rig import wire
-from nocistation.rig.interlock import USE_THE_HARDWARE_STOP, Interlock
+from nocistation.rig.interlock import Interlock
 from nocistation.rig.places import short_address, unix_socket
 
 LONGEST_LINE_BYTES = 100_000
@@ -112,8 +112,8 @@ class Server:
     def _dispatch(self, number: int, terminal: _Terminal, command: Command) -> None:
         if isinstance(command, Stop):
             failure = self._interlock.stop(command.who, end=command.end).failure
-            message = f"{USE_THE_HARDWARE_STOP} ({failure})" if failure else "Stopped."
-            terminal.send("stop", wire.encode(Reply("stop", not failure, message)))
+            reply = unconfirmed_stop(failure) if failure else Reply("stop", True, "Stopped.")
+            terminal.send("stop", wire.encode(reply))
             return
         if isinstance(command, Hello):
             with self._lock:

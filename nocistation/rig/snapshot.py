@@ -14,7 +14,7 @@ from nocistation.protocols.threshold import ThresholdStep
 from nocistation.rig.runner import Runner
 from nocistation.rig.station import Station
 
-RECENT_TRIALS = 12
+RECENT_TRIALS = 40
 PRESENCE_NOTICE = 3  # stimuli; an operator who is there has this long to press a key
 
 

@@ -12,9 +12,10 @@ from nocistation.model.events import (
     Role,
     Snapshot,
     Traces,
+    unconfirmed_stop,
 )
 from nocistation.model.results import Average
-from nocistation.rig.client import STOP_PATIENCE_S, Feed, unconfirmed
+from nocistation.rig.client import STOP_PATIENCE_S, Feed
 from nocistation.tui.entry import Entry
 from nocistation.tui.link import Link
 
@@ -53,7 +54,7 @@ class Attachment:
             return RIG_LOST
         now = time.monotonic()
         if self.is_rig and now - self._unanswered_s.get("stop", now) > STOP_PATIENCE_S / 3:
-            return unconfirmed("the rig has not answered").message
+            return unconfirmed_stop("the rig has not answered").message
         if self.is_rig and now - self._unanswered_s.get("alive", now) > RIG_PATIENCE_S:
             return RIG_SILENT
         return self._stop_failure or (self.snapshot.alarm if self.snapshot else "")

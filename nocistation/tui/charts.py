@@ -151,7 +151,10 @@ def _axis(figure: Any, axis: str, low: float, high: float, most: int, unit: str)
     rough = (high - low) / max(most, 2)
     power = 10 ** math.floor(math.log10(rough))
     quarters = (2.5,) if power != 1 else ()
-    step = next(power * f for f in (1, 2, *quarters, 5, 10) if power * f >= rough * 0.8)
+    steps = [power * factor for factor in (1, 2, *quarters, 5, 10)]
+    step = next(step for step in steps if step >= rough * 0.8)
+    if math.floor(high / step) - math.ceil(low / step) < 2:  # a scale needs three ticks
+        step = max((finer for finer in steps if finer < step), default=step)
     ticks = [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
     labels = [f"{round(tick, 9) + 0:g}" for tick in ticks]
     if labels and unit:

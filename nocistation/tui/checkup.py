@@ -8,7 +8,7 @@ from nocistation.rig.checkup import Checkup
 from nocistation.tui.charts import STATE_STYLES
 from nocistation.tui.tables import SIMULATED, figure, plain, table
 
-_HEADINGS = ("Channel", "State", "Noise RMS", "Peak to peak", "Mains", "Impedance", "")
+_HEADINGS = ("Channel", "State", "Noise RMS", "Range", "Mains", "Impedance", "")
 
 
 def checkup_page(checkup: Checkup) -> RenderableType:

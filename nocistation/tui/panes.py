@@ -64,7 +64,9 @@ def quality_pane(average: Average | None, traces: Traces | None, width: int) -> 
         grid.add_row(_electrodes(traces))
     if average is not None:
         lost = losses(average)
-        grid.add_row(plain(f"Rejected: {lost or 'none'}", "yellow" if lost else ""))
+        line = plain(f"Lost: {lost or 'none'}", "yellow" if lost else "")
+        line.truncate(width, overflow="ellipsis")
+        grid.add_row(line)
     return grid
 
 

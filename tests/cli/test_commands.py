@@ -200,3 +200,9 @@ def test_every_command_option_and_public_name_is_in_the_docs():
     methods = [name for name in vars(nocistation.Session) if not name.startswith("_")]
     assert [name for name in (*nocistation.__all__, *methods) if name not in python] == []
     assert all(callable(getattr(nocistation, name)) for name in nocistation.__all__)
+
+
+def test_stop_waits_for_no_numerical_library():
+    script = "import sys; from nocistation.cli.main import main; main(['stop']); "
+    script += "sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
