@@ -70,7 +70,7 @@ class Sitting:
                 typed = self._answer(event)
                 sent = (question.trial, typed) if question.trial else None
                 rig.send(commands.Respond(question.key, typed))
-            elif event.current is None:
+            elif event.current is None and event.state != "running":
                 rig.send(commands.Finish())
             elif event.state in ("idle", "paused"):
                 rig.send(commands.Arm(token))

@@ -101,7 +101,7 @@ def _ask_limit(key: str, meaning: str, modality: "Modality") -> str:
     while typed := str(
         typer.prompt(f"{key}: {meaning} (ENTER: later)", "", show_default=False)
     ).strip():
-        line = Document("that", limit_line(key, typed))
+        line = Document("that", limit_line(key, meaning, typed))
         try:
             line.parse(Limits, line.table(), modality)
             break

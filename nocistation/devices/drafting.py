@@ -52,9 +52,9 @@ def limits_to_state(stimulator_table: str) -> tuple[Capabilities, dict[str, str]
         "max_intensity": f"the strongest stimulus, in {level}",
         "max_first": f"the strongest at a site where nothing was tolerated yet, in {level}",
         "max_step": f"the largest step above the highest level tolerated there, in {level}",
-        "max_duration": "the longest pulse, in ms or s",
+        "max_duration": "the longest pulse, in ms",
         "max_fluence": "the most energy on one spot in one stimulus, in mJ/mm2",
-        "max_charge": "the most charge in one stimulus, in uC or mC",
+        "max_charge": "the most charge in one stimulus, in uC",
         "max_heat": 'rows like [{ temperature = "... degC", longest = "... s" }]',
         "min_interval": "the shortest time between stimuli at one site, in s",
         "max_site_stimuli": "the most stimuli at one site",
@@ -67,7 +67,11 @@ def limits_to_state(stimulator_table: str) -> tuple[Capabilities, dict[str, str]
     return device, {key: meanings[key] for key in keys}
 
 
-def limit_line(key: str, typed: str) -> str:
+def limit_line(key: str, meaning: str, typed: str) -> str:
+    """A bare number is in the unit that its meaning names."""
+    typed, unit = typed.strip("\"' "), meaning.partition(", in ")[2]
+    if unit and re.fullmatch(r"[0-9.,]+", typed):
+        typed = f"{typed} {unit}"
     plain = typed.isdecimal() or typed.startswith("[")
     return f"{key} = {typed if plain else json.dumps(typed, ensure_ascii=False)}"
 
@@ -75,7 +79,7 @@ def limit_line(key: str, typed: str) -> str:
 def rig_text(tables: list[str], meanings: Mapping[str, str], stated: Mapping[str, str]) -> str:
     """A limit that was not stated stays a comment, and the file is refused until it is."""
     lines = [
-        f"{limit_line(key, stated[key])}  # {meaning}"
+        f"{limit_line(key, meaning, stated[key])}  # {meaning}"
         if key in stated
         else f"# {key} =  # {meaning}"
         for key, meaning in meanings.items()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -97,7 +97,7 @@ def find_rig(name_or_path: str | Path, modality: Modality) -> Document:
 def rehearsed(document: Document) -> Document:
     """The same rig, against emulators. The session keeps this text, so it is reopened as such."""
     rest = re.sub(r"(?m)^\s*rehearse\s*=.*\n?", "", document.text)
-    return Document(document.name, f"rehearse = true\n{rest}")
+    return replace(document, text=f"rehearse = true\n{rest}")
 
 
 def parse_rig(document: Document) -> Rig:

@@ -160,12 +160,17 @@ class RunningAverage:
         else:
             measure, low, high = "Range", window, window
         wave = waves[recipe.channel]
+        at_low, at_high = (
+            measures.extreme(wave, low, "negative"),
+            measures.extreme(wave, high, "positive"),
+        )
         return Quality(
             channel=recipe.channel,
             snr=measures.signal_to_noise(kept[:, window]),
             sme_uv=measures.peak_to_peak_error(kept, low, high),
             measure=measure,
-            peak_to_peak_uv=float(wave[high].max() - wave[low].min()),
+            peak_to_peak_uv=float(wave[at_high] - wave[at_low]),
+            in_order=low == high or (at_low < at_high) == (low.start < high.start),
             odd_even_r=measures.correlation(*(half[window] for half in halves)) if halves else None,
             minimum=self._peak(waves, lowest, window),
             maximum=self._peak(waves, highest, window),

@@ -1,6 +1,7 @@
 """The TOML files that people write: decoding them, and naming the place of every mistake."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ from nocistation.model.text import printable
 T = TypeVar("T", bound=BaseModel)
 
 LARGEST_FILE_BYTES = 1_000_000
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Document:
 
     name: str
     text: str
+    doubt: str = ""  # how its encoding was guessed, if it had to be
 
     def table(self) -> dict[str, Any]:
         try:
@@ -76,9 +79,14 @@ def read_document(path: Path) -> Document:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return Document(printable(path.name), text.replace("\r\n", "\n").replace("\r", "\n"))
-    raise NocistationError(f"{path} is not a text file that can be read; save it as UTF-8")
+        guessed = encoding == "cp1252"
+        if "\0" in text or (guessed and _UTF8_LETTER.search(raw)):
+            break
+        name, text = printable(path.name), text.replace("\r\n", "\n").replace("\r", "\n")
+        word = next((word for word in text.split() if not word.isascii()), "")
+        doubt = f"{name} was read as Windows-1252; if {word} is wrong, save it as UTF-8"
+        return Document(name, text, doubt if guessed else "")
+    raise NocistationError(f"{path} is not a text file in one encoding; save it as UTF-8")
 
 
 @dataclass(frozen=True)

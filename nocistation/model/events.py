@@ -52,6 +52,7 @@ class Snapshot:
     steps: tuple[StepView, ...] = ()
     current: int | None = None  # None: every step is done
     upcoming: Stimulus | None = None
+    remark: str = ""
     countdown_s: int | None = None
     waiting: str = ""  # what must happen before the stimulus can
     confirm: bool = False  # and the operator must say when it has
@@ -73,6 +74,10 @@ class Snapshot:
     stimuli_before_check: int | None = None  # set once the presence check is near
     alarm: str = ""  # a stop that the stimulator did not confirm
     warnings: tuple[str, ...] = ()
+
+    @property
+    def coming(self) -> str:
+        return f"{self.upcoming} ({self.remark})" if self.remark else str(self.upcoming)
 
 
 @dataclass(frozen=True)

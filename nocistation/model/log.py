@@ -195,7 +195,7 @@ class Threshold:
     value: float | None
     unit: str
     reason: str
-    is_tolerance: bool = False
+    cap: float | None = None  # a search for the tolerance allows no more than this at its site
 
     @property
     def result(self) -> str:

@@ -51,6 +51,7 @@ class Quality:
     sme_uv: float | None = None
     measure: str = ""  # what `peak_to_peak_uv` spans, such as N2–P2
     peak_to_peak_uv: float | None = None
+    in_order: bool = True  # False if its two peaks lie the other way round than their windows
     odd_even_r: float | None = None
     minimum: Peak | None = None
     maximum: Peak | None = None

@@ -72,6 +72,8 @@ class Capabilities:
     max_pulses: int = 1
     beam_mm: float | None = None
     baseline: float | None = None  # the temperature that a thermode rests at
+    return_per_s: float | None = None  # how fast it goes back there
+    lag_s: float = 0  # how long after its command a stimulus may start
     animals_only: bool = False
     by_hand: Literal["trigger", "key"] | None = None  # the operator gives it; this times it
 

@@ -1,6 +1,7 @@
 """The block step: a number of equal stimuli, each rated, averaged as one condition."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 from nocistation.model.documents import Count, Name
@@ -29,7 +30,8 @@ class Block(Stimulating):
         intensity = self._resolve(self.intensity if by_hand is None else by_hand, inputs)
         if isinstance(intensity, Blocked):
             return intensity
-        return self._give(intensity, inputs, self.condition_name)
+        give = self._give(intensity, inputs, self.condition_name)
+        return give if by_hand is None else replace(give, remark="set by hand")
 
     def progress(self, inputs: Inputs) -> str:
         return f"{len(inputs.given)}/{self.trials}"

@@ -8,6 +8,7 @@ from pydantic import Field
 from nocistation.model.documents import Name, Sentence, Table
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Modality
+from nocistation.model.text import counted
 from nocistation.protocols.requests import Ask, Done, Inputs, Outline, Request
 
 _SECONDS_AN_ITEM = 15
@@ -41,4 +42,4 @@ class Checklist(Table):
 
     def outline(self, highest: Mapping[str, float]) -> Outline:
         seconds = len(self.items) * _SECONDS_AN_ITEM
-        return Outline(seconds=(seconds, seconds), summary=f"{len(self.items)} items")
+        return Outline(seconds=(seconds, seconds), summary=counted(len(self.items), "item"))

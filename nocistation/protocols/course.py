@@ -56,6 +56,8 @@ class Course:
         self._set_by_hand: dict[str, float] = {}
 
     def apply(self, entry: log.Entry) -> None:
+        if isinstance(entry, log.StepFinished | log.StepReopened | log.StepRepeated):
+            self._forget_what_was_set_by_hand(entry.step)
         match entry:
             case log.Intent():
                 self.trials.append(TrialState(entry))
@@ -86,6 +88,13 @@ class Course:
                 state = self.steps[entry.step]
                 state.status, state.run = "pending", state.run + 1
                 state.trials, state.answers, state.threshold = [], {}, None
+
+    def _forget_what_was_set_by_hand(self, step: int) -> None:
+        """A threshold that changes outdates whatever was chosen for its site before."""
+        if isinstance(search := self.protocol.steps[step].does, ThresholdStep):
+            for does in (other.does for other in self.protocol.steps):
+                if isinstance(does, Block) and does.site == search.site:
+                    self._set_by_hand.pop(does.condition_name, None)
 
     @property
     def current(self) -> int | None:

@@ -49,6 +49,7 @@ class Give:
     stimulus: Stimulus
     interval_s: float
     condition: str | None = None
+    remark: str = ""  # what sets it apart from the protocol's own
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from nocistation.model.documents import Count, Flag, Level, Name
 from nocistation.model.log import Threshold
-from nocistation.model.quantities import show
+from nocistation.model.quantities import show, tidy
 from nocistation.protocols import tracks
 from nocistation.protocols.requests import Blocked, Done, Inputs, Outline, Request
 from nocistation.protocols.stimulation import Intensity, Relative, Stimulating
@@ -96,6 +96,9 @@ class ThresholdStep(Stimulating):
             if len(inputs.given) < self.max_trials:
                 return self._give(found, inputs)
             found = tracks.Result(None, f"not settled in {self.max_trials} trials")
+        cap = found.value
+        if cap is None and (too_much := [level for level, yes in answers if yes]):
+            cap = tidy(min(too_much) - inputs.device.grid)  # no result must not mean no limit
         return Done(
             Threshold(
                 self.threshold_name,
@@ -104,7 +107,7 @@ class ThresholdStep(Stimulating):
                 found.value,
                 self.unit,
                 found.reason,
-                self.sets_tolerance,
+                cap if self.sets_tolerance else None,
             )
         )
 

@@ -46,8 +46,8 @@ class Autopilot:
                 return commands.Respond(request.question.key, "y" if is_checklist else "n")
             case Give() if not runner.armed and station.desk.present:
                 return commands.Arm(station.token)
-            case Blocked() if station.course.current is not None:
+            case Blocked() if not runner.armed and station.course.current is not None:
                 return commands.Skip(station.course.current, request.reason)
-            case None:
+            case None if not runner.armed:
                 return commands.Finish()
         return None

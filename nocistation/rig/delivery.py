@@ -29,8 +29,11 @@ class Delivery:
         self.last: Fired | None = None
         self.cued: log.Intent | None = None
         self.waiting: Waiting | None = None
+        self.waiting_since_s = 0.0
 
     def prepare(self, stimulus: Stimulus) -> bool:
+        if self.waiting is None:
+            self.waiting_since_s = self._station.clock.now()
         self.waiting = self._station.interlock.prepare(stimulus)
         return self.waiting is None
 
@@ -91,7 +94,10 @@ class Delivery:
 
     def aborted(self) -> None:
         station, last = self._station, self.last
-        running = last and station.clock.now() < last.ends_s and not station.gate.device.by_hand
+        at_s = station.interlock.aborted_s
+        running = (
+            last and at_s is not None and at_s < last.ends_s and not station.gate.device.by_hand
+        )
         if last and running and not last.outcome.detail:
             self.last = replace(
                 last, outcome=replace(last.outcome, detail="cut short", cut_short=True)

@@ -15,9 +15,9 @@ class Exposure:
         self.last_end_s: dict[str, float] = {}
         self._given: dict[int, Stimulus] = {}
         self._delivered: defaultdict[str, dict[int, float]] = defaultdict(dict)
-        self._too_painful: set[int] = set()
-        self._objected_to: set[int] = set()
-        self._tolerances: dict[int, log.Threshold] = {}
+        self._doubts: set[tuple[int, str]] = set()  # a trial, and why it shows nothing tolerated
+        self._caps: dict[int, tuple[str, float]] = {}  # by the step that found each
+        self._searching_on: set[int] = set()
 
     def apply(self, entry: log.Entry, time_s: float) -> None:
         match entry:
@@ -27,38 +27,60 @@ class Exposure:
                 self.last_end_s[stimulus.site] = time_s + stimulus.length_s
             case log.Outcome() if entry.trial in self._given:
                 self._outcome(entry, time_s)
+            case log.DeviceReport() if entry.trial in self._given:
+                self._reported(entry)
             case log.Answer(trial=int(trial)):
-                (self._too_painful.add if entry.above_ceiling else self._too_painful.discard)(trial)
+                self._doubt(trial, "rating", entry.above_ceiling)
+            case log.Rejection():
+                self._doubt(entry.trial, "rejected", entry.rejected)
+            case log.TriggerFlag(problem="missing"):
+                self._doubt(entry.trial, "no trigger")
             case log.AdverseEvent() | log.Stopped(by_participant=True) if self._given:
-                self._objected_to.add(max(self._given))
-            case log.StepFinished(threshold=log.Threshold(is_tolerance=True) as tolerance):
-                self._tolerances[entry.step] = tolerance
-            case log.StepReopened():
-                self._tolerances.pop(entry.step, None)
+                self._doubt(max(self._given), "objection")
+            case log.StepFinished() | log.StepSkipped() | log.StepRepeated():
+                self._searching_on.discard(entry.step)
+                threshold = entry.threshold if isinstance(entry, log.StepFinished) else None
+                if threshold is not None and threshold.cap is not None:
+                    self._caps[entry.step] = (threshold.site, threshold.cap)
+            case log.StepReopened():  # its cap rested on a wrong answer, and the search goes on
+                self._searching_on.add(entry.step)
             case log.Opened(resumed=True):
                 # Only the wall clock knows how long the rig was down, and it may have jumped.
                 self.last_end_s = {site: max(end, time_s) for site, end in self.last_end_s.items()}
 
     def tolerated(self, site: str) -> float | None:
-        """The highest level delivered there whole, with no objection and no rating too high."""
-        doubted = self._too_painful | self._objected_to
+        """The highest level that surely reached it whole, and that nobody objected to."""
+        doubted = {trial for trial, _ in self._doubts}
         levels = (level for trial, level in self._delivered[site].items() if trial not in doubted)
         return max(levels, default=None)
 
     def tolerance(self, site: str) -> float | None:
-        found = (t.value for t in self._tolerances.values() if t.site == site)
-        return min((value for value in found if value is not None), default=None)
+        caps = (cap for step, cap in self._caps.items() if step not in self._searching_on)
+        return min((level for place, level in caps if place == site), default=None)
+
+    def _doubt(self, trial: int, why: str, stands: bool = True) -> None:
+        (self._doubts.add if stands else self._doubts.discard)((trial, why))
 
     def _outcome(self, entry: log.Outcome, time_s: float) -> None:
         stimulus = self._given[entry.trial]
         if entry.outcome == "failed":
             self._count(self._given.pop(entry.trial), -1)
         elif entry.cut_short:
-            self._objected_to.add(entry.trial)
+            self._doubt(entry.trial, "cut short")
         else:
             self.last_end_s[stimulus.site] = time_s + stimulus.length_s
-            if entry.outcome == "delivered":
-                self._delivered[stimulus.site][entry.trial] = stimulus.intensity
+            self._delivered[stimulus.site][entry.trial] = stimulus.intensity
+            self._doubt(entry.trial, "unknown", entry.outcome == "unknown")
+            self._doubt(entry.trial, "how far", stimulus.until_button)
+
+    def _reported(self, report: log.DeviceReport) -> None:
+        stimulus = self._given[report.trial]
+        if report.problem:
+            self._doubt(report.trial, "problem")
+        reached = report.values.get("reached_degc", report.values.get("peak_degc"))
+        if stimulus.until_button and reached is not None:
+            self._delivered[stimulus.site][report.trial] = min(reached, stimulus.intensity)
+            self._doubt(report.trial, "how far", False)
 
     def _count(self, stimulus: Stimulus, sign: int) -> None:
         self.stimuli[stimulus.site] += sign

@@ -148,12 +148,13 @@ class Gate:
             yield f"{stimulus.pulses} pulses need as many spots, not {len(stimulus.spots_mm)}"
 
     def _too_hot(self, stimulus: Stimulus) -> Iterator[str]:
-        """Only a stated ramp is credited with the time that it takes to rise."""
-        baseline, ramp = self.device.baseline, stimulus.ramp_per_s
+        """The way back counts. Only a stated ramp is credited with the time it takes to rise."""
+        baseline, ramp, back = self.device.baseline, stimulus.ramp_per_s, self.device.return_per_s
         for source in (self.rig, self.protocol):
             for row in source.limits.max_heat or ():
                 rising_s = max(row.temperature - baseline, 0) / ramp if baseline and ramp else 0
-                hot_s = tidy(stimulus.dose - rising_s * stimulus.pulses)
+                falling_s = (stimulus.intensity - row.temperature) / back if back else 0
+                hot_s = tidy(stimulus.dose + (falling_s - rising_s) * stimulus.pulses)
                 if stimulus.intensity >= row.temperature and hot_s > row.longest:
                     what = f"{show(hot_s, 's')} at up to {show(stimulus.intensity, '°C')}"
                     limit = f"{show(row.longest, 's')} from {show(row.temperature, '°C')} up"

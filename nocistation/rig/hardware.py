@@ -35,7 +35,7 @@ class Hardware:
         if amplifier and rig.rehearse:  # emulators mark with numbers, not with the lab's labels
             amplifier = amplifier.model_copy(update={"triggers": ()})
         self.amplifier_settings = amplifier
-        self.interlock = Interlock(stimulator.build(self._stimulator_room))
+        self.interlock = Interlock(stimulator.build(self._stimulator_room), room.clock.now)
         self.amplifier: Amplifier | None = amplifier.build(room) if amplifier else None
         self.buttons: Buttons | None = buttons.build(room) if buttons else None
         self.trigger: Trigger | None = None

@@ -29,7 +29,9 @@ class StopReport:
 class Interlock:
     """A latch that is shut until the runner opens it, and that any stop shuts again."""
 
-    def __init__(self, stimulator: Stimulator) -> None:
+    def __init__(self, stimulator: Stimulator, now: Callable[[], float]) -> None:
+        self._now = now
+        self.aborted_s: float | None = None  # when the first abort since the last fire began
         self._stimulator = stimulator
         self._busy = threading.Lock()
         self._latch = threading.RLock()  # a signal handler may shut it, on the runner's thread
@@ -70,6 +72,8 @@ class Interlock:
     def abort(self) -> str | None:
         """Why the stimulator did not confirm that it has stopped, or None if it did."""
         self.shut()
+        if self.aborted_s is None:
+            self.aborted_s = self._now()
         try:
             with self._device() as stimulator:
                 stimulator.abort()
@@ -87,11 +91,13 @@ class Interlock:
 
     def fire(self, mark: Callable[[], None]) -> None:
         """The marker goes first: some devices take their time to acknowledge a fire."""
-        with self._unlatched() as stimulator:
+        self.aborted_s = None
+        with self._unlatched():
             try:
                 mark()
             except DeviceError as error:
                 raise NotDeliveredError(str(error)) from None
+        with self._unlatched() as stimulator:  # a stop may have come while the marker was written
             stimulator.fire()
 
     def poll(self) -> Sequence[Report | Press]:

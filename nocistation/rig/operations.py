@@ -182,6 +182,7 @@ class _Operator:
         step = self._course.protocol.steps[command.step]
         if isinstance(step.does, Checklist):
             raise NocistationError("a checklist cannot be skipped")
+        self._runner.disarm()
         return self._commit(log.StepSkipped(command.step, step.label, _text(command.why)))
 
     def _repeat(self, command: commands.Repeat) -> str:
@@ -190,6 +191,7 @@ class _Operator:
         if not 0 <= command.step <= last:
             raise NocistationError(f"step {command.step + 1} has not begun; give 1 to {last + 1}")
         self._no_open_question()
+        self._runner.disarm()
         label = steps[command.step].label
         return self._commit(log.StepRepeated(command.step, label, _text(command.why)))
 

@@ -72,6 +72,7 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
     if any(outline.strongest and outline.strongest.intensity > cap for outline in outlines):
         limit = show(cap, gate.device.unit)
         cautions.append(f"a high threshold could ask for more than {limit}; that would be refused")
+    doubts = (protocol.document.doubt, rig.document.doubt)
     return Plan(
         protocol=protocol.name,
         title=protocol.title,
@@ -84,7 +85,7 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
         unit=gate.device.unit,
         most_dose=tidy(sum(o.most * o.strongest.dose for o in capped if o.strongest)),
         dose_unit=DOSE_UNIT[protocol.modality],
-        cautions=tuple(dict.fromkeys([*rig.cautions, *cautions])),
+        cautions=tuple(filter(None, dict.fromkeys([*doubts, *rig.cautions, *cautions]))),
     )
 
 

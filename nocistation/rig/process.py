@@ -87,9 +87,12 @@ class RigLoop:
         self._clock.hurry_until(wake_s or 0)
         timeout = POLL_S if wake_s is None else min(POLL_S, self._clock.seconds_until(wake_s))
         try:
-            self._take(self._inbox.get(timeout=timeout))
+            first = self._inbox.get(timeout=timeout)
         except Empty:
             return
+        finally:
+            self._clock.hurry_until(0)  # only waiting is hurried; work takes the time it takes
+        self._take(first)
         for _ in range(self._inbox.qsize()):
             self._take(self._inbox.get())
 
@@ -113,8 +116,7 @@ class RigLoop:
             self._restarts += 1
             self._analyst = self._start_analyst()
         else:
-            notice = log.Notice("live analysis is off: the averages on screen are old", True)
-            self._runner.station.logbook.report(notice)
+            self._runner.station.warn("live analysis is off: the averages on screen are old")
 
     def _start_analyst(self) -> Analyst | None:
         if self._runner.station.recorder is None:

@@ -21,6 +21,8 @@ COUNTDOWN_S = 3.0  # from arming to the first stimulus, at the least
 HANDS_CLEAR_S = 2.0  # from the operator's last entry to the next stimulus, at the least
 READY_S = 1.0  # from the end of a wait for the stimulator to the stimulus, at the least
 REPORT_S = 1.5  # from the end of a stimulus to the last that its device has to say of it
+OVER_S = 0.25  # from the end of the last stimulus to the abort that disarms
+ROUTINE_WAIT_S = 0.5
 CHECKS_APART_S = 0.5
 TEST_PULSE = "test pulse"
 TERMINAL_LOST = "the operator's terminal stopped answering"
@@ -66,10 +68,10 @@ class Runner:
 
     @property
     def upcoming(self) -> Give | None:
-        if self.delivery.cued is not None:
+        if self.delivery.cued is not None or self._spent:
             return None
         if self._arming is not None and self._arming.test_pulse is not None:
-            return Give(self._arming.test_pulse, 0)
+            return Give(self._arming.test_pulse, 0, remark=TEST_PULSE)
         request = self.station.request
         return request if isinstance(request, Give) else None
 
@@ -90,8 +92,9 @@ class Runner:
         """The next time that `tick` must not miss."""
         if self._ending is not None:
             return self._ending[2]
-        due_s = self.due_s
-        return None if due_s is None else due_s - INTENT_LEAD_S
+        if (due_s := self.due_s) is None:
+            return self._over_s if self._spent else None
+        return None if self.delivery.waiting else due_s - INTENT_LEAD_S
 
     def tick(self) -> None:
         for duty in (self.take_stops, self._watch, self._sense, self.advance, self._stimulate):
@@ -157,8 +160,8 @@ class Runner:
         """Raises, and stays faulted, unless everything works again."""
         if not allows(self.state, "recover"):
             raise NocistationError("there is no fault to recover from")
+        self.senses.listen_to_all()  # even if this try fails: a handshake may need polling
         self.station.reconnect()
-        self.senses.reconnected()
         self.station.watchdog.time_trouble()  # connecting takes time, which is no stall
         self._faults.clear()
         self.alarm = ""
@@ -168,7 +171,7 @@ class Runner:
         """Closes the session as soon as the last stimulus is over, and all of it is in the file."""
         station = self.station
         complete = station.request is None
-        if self.armed or not complete:
+        if not complete or (self.armed and not self._spent):
             self.pause_once("the session is ending", who)
         last, tail_s = self.delivery.last, station.tail_s(with_margin=complete)
         at_s = self.senses.last_heard_trial_s + tail_s
@@ -194,13 +197,29 @@ class Runner:
             assert step is not None
             label = course.protocol.steps[step].label
             station.logbook.report(log.StepFinished(step, label, done.threshold))
-        if self._arming is not None and self._arming.step != station.course.position:
-            self._move("disarm", "")
-        elif (arming := self._arming) and arming.test_pulse and self._has_fired_once():
-            self._move("pause" if arming.from_pause else "disarm", "the test pulse was given")
+        if self._spent and station.clock.now() >= self._over_s:
+            self.disarm()
 
-    def _has_fired_once(self) -> bool:
-        return self.state == "running" and self.delivery.cued is None
+    def disarm(self) -> None:
+        """With an abort, which ends what is running and leaves no device loaded."""
+        if (arming := self._arming) is not None:
+            trigger: Trigger = "pause" if arming.test_pulse and arming.from_pause else "disarm"
+            reason = "the test pulse is over" if arming.test_pulse else "the step is over"
+            self._halted(trigger, reason, RIG, self.station.interlock.abort())
+
+    @property
+    def _spent(self) -> bool:
+        """What was armed has all been given, though the last of it may still be running."""
+        arming = self._arming
+        if arming is None:
+            return False
+        fired = self.state == "running" and self.delivery.cued is None
+        return arming.step != self.station.course.position or bool(arming.test_pulse and fired)
+
+    @property
+    def _over_s(self) -> float:
+        last = self.delivery.last
+        return last.ends_s + self.station.gate.device.lag_s + OVER_S if last else 0
 
     def _watch_the_time(self) -> None:
         if trouble := self.station.watchdog.time_trouble():
@@ -229,7 +248,7 @@ class Runner:
             return
         self.admit(give.stimulus, at_s=due_s)
         if not self.delivery.prepare(give.stimulus):
-            self.postpone(READY_S)
+            self._wait_for_the_stimulator(give)
         elif station.clock.now() < due_s - INTENT_LEAD_S:
             return
         elif station.desk.unattended >= station.gate.tightest("max_unattended"):
@@ -238,6 +257,16 @@ class Runner:
             self._fire(give, due_s)
             self.take_stops()
             self.advance()
+
+    def _wait_for_the_stimulator(self, give: Give) -> None:
+        station, delivery, now = self.station, self.delivery, self.station.clock.now()
+        asking = delivery.waiting is not None and delivery.waiting.confirm
+        routine = not asking and now - delivery.waiting_since_s < ROUTINE_WAIT_S
+        scheduled_s = delivery.last.ends_s + give.interval_s if delivery.last else math.inf
+        if not asking and self.state == "running" and delivery.waiting_since_s < scheduled_s < now:
+            station.warn("the stimulator was not ready in time, so some intervals were longer")
+        if not routine:
+            self.postpone(READY_S)
 
     def _fire(self, give: Give, due_s: float) -> None:
         station, arming = self.station, self._arming
@@ -249,6 +278,8 @@ class Runner:
         intent = log.Intent(trial, label, give.stimulus, give.condition, step, run)
         station.logbook.commit(intent, arming.who)
         try:
+            if station.clock.now() > due_s:
+                self.senses.poll()
             station.clock.sleep_until(due_s)
             # The write may have stalled, so look again at all that can have changed meanwhile.
             self.senses.read_buttons()
@@ -304,6 +335,7 @@ class Runner:
     def _close(self, ended: log.Ended, who: str) -> None:
         station = self.station
         self._ending = None
+        self.disarm()
         station.wind_up()
         try:
             if not station.logbook.flush():

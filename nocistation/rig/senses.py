@@ -48,7 +48,7 @@ class Senses:
     def read_buttons(self) -> None:
         self._heed("buttons", self._read_presses)
 
-    def reconnected(self) -> None:
+    def listen_to_all(self) -> None:
         self._lost.clear()
 
     def _heed(self, device: str, listen: Callable[[], object]) -> None:
@@ -99,7 +99,9 @@ class Senses:
                 station.interlock.stop("participant", by_participant=True)
             elif label in settings.response_markers and onset_s is not None:
                 self._delivery.responded(at_s - onset_s, "amplifier line")
-            elif not self._taken_as_trial(at_s, label, triggers.is_trigger(label)):
+            elif triggers.is_ours(at_s, label) or not self._taken_as_trial(
+                at_s, label, triggers.is_trigger(label)
+            ):
                 for entry in triggers.match(at_s, label):
                     self._found(entry, triggers.is_trigger(label))
 
@@ -115,8 +117,7 @@ class Senses:
         elif (
             isinstance(entry, log.OtherMarker) and trigger and station.rig.stimulator.gives_stimuli
         ):
-            if _STRAY not in station.warnings:
-                station.logbook.report(log.Notice(_STRAY, warning=True))
+            station.warn(_STRAY)
             if station.interlock.is_open:
                 self._pause(_STRAY)
 

@@ -39,6 +39,7 @@ class Snapshots:
             state=runner.state,
             reason=runner.reason,
             upcoming=give.stimulus if give else None,
+            remark=give.remark if give else "",
             countdown_s=None if due_s is None else max(math.ceil(due_s - station.clock.now()), 0),
             waiting=waiting.text if waiting else "",
             confirm=bool(waiting and waiting.confirm),

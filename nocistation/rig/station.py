@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 
 from nocistation.devices.clock import Clock
@@ -99,6 +100,7 @@ class Station:
         with ExitStack() as opened:
             self.hardware = Hardware(rig, self.room, opened)
             self.interlock = self.hardware.interlock
+            self._connecting_s = clock.now()
             devices = [self.interlock.connect(), self.hardware.open_buttons()]
             devices.append(self._start_recording(writer, reader))
             self._log_opening(writer, past, [device for device in devices if device])
@@ -120,6 +122,10 @@ class Station:
         recipe, rate_hz = self.header.recipe, self.recorder.montage.rate_hz
         margin_s = margin_samples(recipe.band_hz, rate_hz) / rate_hz if with_margin else 0
         return recipe.epoch_ms[1] / 1000 + 0.25 + min(margin_s, _LONGEST_TAIL_S)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.logbook.report(log.Notice(text, warning=True))
 
     def record(self) -> list[tuple[float, str]]:
         assert self.recorder is not None
@@ -188,6 +194,7 @@ class Station:
             raise StoreError(trouble)
 
     def _log_opening(self, writer: Writer, past: Sequence[log.Record], devices: list[str]) -> None:
+        self._note_a_stimulus_cut_by_reconnecting(past)
         self.logbook.commit(log.Opened(versions(), resumed=bool(past)))
         emulated = " (emulated)" if self.rig.rehearse else ""
         self.logbook.commit(log.Notice(f"connected{emulated}: {'; '.join(devices)}"))
@@ -202,6 +209,13 @@ class Station:
         if system := disk.network_file_system(writer.path):
             text = f"the session is on a network share ({system}); a local disk is safer"
             self.logbook.commit(log.Notice(text, warning=True))
+
+    def _note_a_stimulus_cut_by_reconnecting(self, past: Sequence[log.Record]) -> None:
+        record = next((r for r in reversed(past) if isinstance(r.entry, log.Outcome)), None)
+        if record and isinstance(outcome := record.entry, log.Outcome) and not outcome.detail:
+            stimulus = self.course.trials[outcome.trial - 1].intent.stimulus
+            if stimulus and self._connecting_s < record.time_s + stimulus.length_s:
+                self.logbook.commit(replace(outcome, detail="cut short", cut_short=True))
 
     def _apply(self, record: log.Record) -> None:
         entry = record.entry

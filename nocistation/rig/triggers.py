@@ -58,18 +58,29 @@ class Triggers:
     def onset_of(self, trial: int) -> float | None:
         return self._last.onset_s if self._last and self._last.trial == trial else None
 
+    def is_ours(self, at_s: float, label: str) -> bool:
+        """Whether a stimulus of this rig's accounts for it."""
+        awaited = any(expected.earliest_s <= at_s for expected in self._awaited)
+        return self.is_trigger(label) and (awaited or self._within_the_last(at_s))
+
+    def _within_the_last(self, at_s: float) -> bool:
+        last = self._last
+        return last is not None and at_s - last.onset_s <= last.stimulus.length_s + _ECHO_S
+
     def match(self, at_s: float, label: str) -> Iterator[Onset | TriggerFlag | OtherMarker]:
         """A train may mark each of its pulses; one more than that is a double."""
         last = self._last
         if not self.is_trigger(label):
             yield OtherMarker(label, at_s)
-        elif self._awaited and at_s >= self._awaited[0].earliest_s:
-            last = self._last = self._awaited.pop(0)
+        elif begun := [expected for expected in self._awaited if expected.earliest_s <= at_s]:
+            last = self._last = min(begun, key=lambda e: abs(at_s - (e.due_s or at_s)))
+            while (earlier := self._awaited.pop(0)) is not last:
+                yield TriggerFlag(earlier.trial, "missing")
             last.onset_s, last.seen = at_s, 1
             yield Onset(last.trial, at_s, "trigger")
             if last.due_s is not None and at_s - last.due_s > self._settings.trigger_within:
                 yield TriggerFlag(last.trial, "late")
-        elif last and at_s - last.onset_s <= last.stimulus.length_s + _ECHO_S:
+        elif last and self._within_the_last(at_s):
             last.seen += 1
             if last.seen == last.stimulus.pulses + 1:
                 yield TriggerFlag(last.trial, "doubled")

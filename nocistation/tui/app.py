@@ -78,10 +78,10 @@ class Workstation(App[None]):
             self.notice = ""
             if attachment and attachment.is_rig:
                 if self.link.stalled:
-                    attachment.entry.say(
-                        "The link stalled, so what was typed meanwhile was dropped."
+                    typed = (
+                        (event.key, event.character) if isinstance(event, events.Key) else ("", "")
                     )
-                    attachment.entry.void()
+                    attachment.entry.drop(*typed)
                     return
                 attachment.send(commands.Alive(key=True))
         await super().on_event(event)
@@ -147,7 +147,9 @@ class Workstation(App[None]):
 
     def action_leave(self) -> None:
         if isinstance(self.screen, Live):
-            self.detach()  # the rig pauses when it sees its terminal go
+            if self.attachment and self.attachment.in_control:
+                self.attachment.send(commands.Pause("the operator left the screen"))
+            self.detach()
         if len(self.screen_stack) > 2:
             self.pop_screen()
         else:

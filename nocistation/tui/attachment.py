@@ -73,7 +73,7 @@ class Attachment:
                 self.snapshot = event
                 self.entry.follow(event)
             case Role():
-                self.in_control = event.in_control
+                self.in_control, self.entry.message = event.in_control, ""
                 if not event.in_control:
                     self.entry.close()
             case Reply():

@@ -27,6 +27,7 @@ class Dialog:
     choice: int = 0
     choices: range = range(1)
     stimulates: bool = False
+    prose: bool = False  # words, which are worth keeping even if a few were lost
     first: commands.Command | None = None
     values: list[str] = dataclasses.field(default_factory=list)
     typed: str = ""
@@ -44,7 +45,7 @@ class Action:
     opens: Callable[[Snapshot], Dialog | str]  # or says why not
 
 
-_WHY = Field(lambda _: "Why? (optional)")
+_WHY = Field(lambda _: "Why? Or press ENTER to give no reason.")
 
 
 def _sure(text: Callable[[int], str]) -> Field:
@@ -58,7 +59,7 @@ def _arm(now: Snapshot) -> Dialog | str:
         return "Clear the fault first, with c."
     if now.upcoming is None or now.current is None:
         return "Answer the question first." if now.question else "There is no stimulus to arm."
-    text = f"Arm {now.steps[now.current].label}, starting at {now.upcoming}? Press ENTER."
+    text = f"Arm {now.steps[now.current].label}, starting at {now.coming}? Press ENTER."
     ask = Field(lambda _: text, confirm="enter")
     return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)
 
@@ -97,7 +98,7 @@ def _reject(now: Snapshot) -> Dialog | str:
 
 def _note(now: Snapshot) -> Dialog:
     ask = Field(lambda _: "A note for the log:", required=True)
-    return Dialog("Note", [ask], lambda _, typed: commands.AddNote(typed[0]))
+    return Dialog("Note", [ask], lambda _, typed: commands.AddNote(typed[0]), prose=True)
 
 
 def _adverse_event(now: Snapshot) -> Dialog:
@@ -105,6 +106,7 @@ def _adverse_event(now: Snapshot) -> Dialog:
         "Adverse event",
         [Field(lambda _: "Look after the participant first. What happened?", required=True)],
         lambda _, typed: commands.ReportAdverseEvent(typed[0]),
+        prose=True,
         first=commands.Pause("an adverse event is being recorded"),
     )
 

@@ -1,5 +1,6 @@
 """What the operator is typing: an answer to the rig's question, or a dialog. It has no widgets."""
 
+import math
 from collections.abc import Callable
 from itertools import count
 
@@ -64,11 +65,16 @@ class Entry:
         if self.dialog and (self.dialog.stimulates or not self.dialog.typed):
             self.close()
 
-    def void(self) -> None:
-        """Keys were dropped, so half of a number may be missing: what is typed must not count."""
+    def drop(self, key: str, character: str | None) -> None:
+        """A key from a stall. It may be part of a number, so the rest must not count."""
+        if key == "enter":
+            self._early_stamp = None
+        elif self.typed or (character or "").isdecimal():
+            self._early_stamp = math.inf
         self.typed = ""
-        if self.dialog and self.dialog.stimulates:
+        if self.dialog and not self.dialog.prose:
             self.close()
+        self.say("The link stalled, so what was typed meanwhile was dropped.")
 
     def close(self) -> None:
         if self.dialog is not None:
@@ -81,6 +87,8 @@ class Entry:
         if self.dialog is not None:
             if self._awaited is None:
                 self._dialog_key(self.dialog, key, character, stamp)
+            return True
+        if self.typed and self._amend(key, character):
             return True
         if key in ACTIONS:
             self._open(ACTIONS[key].opens(now))
@@ -103,6 +111,25 @@ class Entry:
         elif self._awaited is None:
             self.dialog, self.prompt, self.message = dialog, next(_prompts), ""
             self._send(dialog.first or commands.Hold(True))
+
+    def _amend(self, key: str, character: str | None) -> bool:
+        """In mid-answer a letter is no command, and a stray key never joins two numbers."""
+        assert self._question is not None
+        word = (self.typed + (character or "")).lower()
+        if key == "ctrl+u":
+            self.typed = ""
+        elif character and character.isalpha() and word in ("ye", "yes", "no"):
+            self.typed += character
+        elif (
+            character
+            and character.isprintable()
+            and character not in _ANSWER_KEYS[self._question.form]
+        ):
+            self.say(f"'{self.typed}{character}' is no answer. Type it again.")
+            self.typed, self._early_stamp = "", None
+        else:
+            return False
+        return True
 
     def _answer_key(self, key: str, character: str | None, stamp: float) -> bool:
         question = self._question
@@ -149,7 +176,7 @@ class Entry:
                 self._submit(dialog.command(dialog.choice, dialog.values))
         elif field.confirm or key in ("tab", "enter"):
             self.close()
-            self.say("Cancelled.", failed=False)
+            self.say("Cancelled: nothing was done.")
         elif key in ("backspace", "ctrl+u"):
             dialog.typed = dialog.typed[:-1] if key == "backspace" else ""
         elif character is not None and character.isprintable():

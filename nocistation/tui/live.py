@@ -36,8 +36,9 @@ class Live(Page):
         ("q", "Leave. The session pauses and stays open; attach returns to it"),
     )
     HELP_TEXT = (
-        "Each step is armed by hand, and nothing fires while a question is open or you are typing "
-        "in the prompt. TAB cancels what you began there. A ? marks a peak on its window's edge."
+        "Each step is armed by hand, and nothing fires while a question is open, you are typing "
+        "in the prompt, or help or review covers it. "
+        " TAB cancels what you began there. A ? marks a peak on its window's edge."
     )
 
     def __init__(self, attachment: Attachment) -> None:
@@ -62,6 +63,17 @@ class Live(Page):
         now = self._attachment.snapshot
         return prompt_keys(self._attachment, now) if now else [("q", "leave")]
 
+    def on_screen_suspend(self) -> None:
+        """Nothing fires while the prompt is out of sight."""
+        self._hold(True)
+
+    def on_screen_resume(self) -> None:
+        self._hold(self._attachment.entry.dialog is not None)
+
+    def _hold(self, held: bool) -> None:
+        if self._attachment.in_control and self._attachment.is_rig:
+            self._attachment.send(commands.Hold(held))
+
     def on_paste(self, event: events.Paste) -> None:
         self._attachment.entry.paste(event.text)
         self.redraw()
@@ -79,7 +91,9 @@ class Live(Page):
 
     def _other_key(self, key: str, operating: bool) -> None:
         attachment, now = self._attachment, self._attachment.snapshot
-        if key == "q":
+        if key == "q" and operating and now and now.state in ("armed", "running"):
+            attachment.entry.say("It is armed. Pause with p, then leave with q.")
+        elif key == "q":
             self.workstation.action_leave()
         elif now is None or key == "space":
             return

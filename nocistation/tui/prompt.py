@@ -85,10 +85,12 @@ def _waiting(now: Snapshot) -> list[Text]:
     if now.current is not None and now.steps[now.current].kind == "listen":
         return [Text(f"Listening for markers, {now.countdown_s or 0} s more. s ends it sooner.")]
     if now.countdown_s is not None:
-        coming = plain(f"{now.upcoming}, in {now.countdown_s} s", "bold")
+        coming = plain(f"{now.coming}, in {now.countdown_s} s", "bold")
         return [Text.assemble(coming, "   ", plain(now.reminder, "bold yellow"))]
     if now.held:
         return [Text("The countdown is held while the operator types.")]
+    if now.state in ("armed", "running"):
+        return [Text("Waiting for the last stimulus to end.")]
     if now.current is None:
         return [Text("Every step is done. Press f to finish and review.", "bold")]
     step = now.steps[now.current]
@@ -98,7 +100,7 @@ def _waiting(now: Snapshot) -> list[Text]:
             plain(now.instruction, "bold"),
             plain(f"s skips {step.label}, r repeats a step{by_hand}."),
         ]
-    ready = plain(f"Next is {step.label}, at {now.upcoming}. Press a to arm.", "bold")
+    ready = plain(f"Next is {step.label}, at {now.coming}. Press a to arm.", "bold")
     return [ready, *([plain(now.instruction)] if now.instruction else [])]
 
 
@@ -122,7 +124,8 @@ def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
     if now.confirm:
         return [("ENTER", "confirm"), ("p", "pause"), *_named("ov"), looking[0]]
     if now.state in ("armed", "running"):
-        return [("p", "pause"), *_named("uox"), looking[0], *_named("iv")]
+        in_block = now.current is not None and now.steps[now.current].condition
+        return [("p", "pause"), *_named("uox"), looking[0], *_named("iv" if in_block else "v")]
     if now.state == "faulted":
         return [("c", "check again"), *_named("ovf"), *looking]
     if now.current is None:

@@ -44,9 +44,9 @@ def rig_status(attachment: Attachment, link: Link, width: int) -> Text:
         word, colour = "× INTERRUPTED", "red"
     elif now.upcoming is not None:
         timing = "" if now.countdown_s is None else f", in {now.countdown_s} s"
-        detail = f"next: {now.upcoming}{', held' if now.held else timing}"
+        detail = f"next: {now.coming}{', held' if now.held else timing}"
     elif now.state in ("armed", "running"):
-        detail = "give it now" if now.waiting else "waiting for the answer"
+        detail = "give it now" if now.waiting else "waiting for the answer" if now.question else ""
     if attachment.is_rig:
         extra = _link_state(link) or ("" if attachment.in_control else "WATCHING")
     left = Text.assemble((f" {word} ", f"bold reverse {colour}"), " ", plain(detail, "bold"))

@@ -103,7 +103,9 @@ def amplitude(average: Average) -> str:
     """Peak to peak, with its measurement error."""
     quality = average.quality
     error = "" if quality.sme_uv is None else f" ± {quality.sme_uv:.1f}"
-    return "–" if quality.peak_to_peak_uv is None else f"{quality.peak_to_peak_uv:.1f}{error} µV"
+    if quality.peak_to_peak_uv is None:
+        return "–"
+    return f"{quality.peak_to_peak_uv:.1f}{error} µV{'' if quality.in_order else '?'}"
 
 
 def losses(average: Average) -> str:
@@ -186,4 +188,9 @@ def peaks_and_quality(average: Average, extremes: bool = False) -> RenderableTyp
         f"rejected: {losses(average) or 'none'}",
     )
     peaks = [_peaks_table(average, extremes)] if average.accepted else []
-    return Group(*peaks, plain(" · ".join(facts)))
+    doubt = (
+        []
+        if quality.in_order
+        else [plain(f"? {quality.measure}: the peaks are in the wrong order")]
+    )
+    return Group(*peaks, plain(" · ".join(facts)), *doubt)

@@ -206,3 +206,9 @@ def test_stop_waits_for_no_numerical_library():
     script = "import sys; from nocistation.cli.main import main; main(['stop']); "
     script += "sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_peaks_in_the_wrong_order_are_flagged(cli, data, tmp_path):
+    cli("import", data / "oddball/data_2017-02-04-15_45_13.csv", "--out", tmp_path / "s")
+    recipe = ["--band", 1, 30, "--epoch", -100, 800, "--reject", 100, "--channel", "TP10"]
+    assert "wrong order" in cli("average", tmp_path / "s", "--condition", 2, *recipe)[1]

@@ -113,8 +113,8 @@ def test_init_without_a_terminal_writes_a_draft_that_is_refused_until_it_has_lim
 def test_init_on_a_terminal_asks_until_the_file_works(tmp_path):
     limits = {
         "max_intensity": "5 mA",
-        "max_first": "1 mA",
-        "max_step": "1 mA",
+        "max_first": "1",
+        "max_step": '"1 mA"',
         "max_duration": "1 ms",
     }
     limits |= {"max_charge": "9 uC", "min_interval": "0.5 s", "max_site_stimuli": "9"}
@@ -123,8 +123,8 @@ def test_init_on_a_terminal_asks_until_the_file_works(tmp_path):
         terminal.at("Stimulator .*tcs2", "ds6" + ENTER)
         terminal.at("did you mean 'ds5'", "ds5" + ENTER)
         terminal.at("stimulator's port", "/dev/my-pulse-pal" + ENTER * 4)
-        terminal.at("max_intensity:", "5" + ENTER)
-        terminal.at("5 needs a unit", ENTER.join([*limits.values(), "4", ""]))
+        terminal.at("max_intensity:", "5 J" + ENTER)
+        terminal.at("'5 J' has the wrong unit", ENTER.join([*limits.values(), "4", ""]))
         assert terminal.process.wait(20) == 0
     (tmp_path / "p.toml").write_text(protocol_text("electrical", 'duration = "1 ms"', "1 mA"))
     assert check_protocol(tmp_path / "p.toml", tmp_path / "rig.toml")["simulated"] is False

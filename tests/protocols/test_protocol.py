@@ -74,13 +74,19 @@ def test_files_from_windows_editors(tmp_path, encoding):
     text = edited(SHORT, ("Ready?", "Prêt à 33 °C?"))
     (tmp_path / "p.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert protocol_text(tmp_path / "p.toml") == text
-    assert check_protocol(tmp_path / "p.toml")["stimuli"] == [16, 24]
+    plan = check_protocol(tmp_path / "p.toml")
+    assert plan["stimuli"] == [16, 24]
+    assert ("read as Windows-1252" in plan["cautions"][0]) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"#" * 1_000_001, "larger than 1 MB"), (b"\0\1\2", "not a text file")],
-    ids=["large", "binary"],
+    [
+        (b"#" * 1_000_001, "larger than 1 MB"),
+        (b"\0\1\2", "not a text file"),
+        ("# é ".encode() + b"\xe9", "in one encoding"),
+    ],
+    ids=["large", "binary", "mixed"],
 )
 def test_what_is_no_protocol_file(tmp_path, content, message):
     (tmp_path / "p.toml").write_bytes(content)

@@ -230,3 +230,37 @@ def test_a_stimulus_by_hand_that_a_stop_overtook_is_unknown(ready):
     bench = by_hand(ready, "trigger")
     bench.stop()
     assert "may have been given" in bench.now.question.text
+
+
+QUICK = edited(BLOCK, ('"6 s"', '"0.75 s"'))
+QUICK_RIG = edited(RIG, ('min_interval = "4 s"', 'min_interval = "0.5 s"'))
+
+
+def test_a_missing_trigger_does_not_take_the_next_trials(ready):
+    bench = ready(protocol=QUICK, rig=QUICK_RIG)
+    bench.fire()
+    bench.station.room.marker_line.clear()
+    bench.wait(10)
+    assert [trial.trigger_flag for trial in bench.reader.trials()] == ["missing", None]
+
+
+def test_a_listen_step_leaves_the_block_before_it_its_last_trigger(ready):
+    bench = ready(protocol=BLOCK + '[[steps]]\nkind = "listen"\nduration = "5 s"')
+    bench.run_to(2)
+    bench.wait(2)
+    bench.station.room.mark(7)
+    bench.wait(10)
+    found = [(trial.condition, trial.onset_source) for trial in bench.reader.trials()]
+    assert (found, bench.now.current) == ([("hand", "trigger")] * 3 + [("7", "marker")], None)
+
+
+@pytest.mark.parametrize(("busy_s", "stretched"), [(0.3, False), (2, True)])
+def test_a_routine_wait_costs_no_time_and_a_long_one_is_a_warning(ready, busy_s, stretched):
+    bench = ready(protocol=QUICK, rig=QUICK_RIG)
+    bench.fire()
+    bench.waiting = Waiting("still playing")
+    bench.wait(busy_s)
+    bench.waiting = None
+    bench.fire()
+    interval_s = bench.received[1][0] - bench.received[0][0]
+    assert (interval_s != pytest.approx(0.754), bool(bench.now.warnings)) == (stretched, stretched)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 from nocistation import NocistationError, open_session
+from nocistation.devices.interfaces import Press
 from nocistation.engine.store import disk
 from nocistation.model import commands, log
 from nocistation.rig import logbook, operations
@@ -339,3 +340,68 @@ def test_the_trial_in_flight_at_a_crash_is_unknown_and_the_signal_has_a_gap(unra
     assert cut_s - 0.5 <= gap.from_s <= cut_s
     assert gap.to_s == pytest.approx(cut_s + 100, abs=0.01)
     halted(unrated, "paused", "interrupted")
+
+
+@pytest.fixture
+def in_a_train(make_bench):
+    bench = make_bench(TRAINS.replace("trials = 8", "trials = 1"))
+    bench.answer("y")
+    bench.do(commands.Skip(1))
+    bench.do(commands.Skip(2))
+    bench.fire()
+    bench.wait(0.5)
+    return bench
+
+
+def test_the_rig_shows_armed_until_the_last_train_is_over_and_then_unloads(in_a_train):
+    aborts = in_a_train.aborts
+    assert (in_a_train.now.state, in_a_train.now.upcoming) == ("running", None)
+    in_a_train.wait(2)
+    assert (in_a_train.now.state, in_a_train.aborts) == ("idle", aborts + 1)
+    assert not in_a_train.reader.trials()[0].cut_short
+
+
+@pytest.mark.parametrize("how", ["repeat", "a stop that is slow to be confirmed", "crash"])
+def test_a_train_that_was_ended_early_is_stored_so(in_a_train, how):
+    if how == "repeat":
+        in_a_train.do(commands.Repeat(3))
+    elif how == "crash":
+        in_a_train.crash(down_s=0.5)
+    else:
+        in_a_train.station.interlock.stop("op")
+        in_a_train.clock.sleep_until(in_a_train.clock.now() + 2)
+        in_a_train.runner.tick()
+    assert in_a_train.reader.trials()[0].cut_short
+    assert in_a_train.station.exposure.tolerated("foot") is None
+
+
+def test_a_stop_while_the_marker_is_written_comes_first(bench):
+    bench.arm()
+    interlock = bench.station.interlock
+    interlock.prepare(bench.now.upcoming)
+    with pytest.raises(NocistationError, match="a stop came first"):
+        interlock.fire(mark=interlock.shut)
+    assert not bench.received
+
+
+def test_the_stimulators_stop_button_is_heard_after_a_slow_write(bench, monkeypatch):
+    commit = bench.station.logbook.commit
+
+    def slow(entry, who):
+        commit(entry, who)
+        bench.events = [Press("stop", 0, "thermode button")]
+        bench.clock.sleep_until(bench.clock.now() + 1.5)
+
+    monkeypatch.setattr(bench.station.logbook, "commit", slow)
+    bench.fire()
+    assert (bench.received, bench.reader.trials()[0].outcome) == ([], "failed")
+
+
+def test_a_lost_stimulator_is_polled_again_even_if_the_first_recovery_fails(unrated):
+    unrated.faults.add("unplugged")
+    unrated.wait(1)
+    unrated.faults = {"deaf to aborts"}
+    unrated.events = [Press("response", 0, "polled")]
+    assert not unrated.send(commands.Recover()).ok
+    unrated.wait(1)
+    assert unrated.events == []

@@ -89,6 +89,9 @@ def test_the_step_is_from_the_highest_level_tolerated_at_that_site():
     [
         log.Answer("pain", "?", "number", 9, trial=2, above_ceiling=True),
         log.AdverseEvent("redness"),
+        log.Rejection(2, True, "the beam missed"),
+        log.DeviceReport(2, {}, problem="it gave too little"),
+        log.TriggerFlag(2, "missing"),
         log.Stopped(True, by_participant=True),
         log.Outcome(2, "delivered", cut_short=True),
     ],
@@ -132,7 +135,7 @@ def test_counts_and_doses(given, key):
 
 
 def test_the_participants_tolerance_binds_its_own_site():
-    found = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", 1.25, "J", "", True))
+    found = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", 1.25, "J", "", 1.25))
     assert "participant's tolerance of 1.25 J" in gate().refusal(PULSE, after(then=[found]), 0)
     assert gate().refusal(at(1.5, site="foot"), after(then=[found]), 0) is None
     repeated = after(then=[found, log.StepRepeated(1, "t")])
@@ -226,3 +229,26 @@ def test_a_real_stimulator_never_runs_under_the_word_simulated():
     tables = RIG[RIG.index("[amplifier]") :]
     with pytest.raises(NocistationError, match="cannot be mixed with virtual devices"):
         rig_of(example("stimulator", "deka-1340") + tables)
+
+
+def test_a_tolerance_outlives_a_search_that_found_none_or_was_given_up():
+    found = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", 1.25, "J", "", 1.25))
+    none = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", None, "J", ""))
+    reopened = log.StepReopened(1, "t")
+    for later in ([log.StepRepeated(1, "t"), none], [reopened, log.StepSkipped(1, "t")]):
+        assert after(then=[found, *later]).tolerance("hand") == 1.25
+    assert after(then=[found, reopened]).tolerance("hand") is None
+
+
+def test_a_ramp_shows_only_the_temperature_that_it_reached_to_be_tolerated():
+    ramp = Stimulus("heat", 51, "°C", 20, "arm", ramp_per_s=1, until_button=True)
+    assert after(ramp).tolerated("arm") is None
+    assert after(ramp, then=[log.DeviceReport(1, {"reached_degc": 47.5})]).tolerated("arm") == 47.5
+
+
+def test_heat_counts_the_way_back_down():
+    quick = example_gate("tcs2", "heat")
+    slow = replace(quick, device=replace(quick.device, return_per_s=3))
+    pulse = Stimulus("heat", 54, "°C", 0.3, "arm")
+    assert not list(quick.own_breaches(pulse))
+    assert "1.3 s at up to 54 °C" in next(slow.own_breaches(pulse))

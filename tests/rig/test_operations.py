@@ -246,3 +246,18 @@ def test_a_rig_without_eeg_gives_thresholds_and_ratings(make_bench):
     assert (summary["status"], summary["recording"]["channels"]) == ("completed", [])
     assert summary["conditions"]["hand"]["accepted"] == 4
     assert {trial.onset_source for trial in bench.reader.trials()} == {"clock"}
+
+
+def test_a_tolerance_search_with_no_result_still_caps_below_what_was_too_much(make_bench):
+    bench = make_bench(edited(SHORT, ("max_trials = 12", 'floor = "1 J"\nsets_tolerance = true')))
+    bench.answer("y")
+    bench.trials("y", "y")
+    assert "tolerance of 0.75 J" in refused(bench, commands.SetIntensity(2, "1"))
+
+
+def test_an_intensity_set_by_hand_says_so_and_does_not_outlive_its_threshold(in_block):
+    in_block.do(commands.SetIntensity(2, "2.5"))
+    assert in_block.now.coming == "2.5 J, hand (set by hand)"
+    in_block.do(commands.Repeat(1))
+    in_block.trials("y", "y", "y")
+    assert (in_block.now.blocked, in_block.now.upcoming) == (True, None)

@@ -90,7 +90,7 @@ def rehearse(tmp_path, monkeypatch):
 def next_command(now):
     if now.ending:
         return None
-    if now.state in ("paused", "faulted") or now.current is None:
+    if now.state in ("paused", "faulted") or (now.current, now.state) == (None, "idle"):
         return commands.Finish(now.reason)
     if now.question:
         return commands.Respond(now.question.key, "y" if now.question.step == 0 else "3")

@@ -139,3 +139,33 @@ def test_a_dial_is_confirmed_only_by_a_key_that_came_after_the_setting_was_shown
     keyboard.shown()
     keyboard.type("enter")
     assert keyboard.sent == [commands.Confirm(7, "Set 2 mA")]
+
+
+@pytest.mark.parametrize("opens", ["", "u"])
+def test_a_ten_whose_one_was_dropped_in_a_stall_is_no_zero(keyboard, opens):
+    keyboard.ask(2)
+    keyboard.now = replace(keyboard.now, last_answered=1)
+    keyboard.shown()
+    keyboard.type(*opens)
+    keyboard.entry.drop("1", "1")
+    keyboard.time_s += 10
+    keyboard.shown()
+    keyboard.type("0", "enter", "enter")
+    assert keyboard.sent == []
+
+
+@pytest.mark.parametrize("between", ["ctrl+u", " ", "e", "s"])
+def test_a_stray_key_never_joins_two_numbers_nor_runs_a_command(keyboard, between):
+    keyboard.ask(1)
+    keyboard.shown()
+    keyboard.type("1", between)
+    assert (keyboard.entry.typed, keyboard.entry.dialog) == ("", None)
+
+
+@pytest.mark.parametrize("word", ["yes", "no", "Yes"])
+def test_a_whole_word_answers_yes_or_no(keyboard, word):
+    keyboard.now = replace(READY, question=Question("felt", "?", "yes_no", 1))
+    keyboard.entry.follow(keyboard.now)
+    keyboard.shown()
+    keyboard.type(*word, "enter")
+    assert keyboard.sent == [commands.Respond("None/1/felt", word)]

@@ -244,3 +244,17 @@ def test_replay_shows_a_real_response_growing_and_ends_on_the_figures_of_average
         assert "SIMULATED" not in terminal.text
         terminal.type("q")
         assert terminal.process.wait(20) == 0
+
+
+def test_nothing_fires_behind_help_and_an_armed_rig_is_not_left_by_one_key(tmp_path):
+    session, terminal = run(tmp_path, speed=1)
+    with terminal:
+        terminal.answer(r"Ready\?", "y" + ENTER, "Press a to arm")
+        terminal.arm()
+        terminal.type(F1)
+        terminal.shows("ARMED  next: 1.5 J, hand, held")
+        time.sleep(3.2)
+        assert session.trials() == []
+        terminal.type("q")
+        terminal.at("Trial 1 ─", "q")
+        terminal.shows("Pause with p")

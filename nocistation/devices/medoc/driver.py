@@ -50,6 +50,7 @@ class MedocDriver(StimulatorDriver):
     port: Annotated[int, Field(strict=True, ge=1, le=65535)] = 20121
     baseline: Annotated[_Degrees, Field(ge=20, le=40)]
     slope: Annotated[float, in_unit("°C/s")]
+    return_slope: Annotated[float, in_unit("°C/s")]
     programs: Annotated[tuple[Program, ...], Field(min_length=1)]
     tolerance: Annotated[_Degrees, Field(ge=0.5, le=5)] = 2
     response_button: _Button | None = None
@@ -83,6 +84,8 @@ class MedocDriver(StimulatorDriver):
             min(times_s),
             max(times_s),
             baseline=self.baseline,
+            return_per_s=self.return_slope,
+            lag_s=2 * LAG_S,
         )
 
     def objections(self, stimulus: Stimulus) -> Iterator[str]:

@@ -67,7 +67,16 @@ class Tcs2Driver(StimulatorDriver):
         return self.return_slope or self.slope
 
     def capabilities(self) -> Capabilities:
-        return Capabilities("heat", 10, self.ceiling, 0.1, 0.01, 99.999, baseline=self.baseline)
+        return Capabilities(
+            "heat",
+            10,
+            self.ceiling,
+            0.1,
+            0.01,
+            99.999,
+            baseline=self.baseline,
+            return_per_s=self.back_degc_s,
+        )
 
     def objections(self, stimulus: Stimulus) -> Iterator[str]:
         try:

@@ -30,7 +30,12 @@ PROGRAMS = [
 
 
 def settings(**changes):
-    keys = {"programs": PROGRAMS, "slope": "200 degC/s", "response_button": "yes"}
+    keys = {
+        "programs": PROGRAMS,
+        "slope": "200 degC/s",
+        "return_slope": "200 degC/s",
+        "response_button": "yes",
+    }
     return example("medoc", MedocDriver, **keys | {"stop_button": "no"} | changes)
 
 
