@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	@$(BIN)/nocistation demo
 
 test: $(VENV)/.checks
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check

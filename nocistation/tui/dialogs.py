@@ -49,7 +49,7 @@ _WHY = Field(lambda _: "Why? Or press ENTER to give no reason.")
 
 
 def _sure(text: Callable[[int], str]) -> Field:
-    return Field(lambda choice: f"{text(choice)} Press y.", confirm="y")
+    return Field(text, confirm="y")
 
 
 def _arm(now: Snapshot) -> Dialog | str:
@@ -59,7 +59,7 @@ def _arm(now: Snapshot) -> Dialog | str:
         return "Clear the fault first, with c."
     if now.upcoming is None or now.current is None:
         return "Answer the question first." if now.question else "There is no stimulus to arm."
-    text = f"Arm {now.steps[now.current].label}, starting at {now.coming}? Press ENTER."
+    text = f"Arm {now.steps[now.current].label}, starting at {now.coming}?"
     ask = Field(lambda _: text, confirm="enter")
     return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)
 

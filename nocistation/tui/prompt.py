@@ -61,7 +61,12 @@ def _dialog(dialog: Dialog, width: int) -> list[Text]:
     if len(dialog.values) == len(dialog.fields):
         return [Text("Saving…", "dim")]
     ask = plain(dialog.field.ask(dialog.choice), "bold")
-    return [ask] if dialog.field.confirm else [ask, _cursor(dialog.typed, width)]
+    if key := dialog.field.confirm:
+        return [
+            ask,
+            Text(f"Press {'ENTER' if key == 'enter' else key} to go on; other keys cancel."),
+        ]
+    return [ask, _cursor(dialog.typed, width)]
 
 
 def _question(now: Snapshot, typed: str) -> list[Text]:

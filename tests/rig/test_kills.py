@@ -1,6 +1,9 @@
+import pytest
+
 from benchmarks.kills import kill_run, signal_lost_s
 
 
+@pytest.mark.long
 def test_twenty_kills_lose_and_repeat_nothing(tmp_path):
     tally = kill_run(tmp_path, 20)
     assert tally["kills"] == 20

@@ -229,6 +229,7 @@ def played(raw, name):
 
 
 @pytest.mark.filterwarnings("ignore:.*single sample is pushed")
+@pytest.mark.long
 def test_a_real_recording_over_someone_elses_lsl_gives_the_average_that_import_gives(
     data, tmp_path
 ):

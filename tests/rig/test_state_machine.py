@@ -3,6 +3,7 @@
 from collections import Counter
 from tempfile import TemporaryDirectory
 
+import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
@@ -279,6 +280,7 @@ class Session(RuleBasedStateMachine):
         self.folder.cleanup()
 
 
+@pytest.mark.long
 def test_nothing_over_a_limit_nothing_unless_armed_nothing_twice_nothing_unrecorded():
     reached.clear()
     run_state_machine_as_test(

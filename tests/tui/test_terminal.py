@@ -38,6 +38,7 @@ def paused_after_s(session, since):
     return datetime.fromisoformat(eventually(pause)["at"]).timestamp() - since
 
 
+@pytest.mark.long
 def test_a_whole_session_from_the_home_screen_to_review():
     places.demo_folder().mkdir(parents=True)
     for name in ("DEMO-1_typical", "DEMO-2_neuropathy", "DEMO-3_restless"):
@@ -223,7 +224,7 @@ def test_a_plain_terminal_that_shrinks_keeps_the_state_and_the_prompt(tmp_path, 
         terminal.resize(80, 24)
         terminal.shows(r"(?s)● ARMED.*SIMULATED.*Was it painful.*› _.*trial 1 rejected.*F1 help *$")
     colours = rb"(38|48|3[0-7]|9[0-7])" if "NO_COLOR" in env else rb"[34]8"
-    assert not re.findall(rb"\x1b\[(?:[0-9]+;)*" + colours + rb"[;m]", terminal.output)
+    assert not re.findall(rb"\x1b\[(?:[0-9]+;)*" + colours + rb"(?:;[0-9]+)*m", terminal.output)
 
 
 def test_replay_shows_a_real_response_growing_and_ends_on_the_figures_of_average(data, tmp_path):
