@@ -121,6 +121,9 @@ class SpyAmplifier(Wrapped):
         if "drops" in faults:
             self._lost += sum(reading.data.shape[1] for reading in readings)
             return []
+        if readings and "knock" in faults:
+            faults.remove("knock")
+            readings[0].data[-1, 10:20] += 5000
         if readings:
             readings[0], self._lost = replace(readings[0], lost=self._lost), 0
         return [replace(r, markers=()) for r in readings] if "no triggers" in faults else readings

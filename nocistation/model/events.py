@@ -50,6 +50,7 @@ class Snapshot:
     reason: str = ""
     token: int = 0
     steps: tuple[StepView, ...] = ()
+    plan: tuple[tuple[str, str], ...] = ()  # duration, stimuli, highest intensity and dose
     current: int | None = None  # None: every step is done
     upcoming: Stimulus | None = None
     remark: str = ""

@@ -32,7 +32,7 @@ class Hardware:
         amplifier = rig.amplifier and self._claimed("amplifier", rig.amplifier, room)
         self._trigger_settings = rig.trigger and self._claimed("trigger", rig.trigger, room)
         buttons = rig.buttons and self._claimed("buttons", rig.buttons, room)
-        if amplifier and rig.rehearse:  # emulators mark with numbers, not with the lab's labels
+        if amplifier and amplifier.triggers and rig.rehearse:  # emulators have no such labels
             amplifier = amplifier.model_copy(update={"triggers": ()})
         self.amplifier_settings = amplifier
         self.interlock = Interlock(stimulator.build(self._stimulator_room), room.clock.now)

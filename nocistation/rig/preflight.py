@@ -64,6 +64,11 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
             breaches.append(f"{step.place}: it listens, but {rig.document.name} has no amplifier")
     if breaches:
         raise protocol.document.mistakes(breaches)
+    return unchecked_plan(protocol, rig)
+
+
+def unchecked_plan(protocol: Protocol, rig: Rig) -> Plan:
+    gate, outlines = Gate.of(rig, protocol), protocol.outlines()
     cap = min(gate.tightest("max_intensity"), gate.device.highest)
     capped = [_capped(outline, cap, gate.device.grid) for outline in outlines]
     cautions = [

@@ -12,10 +12,11 @@ from nocistation.devices.clock import RealClock
 from nocistation.engine.averaging import store_averages
 from nocistation.engine.store.claims import claim, file_identity
 from nocistation.engine.store.reader import Reader
-from nocistation.engine.store.writer import open_live
+from nocistation.engine.store.writer import Writer, open_live
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import AnalysisFailed, Impedances, Role, Snapshot
+from nocistation.model.header import Header
 from nocistation.rig import operations, places, wire
 from nocistation.rig.analyst import Analyst
 from nocistation.rig.autopilot import Autopilot
@@ -33,6 +34,7 @@ _ANALYSIS_RESTARTS = 2
 class RigLoop:
     def __init__(self, session: Path, runner: Runner, clock: RealClock) -> None:
         self._session, self._runner, self._clock = session, runner, clock
+        self._identity = file_identity(session)
         station = runner.station
         self._inbox: Inbox = Inbox()
         self.server = Server(places.socket_path(session), station.interlock, self._inbox)
@@ -50,6 +52,9 @@ class RigLoop:
             signal.signal(number, self._on_signal)
         runner = self._runner
         while self._signalled is None:
+            if not self.file_is_in_place():
+                runner.pause("the session file was moved or deleted while it was open")
+                return
             runner.tick()
             if runner.state == "ended":
                 return
@@ -61,6 +66,14 @@ class RigLoop:
                 runner.fail(error)
             self._wait()
         runner.pause(f"the rig process was ended by {signal.Signals(self._signalled).name}")
+
+    def file_is_in_place(self) -> bool:
+        try:
+            return file_identity(self._session) == self._identity
+        except FileNotFoundError:
+            return False
+        except OSError:  # a share that is away for now: the watchdog has that
+            return True
 
     def close_analyst(self) -> None:
         if self._analyst is not None:
@@ -149,6 +162,17 @@ def serve(session: Path) -> None:
                 loop.run()
             if runner.state == "ended":
                 store_averages(writer)
+            elif not loop.file_is_in_place():
+                _rescue(writer, reader.header)
+
+
+def _rescue(writer: Writer, header: Header) -> None:
+    """All of it can still be read through the open connection, and is lost once that closes."""
+    folder = places.sessions_folder()
+    copy = places.new_session_path(folder, header.participant.code, "rescued")
+    folder.mkdir(parents=True, exist_ok=True)
+    writer.connection.execute("VACUUM INTO ?", [str(copy)])
+    places.remember(copy)
 
 
 def _tell_launcher(text: str) -> None:

@@ -69,6 +69,7 @@ def _from_the_log(station: Station) -> Snapshot:
         state="idle",
         token=station.token,
         steps=tuple(_step(course, index) for index in range(len(course.steps))),
+        plan=tuple(station.plan.facts().items()),
         current=current,
         question=question,
         heard=voice.answer(question) if voice and question else None,

@@ -22,6 +22,7 @@ from nocistation.model.header import Header
 from nocistation.protocols.course import Course
 from nocistation.protocols.protocol import Protocol, parse_protocol
 from nocistation.protocols.requests import Request
+from nocistation.rig import preflight
 from nocistation.rig.desk import Desk
 from nocistation.rig.exposure import Exposure
 from nocistation.rig.gate import Gate
@@ -77,6 +78,7 @@ class Station:
         self.header, self.rig, self.clock, self.machine = reader.header, rig, clock, machine
         self.gate = Gate.of(rig, protocol)
         self.course = Course(protocol, self.header.seed or 0, rig.device)
+        self.plan = preflight.unchecked_plan(protocol, rig)
         self.exposure = Exposure()
         self.desk = Desk(machine.monotonic)
         self.watchdog = Watchdog(machine, writer.path)

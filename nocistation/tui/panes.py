@@ -37,8 +37,11 @@ def steps_pane(now: Snapshot, width: int, height: int) -> RenderableType:
     return _rows(rows, width)
 
 
-def quality_pane(average: Average | None, traces: Traces | None, width: int) -> RenderableType:
-    rows = []
+def quality_pane(
+    now: Snapshot, average: Average | None, traces: Traces | None, width: int
+) -> RenderableType:
+    """Until there is an average to judge, it shows the plan."""
+    rows = [] if average else list(now.plan)
     if average is not None:
         quality = average.quality
         elsewhere = [

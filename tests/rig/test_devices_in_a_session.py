@@ -264,3 +264,17 @@ def test_a_routine_wait_costs_no_time_and_a_long_one_is_a_warning(ready, busy_s,
     bench.fire()
     interval_s = bench.received[1][0] - bench.received[0][0]
     assert (interval_s != pytest.approx(0.754), bool(bench.now.warnings)) == (stretched, stretched)
+
+
+def test_a_lance_is_timed_by_a_threshold_on_an_amplifier_channel(ready):
+    sensor = '{ driver = "virtual", lines = [{ channel = "EOG", threshold = "2 mV" }] }'
+    rig = edited(HAND, ('"key"', '"trigger"'), ('{ driver = "virtual" }', sensor))
+    bench = ready(protocol=PRICKS, rig=rig)
+    bench.fire()
+    bench.station.room.marker_line.clear()
+    bench.wait(5)
+    knocked_s = bench.station.recorder.received_s + 10 / 500
+    bench.faults.add("knock")
+    bench.wait(1)
+    (trial,) = bench.reader.trials()
+    assert (trial.outcome, trial.onset_s) == ("delivered", pytest.approx(knocked_s))

@@ -1,15 +1,17 @@
 """The rig as a real process, reached through its socket and the command line."""
 
 import os
+import shutil
 import signal
 import sqlite3
 import stat
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
-from nocistation import NocistationError, start
+from nocistation import NocistationError, open_session, start
 from nocistation.model import commands
 from nocistation.model.events import Snapshot
 from nocistation.model.results import Average
@@ -186,3 +188,19 @@ def test_a_participants_code_cannot_steer_the_file_name_and_long_paths_work(tmp_
     assert session.path.parent == places.sessions_folder()
     session.stop(end=True)
     assert session.summary()["participant"] == "../../x'; DROP TABLE log; --"
+
+
+@pytest.mark.parametrize("how", ["deleted", "moved", "folder removed"])
+def test_a_file_that_goes_while_it_is_open_is_rescued(session, how):
+    (rig,) = rig_processes(session.path)
+    with Watcher(session) as watcher:
+        watcher.sees(lambda now: now.last_answered)
+        if how == "folder removed":
+            shutil.rmtree(session.path.parent)
+        else:
+            session.path.unlink() if how == "deleted" else session.path.rename(f"{session.path}2")
+        eventually(lambda: not Path(f"/proc/{rig}").exists())
+    (copy,) = places.sessions_folder().glob("P01_rescued_*")
+    assert open_session(copy).summary()["status"] == "interrupted"
+    assert open_session(copy).trials()[0]["response"] == "no"
+    assert "moved or deleted" in reasons(open_session(copy))
