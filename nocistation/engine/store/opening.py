@@ -32,13 +32,19 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     connection = _connect_for_reading(path)
     if version == FORMAT_VERSION:
         return connection
-    from nocistation.engine.store.schema import migrate
-
     scratch = sqlite3.connect("", isolation_level=None)
     with closing(connection):
         connection.backup(scratch)
-    migrate(scratch)
+    bring_up_to_date(scratch)
     return scratch
+
+
+def bring_up_to_date(connection: sqlite3.Connection) -> None:
+    """The migrations load only when one is due: their library brings pandas in, if it finds it."""
+    if connection.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+        from nocistation.engine.store.schema import migrate
+
+        migrate(connection)
 
 
 def format_version(path: Path) -> int:

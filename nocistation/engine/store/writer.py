@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine.store import disk
-from nocistation.engine.store.opening import connect, explained
+from nocistation.engine.store.opening import bring_up_to_date, connect, explained
 from nocistation.engine.store.reader import read
-from nocistation.engine.store.schema import migrate
 from nocistation.model.codec import kind_of, to_json
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
@@ -122,7 +121,7 @@ def open_live(path: Path) -> Writer:
     try:
         connection = connect(path, "rw")
         try:
-            migrate(connection)
+            bring_up_to_date(connection)
             journal = "DELETE" if disk.network_file_system(path) else "WAL"
             connection.execute(f"PRAGMA journal_mode = {journal}")
             connection.execute("PRAGMA synchronous = FULL")
@@ -157,7 +156,7 @@ def draft(path: Path, header: Header) -> Iterator[Writer]:
         with closing(connect(scratch, "rw")) as connection:
             connection.execute("PRAGMA journal_mode = MEMORY")
             connection.execute("PRAGMA synchronous = OFF")
-            migrate(connection)
+            bring_up_to_date(connection)
             _insert_header(connection, header)
             yield Writer(scratch, connection)
         disk.sync(scratch)
