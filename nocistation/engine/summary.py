@@ -61,7 +61,13 @@ class Summary:
                 "seconds": self.seconds,
             },
             "thresholds": {
-                name: {"value": t.value, "unit": t.unit, "method": t.method, "reason": t.reason}
+                name: {
+                    "value": t.value,
+                    "unit": t.unit,
+                    "interval": t.interval and list(t.interval),
+                    "method": t.method,
+                    "reason": t.reason,
+                }
                 for name, t in self.thresholds.items()
             },
             "conditions": {

@@ -118,8 +118,9 @@ def _explain(error: ErrorDetails, table: object, within: tuple[str, ...]) -> str
     elif error["type"] == "value_error":
         cause = str(context["error"])
     elif error["type"] == "union_tag_invalid":
+        kind = context["discriminator"].strip("'")
         allowed = context["expected_tags"].replace("'", "").split(", ")
-        cause = f"there is no kind '{context['tag']}'; {choices(context['tag'], allowed)}"
+        cause = f"there is no {kind} '{context['tag']}'; {choices(context['tag'], allowed)}"
     elif error["type"] == "union_tag_not_found":
         cause = f"{context['discriminator']} is missing"
     elif error["type"] in ("model_type", "dict_type", "model_attributes_type"):

@@ -196,6 +196,7 @@ class Threshold:
     unit: str
     reason: str
     cap: float | None = None  # a search for the tolerance allows no more than this at its site
+    interval: tuple[float, float] | None = None  # 95 %, where the method gives one
 
     @property
     def result(self) -> str:

@@ -9,7 +9,7 @@ from nocistation.model.stimulus import Capabilities
 from nocistation.protocols.block import NO_SCALE, Block
 from nocistation.protocols.protocol import Protocol
 from nocistation.protocols.requests import Ask, Done, Given, Inputs, Request
-from nocistation.protocols.threshold import ThresholdStep
+from nocistation.protocols.thresholds.search import ThresholdStep
 
 REPEAT_QUESTION = "repeat"
 _TEST_PULSE_SCALE = "pain"

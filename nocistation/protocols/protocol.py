@@ -19,12 +19,14 @@ from nocistation.protocols.listen import ListenStep
 from nocistation.protocols.requests import Outline
 from nocistation.protocols.scales import BUILT_IN_SCALES, Scale
 from nocistation.protocols.stimulation import Pulse, Relative
-from nocistation.protocols.threshold import ThresholdStep
+from nocistation.protocols.thresholds.methods import Method
+from nocistation.protocols.thresholds.search import ThresholdStep
 
 MOST_TRIALS = 100_000
 MOST_STEPS = 1_000
 
 StepKind = Checklist | ListenStep | ThresholdStep | Block
+_Written = Checklist | ListenStep | Method | Block
 
 
 class EachSite(Table):
@@ -32,7 +34,7 @@ class EachSite(Table):
 
     kind: Literal["each_site"]
     sites: tuple[Name, ...] = Field(min_length=1)
-    steps: tuple[Annotated[StepKind, Field(discriminator="kind")], ...] = Field(min_length=1)
+    steps: tuple[Annotated[_Written, Field(discriminator="kind")], ...] = Field(min_length=1)
 
 
 class ProtocolFile(Table):
@@ -43,7 +45,7 @@ class ProtocolFile(Table):
     limits: Limits = Limits()
     scales: dict[str, Scale] = {}  # noqa: RUF012 (pydantic copies it)
     analysis: Analysis = Analysis()
-    steps: tuple[Annotated[StepKind | EachSite, Field(discriminator="kind")], ...] = Field(
+    steps: tuple[Annotated[_Written | EachSite, Field(discriminator="kind")], ...] = Field(
         min_length=1
     )
 

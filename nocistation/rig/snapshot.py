@@ -10,7 +10,7 @@ from nocistation.protocols.block import Block
 from nocistation.protocols.course import Course, TrialState
 from nocistation.protocols.requests import Ask, Blocked
 from nocistation.protocols.stimulation import Stimulating
-from nocistation.protocols.threshold import ThresholdStep
+from nocistation.protocols.thresholds.search import ThresholdStep
 from nocistation.rig.runner import Runner
 from nocistation.rig.station import Station
 

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import plotext
 from rich.text import Text
@@ -12,6 +12,9 @@ from rich.text import Text
 from nocistation.model.events import Traces, Track
 from nocistation.model.results import Average, Trial
 from nocistation.model.text import printable
+
+if TYPE_CHECKING:
+    from nocistation.engine.psychometric import Fit
 
 EEG_SPACING_UV = 70
 AVERAGE_LEGEND = "dots: odd and even trials · negative up"
@@ -76,6 +79,28 @@ def track_chart(track: Track, width: int, height: int) -> Text:
             (n, p[0]) for n, p in zip(numbers, track.points, strict=True) if p[1] is answer
         ]:
             figure.draw(figure.signal(*zip(*points, strict=True), marker=_mark(symbol, colour)))
+    return _built(figure)
+
+
+def psychometric_chart(track: Track, fit: "Fit", width: int, height: int) -> Text:
+    """The share of yeses at each level, and the curve that was fitted to them."""
+    if (figure := _figure(width, height)) is None:
+        return Text()
+    said: dict[float, list[bool]] = {}
+    for level, yes in track.points:
+        if yes is not None:
+            said.setdefault(level, []).append(yes)
+    room = (max(said) - min(said)) * 0.15
+    low, high = min(said) - room, max(said) + room
+    _axis(figure, "y", -5, 105, 4, "%")
+    _axis(figure, "x", low, high, width // 11, track.unit)
+    if low <= fit.threshold <= high:
+        figure.line(fit.threshold, "vertical", pixel=plotext.pixel("orange"))
+    levels = [low + (high - low) * n / width for n in range(width + 1)]
+    curve = [100 * chance for chance in fit.chance_of_yes(levels)]
+    figure.draw(figure.signal(levels, curve, marker=_dots("cyan+")).lines())
+    shares = [100 * sum(answers) / len(answers) for answers in said.values()]
+    figure.draw(figure.signal(list(said), shares, marker=_mark("●", "red+")))
     return _built(figure)
 
 

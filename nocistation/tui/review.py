@@ -15,6 +15,7 @@ from nocistation.engine.averaging import by_condition
 from nocistation.engine.review import Review, review
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
+from nocistation.model.events import Track
 from nocistation.model.text import counted, printable_lines
 from nocistation.tui import charts, tables
 from nocistation.tui.page import Keys, Page
@@ -36,12 +37,14 @@ class ReviewScreen(Page):
         Binding("shift+tab", "next_tab(-1)", priority=True),
         Binding("left", "turn(-1)", priority=True),
         Binding("right", "turn(1)", priority=True),
+        Binding("f", "fit"),
         Binding("q", "app.leave"),
     ]
     HELP_KEYS: ClassVar[Keys] = (
         ("1–7, TAB", "Choose a tab"),
         ("← →", "Another threshold or condition; in a table, scroll sideways"),
         ("↑↓ PgUp PgDn", "Scroll"),
+        ("f", "Thresholds: the psychometric fit, or the search again"),
         ("q", "Go back"),
     )
     HELP_TEXT = f"{_QUALITY_TERMS} A ? marks a peak on its window's edge."
@@ -51,7 +54,7 @@ class ReviewScreen(Page):
         self._session = session
         self.review: Review | None = None
         self._records: list[log.Record] = []
-        self._tab = TABS[0]
+        self._tab, self._fitting = TABS[0], False
         self._turned = {"thresholds": 0, "conditions": 0}
 
     def body(self) -> ComposeResult:
@@ -79,7 +82,12 @@ class ReviewScreen(Page):
     def keys(self) -> Keys:
         turning = "threshold" if self._tab == "thresholds" else "condition"
         moving = ("← →", turning) if self._tab in _PLOTS else ("↑↓", "scroll")
-        return [("1–7", "tab"), moving, ("q", "back")]
+        return [
+            ("1–7", "tab"),
+            moving,
+            *[("f", "fit")] * (self._tab == "thresholds"),
+            ("q", "back"),
+        ]
 
     def on_mount(self) -> None:
         self.action_tab(self._tab)
@@ -142,6 +150,11 @@ class ReviewScreen(Page):
         elif self.focused is not None:
             self.focused.scroll_relative(x=by * 10, animate=False)
 
+    def action_fit(self) -> None:
+        if self._tab == "thresholds":
+            self._fitting = not self._fitting
+            self._show_plot()
+
     def _show_plot(self) -> None:
         if self.review is None:
             return
@@ -157,12 +170,14 @@ class ReviewScreen(Page):
                 f"This session has no {'thresholds' if searching else 'conditions'}.", "dim"
             )
             drawing, title, legend = (lambda *_: nothing), self._tab.title(), ""
-        self.query_one(Pane).show(self._tab, drawing, title, legend)
+        self.query_one(Pane).show((self._tab, self._fitting), drawing, title, legend)
         self.query_one("#figures", Static).update(figures)
 
     def _plot(self, found: Review, at: int) -> tuple[Drawing, str, str, RenderableType]:
         if self._tab == "thresholds":
             track = found.tracks[at]
+            if self._fitting:
+                return _fit_plot(track)
             facts = plain(
                 f"{track.result}, after {counted(len(track.points), 'stimulus', 'stimuli')}"
             )
@@ -187,6 +202,28 @@ class ReviewScreen(Page):
             charts.AVERAGE_LEGEND,
             tables.peaks_and_quality(average),
         )
+
+
+def _fit_plot(track: Track) -> tuple[Drawing, str, str, RenderableType]:
+    from nocistation.engine.psychometric import fit_psychometric  # SciPy is slow to load
+
+    try:
+        fit = fit_psychometric([(level, yes) for level, yes in track.points if yes is not None])
+    except NocistationError as error:
+        why = plain(f"There is no fit: {error}.", "dim")
+        return lambda *_: why, track.label, "", ""
+    interval = (
+        f"95 % interval{tables.span(fit.interval)}" if fit.interval else "no bounded interval"
+    )
+    facts = (
+        f"Fit {fit.threshold:.4g} {track.unit}, {interval}, slope {fit.slope:.3g} per {track.unit}"
+    )
+    return (
+        lambda *size: charts.psychometric_chart(track, fit, *size),
+        track.label,
+        "● share of yeses · line: fit",
+        plain(facts),
+    )
 
 
 def _worth_showing(entry: log.Entry) -> bool:

@@ -35,6 +35,10 @@ def figure(value: float | None, digits: int, unit: str = "") -> str:
     return "–" if value is None else f"{value:.{digits}f} {unit}".strip()
 
 
+def span(interval: tuple[float, float] | None) -> str:
+    return "" if interval is None else " ({:.4g}–{:.4g})".format(*interval)
+
+
 def started(header: Header) -> str:
     return datetime.fromisoformat(header.started_at).strftime("%Y-%m-%d %H:%M")
 
@@ -62,7 +66,11 @@ def summary_page(summary: Summary) -> RenderableType:
         parts += [Text(), _conditions(summary)]
     if summary.thresholds:
         rows = [
-            (name, t.result, t.method if t.value is None else f"{t.method}, {t.reason}")
+            (
+                name,
+                t.result + span(t.interval),
+                t.method if t.value is None else f"{t.method}, {t.reason}",
+            )
             for name, t in summary.thresholds.items()
         ]
         parts += [Text(), table(("Threshold", "Result", "Method"), rows)]

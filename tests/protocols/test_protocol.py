@@ -41,7 +41,12 @@ def test_a_protocol_that_opens_without_a_checklist_gets_the_standard_one():
         ('of = "pain"', 'of = "pian"', "step 3, intensity: no earlier step finds a threshold"),
         ("times = 1.25", "times = nan", "step 3, intensity, times: should be a finite number"),
         ('ask = "painful"', 'ask = "pain"', "step 2, ask: there is no yes_no scale 'pain'"),
-        ("reversals = 3", "series = 3", "series belongs to the limits method"),
+        ("reversals = 3", "series = 3", "step 2, series: unknown key"),
+        (
+            '"staircase"',
+            '"stairs"',
+            "step 2: there is no method 'stairs'; did you mean 'staircase'",
+        ),
         ('["5 s", "7 s"]', '["7 s", "5 s"]', "stimulus, interval: give the smaller value first"),
         ('site = "hand"\n', "", "step 2, site: is missing"),
         ('"laser"', '"lazer"', "stimulus, modality: there is no modality 'lazer'; did you mean"),

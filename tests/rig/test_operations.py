@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from nocistation import open_session
+from nocistation.devices.rigfile import find_rig
 from nocistation.model import commands, log
 from tests.bench import RIG, SHORT, edited
 
@@ -261,3 +262,22 @@ def test_an_intensity_set_by_hand_says_so_and_does_not_outlive_its_threshold(in_
     in_block.do(commands.Repeat(1))
     in_block.trials("y", "y", "y")
     assert (in_block.now.blocked, in_block.now.upcoming) == (True, None)
+
+
+def test_two_interleaved_staircases_go_on_after_a_crash(make_bench):
+    search = 'start = "2 mA"\nsecond_start = "8 mA"\nstep = "1 mA"\nreversals = 4'
+    protocol = edited(
+        SHORT.partition('[[steps]]\nkind = "block"')[0],
+        ('"laser"', '"electrical"'),
+        ('"4 ms"', '"1 ms"'),
+        ('"3.5 J"', '"10 mA"'),
+        ('start = "1.5 J"\nstep = ["0.5 J", "0.25 J"]\nreversals = 3', search),
+    )
+    bench = make_bench(
+        protocol, edited(find_rig("virtual", "electrical").text, ('"1 mA"', '"8 mA"'))
+    )
+    bench.answer("y")
+    bench.trials(*"nyny")
+    bench.crash()
+    bench.fire()
+    assert bench.levels == [2, 8, 3, 7, 4]

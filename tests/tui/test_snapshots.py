@@ -179,6 +179,11 @@ def test_review(shot, finished, tab):
     assert shot(lambda a: a.open_review(finished), lambda a: getattr(a.screen, "review", 0), *keys)
 
 
+def test_fit(shot, finished):
+    keys = ["2", "right", "f"]
+    assert shot(lambda a: a.open_review(finished), lambda a: getattr(a.screen, "review", 0), *keys)
+
+
 def test_replay(shot, finished):
     def ended(workstation):
         return workstation.attachment.snapshot and workstation.attachment.snapshot.state == "ended"

@@ -4,13 +4,17 @@ They read the levels that were really given, so a corrected answer changes the r
 level, but never rewrites the past.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from nocistation.model.quantities import tidy
 
-Answers = Sequence[tuple[float, bool]]
+Answers = Sequence[tuple[float, bool | None]]  # None: missing, or rejected
+
+
+def answered(answers: Answers) -> list[tuple[float, bool]]:
+    return [(level, yes) for level, yes in answers if yes is not None]
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Bounds:
 class Result:
     value: float | None
     reason: str
+    interval: tuple[float, float] | None = None
 
 
 def limits(
@@ -43,7 +48,7 @@ def limits(
     """
     crossings: list[float] = []
     previous: tuple[float, bool] | None = None
-    for level, yes in answers:
+    for level, yes in answered(answers):
         if previous is not None and previous[1] != yes:
             crossings.append((previous[0] + level) / 2)
             previous = None
@@ -74,7 +79,7 @@ def staircase(
     turns: list[float] = []
     direction = streak = move = 0
     last_answer: bool | None = None
-    for level, yes in answers:
+    for level, yes in answered(answers):
         streak = streak + 1 if yes == last_answer else 1
         last_answer = yes
         move = (-1 if yes else 1) if streak >= (down if yes else up) else 0
@@ -85,6 +90,31 @@ def staircase(
     if len(turns) >= reversals:
         used = turns[:reversals][-max((reversals - len(steps) + 1) // 2 * 2, 2) :]
         return Result(tidy(fmean(used)), f"mean of the last {len(used)} of {reversals} reversals")
-    if not answers:
+    if not (usable := answered(answers)):
         return bounds.start
-    return bounds.move(answers[-1][0], move * steps[min(len(turns), len(steps) - 1)])
+    return bounds.move(usable[-1][0], move * steps[min(len(turns), len(steps) - 1)])
+
+
+def interleaved(
+    answers: Answers,
+    bounds: Bounds,
+    starts: Sequence[float],
+    track: Callable[[Answers, Bounds], float | Result],
+) -> float | Result:
+    """Tracks that take strict turns, so that no correction can move a trial to another track.
+
+    One that has its result goes on at its last level until all have. The threshold is their mean.
+    """
+    own = [answers[turn :: len(starts)] for turn in range(len(starts))]
+    states = [
+        track(some, replace(bounds, start=start)) for some, start in zip(own, starts, strict=True)
+    ]
+    results = [state for state in states if isinstance(state, Result)]
+    if failed := next((result for result in results if result.value is None), None):
+        return failed
+    if len(results) == len(starts):
+        mean = fmean(result.value or 0 for result in results)
+        return Result(tidy(mean), f"mean of {len(starts)} interleaved staircases")
+    turn = len(answers) % len(starts)
+    state = states[turn]
+    return own[turn][-1][0] if isinstance(state, Result) else state
