@@ -21,6 +21,7 @@ from nocistation.tui import app, link, rig_check
 from nocistation.tui.home import Home
 from nocistation.tui.review import TABS
 from tests.bench import FILES, Bench, edited
+from tests.protocols.test_psi import HEAT
 
 pytestmark = [
     pytest.mark.parametrize("size", [(80, 24), (120, 40)], ids=["80x24", "120x40"]),
@@ -179,9 +180,12 @@ def test_review(shot, finished, tab):
     assert shot(lambda a: a.open_review(finished), lambda a: getattr(a.screen, "review", 0), *keys)
 
 
-def test_fit(shot, finished):
-    keys = ["2", "right", "f"]
-    assert shot(lambda a: a.open_review(finished), lambda a: getattr(a.screen, "review", 0), *keys)
+def test_fit(shot, tmp_path):
+    (tmp_path / "p.toml").write_text(HEAT.replace("trials = 20", "trials = 40"))
+    session = simulate(tmp_path / "p.toml", tmp_path / "s", seed=1).path
+    assert shot(
+        lambda a: a.open_review(session), lambda a: getattr(a.screen, "review", 0), "2", "f"
+    )
 
 
 def test_replay(shot, finished):

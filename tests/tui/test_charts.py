@@ -1,0 +1,36 @@
+"""A plot that raised would take the operator's screen with it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nocistation.engine.averaging import average
+from nocistation.engine.channel_states import channel_states
+from nocistation.engine.store.reader import read
+from nocistation.model.events import Track
+from nocistation.model.signal import Channel, Montage
+from nocistation.tui import charts
+from tests.bench import FILES
+
+SIZES = [(0, 0), (19, 4), (20, 5), (31, 7), (48, 14), (300, 90)]
+
+
+def fits(text, width, height):
+    lines = text.split(allow_blank=True)
+    return len(lines) <= max(height, 1) and max(line.cell_len for line in lines) <= width
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(0, 0), (0, 7), (1e-12, 0), (1e-3, 3e4), (1e25, 0)])
+def test_every_plot_fits_its_pane_whatever_the_signal(scale, offset):
+    with read(FILES / "format-1.sqlite") as reader:
+        found, trials = average(reader, "hand"), reader.trials()
+    wave = np.array(found.channels_uv["Cz"]) * scale + offset
+    found = replace(found, channels_uv={"Cz": wave.tolist()}, odd_uv=[], even_uv=[])
+    track = Track("t", "J", tuple((level, True) for level in wave[:3]), wave[0])
+    traces = channel_states(np.float32([wave] * 3), Montage(tuple(map(Channel, "abc")), 100))
+    for size in SIZES:
+        assert fits(charts.average_chart(found, *size), *size)
+        assert fits(charts.track_chart(track, *size), *size)
+        assert fits(charts.eeg_chart(traces, {}, *size), *size)
+        assert fits(charts.ratings_chart([replace(trials[0], rating=wave[0])], *size), *size)
