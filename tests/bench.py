@@ -115,7 +115,10 @@ class SpyAmplifier(Wrapped):
     _lost = 0
 
     def read(self):
-        readings, faults = self._inner.read(), self._bench.faults
+        faults = self._bench.faults
+        if "holds back" in faults:
+            return []
+        readings = self._inner.read()
         if "silent" in faults:
             return []
         if "drops" in faults:

@@ -14,6 +14,8 @@ from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, overlap
 from nocistation.model.results import Average, Peak, Quality, Trial
 
+_TRIGGER_S = 8  # longer than any rig waits for one
+
 
 def by_condition(trials: Sequence[Trial]) -> dict[str, list[Trial]]:
     """Threshold trials and test pulses have no condition, and are never averaged."""
@@ -90,7 +92,7 @@ class RunningAverage:
         if trial.trigger_flag is not None and trial.outcome == "delivered":
             return Epoch(None, f"{trial.trigger_flag} trigger")
         if trial.outcome == "unknown" or trial.onset_s is None or trial.onset_source == "clock":
-            if growing and latest:
+            if growing and latest and _is_in_flight(reader, trial, segments):
                 return None  # its outcome and trigger may be on their way
             return Epoch(
                 None, "outcome unknown" if trial.outcome == "unknown" else "missing trigger"
@@ -175,6 +177,14 @@ class RunningAverage:
             minimum=self._peak(waves, lowest, window),
             maximum=self._peak(waves, highest, window),
         )
+
+
+def _is_in_flight(reader: Reader, trial: Trial, segments: list[Segment]) -> bool:
+    """Not if a gap has come since, or so much signal that its trigger would have been in it."""
+    if trial.onset_s is None or not segments or reader.montage is None:
+        return not reader.has_outcome(trial.trial)
+    onset = trial.onset_s * reader.montage.rate_hz
+    return onset >= max(segments[-1].start, segments[-1].stop - _TRIGGER_S * reader.montage.rate_hz)
 
 
 def _basis(trial: Trial) -> tuple[object, ...]:

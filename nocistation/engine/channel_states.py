@@ -56,7 +56,6 @@ def channel_states(data: NDArray[np.float32], montage: Montage) -> Traces:
             ChannelView(
                 channel.name,
                 "flat" if flat else "noisy" if noisy else "mains" if mains else "ok",
-                round(float(noise_uv[row]), 1),
                 tuple(shown[row].tolist()),
             )
         )

@@ -110,7 +110,7 @@ def summarise(reader: Reader) -> Summary:
 
 def _condition(trials: list[Trial], average: Average | None) -> Condition:
     given = [trial for trial in trials if trial.outcome != "failed"]
-    kept = [trial for trial in given if trial.rejected is None]
+    kept = [trial for trial in given if trial.rejected is None and not trial.cut_short]
     return Condition(
         trials=len(trials),
         accepted=average.accepted if average else sum(t.outcome == "delivered" for t in kept),

@@ -103,7 +103,6 @@ def unconfirmed_stop(why: str) -> Reply:
 class ChannelView:
     name: str
     state: Literal["ok", "flat", "noisy", "mains"]
-    rms_uv: float
     trace_uv: tuple[float, ...]
 
 

@@ -17,11 +17,6 @@ def printable_lines(text: str) -> str:
     return "\n".join(printable(line) for line in text.split("\n"))
 
 
-def storable(text: str) -> str:
-    """Text that UTF-8 can hold: bytes that the shell could not decode are spelt out."""
-    return text.encode("utf-8", "backslashreplace").decode("utf-8")
-
-
 def file_stem(text: str) -> str:
     """Part of a file name that cannot leave its folder, hide itself or look like an option."""
     stem = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", text)).strip("_-")

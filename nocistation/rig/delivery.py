@@ -120,8 +120,9 @@ class Delivery:
         station = self._station
         if station.triggers and station.recorder and intent.stimulus:
             due_s = None if at_s is None else station.seconds_at(at_s)
-            received_s, now = station.recorder.received_s, station.clock.now()
-            station.triggers.expect(intent.trial, intent.stimulus, received_s, due_s, now)
+            station.triggers.expect(
+                intent.trial, intent.stimulus, station.recorder.received_s, due_s
+            )
 
     def _conclude(
         self,

@@ -42,7 +42,7 @@ class Exposure:
                 threshold = entry.threshold if isinstance(entry, log.StepFinished) else None
                 if threshold is not None and threshold.cap is not None:
                     self._caps[entry.step] = (threshold.site, threshold.cap)
-            case log.StepReopened():  # its cap rested on a wrong answer, and the search goes on
+            case log.StepReopened():
                 self._searching_on.add(entry.step)
             case log.Opened(resumed=True):
                 # Only the wall clock knows how long the rig was down, and it may have jumped.
@@ -54,8 +54,10 @@ class Exposure:
         levels = (level for trial, level in self._delivered[site].items() if trial not in doubted)
         return max(levels, default=None)
 
-    def tolerance(self, site: str) -> float | None:
-        caps = (cap for step, cap in self._caps.items() if step not in self._searching_on)
+    def tolerance(self, site: str, asking: int | None = None) -> float | None:
+        """A search that was reopened may pass its own old result. Nothing else may."""
+        waived = self._searching_on & {asking}
+        caps = (cap for step, cap in self._caps.items() if step not in waived)
         return min((level for place, level in caps if place == site), default=None)
 
     def _doubt(self, trial: int, why: str, stands: bool = True) -> None:

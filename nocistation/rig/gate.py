@@ -45,9 +45,11 @@ class Gate:
             protocol.animal is not None,
         )
 
-    def refusal(self, stimulus: Stimulus, exposure: Exposure, at_s: float) -> str | None:
-        """Why the stimulus may not fire at that time, or None if it may."""
-        return next(self._breaches(stimulus, exposure, at_s), None)
+    def refusal(
+        self, stimulus: Stimulus, exposure: Exposure, at_s: float, step: int | None = None
+    ) -> str | None:
+        """Why the stimulus may not fire at that time, or None. `step` is the one that asks."""
+        return next(self._breaches(stimulus, exposure, at_s, step), None)
 
     def earliest_s(self, site: str, exposure: Exposure) -> float:
         intervals = [source.limits.min_interval or 0 for source in (self.rig, self.protocol)]
@@ -105,10 +107,12 @@ class Gate:
         level, grid = (show(number, self.device.unit) for number in (value, self.device.grid))
         return f"{level} is no multiple of the stimulator's step, {grid}"
 
-    def _breaches(self, stimulus: Stimulus, exposure: Exposure, at_s: float) -> Iterator[str]:
+    def _breaches(
+        self, stimulus: Stimulus, exposure: Exposure, at_s: float, step: int | None
+    ) -> Iterator[str]:
         yield from self.own_breaches(stimulus)
         site, level, unit = stimulus.site, stimulus.intensity, stimulus.unit
-        tolerance = exposure.tolerance(site)
+        tolerance = exposure.tolerance(site, step)
         if tolerance is not None and level > tolerance:
             yield (
                 f"{show(level, unit)} is above this participant's tolerance of "

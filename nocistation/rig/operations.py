@@ -12,7 +12,7 @@ from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.block import Block
 from nocistation.protocols.checklist import Checklist
 from nocistation.protocols.course import TrialState
-from nocistation.protocols.requests import Ask
+from nocistation.protocols.requests import Ask, Give
 from nocistation.protocols.stimulation import Stimulating
 from nocistation.rig.runner import Runner
 
@@ -72,6 +72,7 @@ def _take_control(runner: Runner, terminal: int) -> None:
     if desk.controller is not None:
         runner.pause_once(f"{who} took control", who)
     desk.take_control(terminal)
+    runner.held = False
     if runner.state != "ended":
         runner.station.logbook.report(log.Notice("took control"), who)
 
@@ -100,7 +101,7 @@ class _Operator:
             case commands.Pause():
                 runner.pause_once(_text(command.reason), who)
             case commands.Hold():
-                runner.held = command.held and runner.armed
+                runner.held = command.held
                 runner.postpone()
             case commands.Recover():
                 runner.recover(who)
@@ -201,7 +202,7 @@ class _Operator:
         if not isinstance(block, Block):
             raise NocistationError("only a block's intensity can be set by hand")
         stimulus = self._typed_stimulus(command.typed)
-        self._runner.admit(stimulus, self._who)
+        self._runner.admit(Give(stimulus, 0), self._who)
         self._commit(log.IntensityChanged(block.condition_name, stimulus.intensity, stimulus.unit))
         return f"Saved: {block.condition_name} goes on at {show(stimulus.intensity, stimulus.unit)}"
 

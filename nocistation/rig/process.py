@@ -64,7 +64,11 @@ class RigLoop:
                 self.publish()
             except Exception as error:
                 runner.fail(error)
-            self._wait()
+            try:
+                self._wait()
+            except Exception as error:
+                runner.fail(error)
+                time.sleep(POLL_S)
         runner.pause(f"the rig process was ended by {signal.Signals(self._signalled).name}")
 
     def file_is_in_place(self) -> bool:

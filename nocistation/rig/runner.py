@@ -9,7 +9,7 @@ from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import unconfirmed_stop
 from nocistation.model.stimulus import Stimulus
-from nocistation.protocols.requests import Done, Give
+from nocistation.protocols.requests import Blocked, Done, Give
 from nocistation.rig.delivery import INTENT_LEAD_S, Delivery
 from nocistation.rig.interlock import StoppedError, StopReport
 from nocistation.rig.logbook import RIG
@@ -111,12 +111,12 @@ class Runner:
         station = self.station
         if not allows(self.state, "arm") or self.ending:
             raise NocistationError(f"nothing can be armed now: the rig is {self.state}")
-        give = Give(test_pulse, 0) if test_pulse else self.upcoming
+        give = Give(test_pulse, 0, remark=TEST_PULSE) if test_pulse else self.upcoming
         if give is None:
             raise NocistationError("there is no stimulus to arm")
         if not station.desk.present:
             raise NocistationError(f"nothing can be armed: {TERMINAL_LOST}")
-        self.admit(give.stimulus, who)
+        self.admit(give, who)
         arming = _Arming(station.course.position, who, self.state == "paused", test_pulse)
         if not station.interlock.release():
             raise NocistationError("nothing was armed: a stop came first")
@@ -125,10 +125,11 @@ class Runner:
         self._arming = arming
         self.postpone(COUNTDOWN_S)
 
-    def admit(self, stimulus: Stimulus, who: str = RIG, at_s: float = math.inf) -> None:
+    def admit(self, give: Give, who: str = RIG, at_s: float = math.inf) -> None:
         """A refusal by the gate is logged, pauses, and is raised."""
-        station = self.station
-        if reason := station.gate.refusal(stimulus, station.exposure, at_s):
+        station, stimulus = self.station, give.stimulus
+        step = station.course.current if give == station.request else None
+        if reason := station.gate.refusal(stimulus, station.exposure, at_s, step):
             self.pause(f"refused: {reason}")
             station.logbook.report(log.Refused(stimulus, reason), who)
             raise RefusedError(f"refused: {reason}")
@@ -192,13 +193,15 @@ class Runner:
     def advance(self) -> None:
         """Finish what is done, and disarm if what was armed is no longer what comes next."""
         station, course = self.station, self.station.course
-        while isinstance(done := station.request, Done):
+        while isinstance(request := station.request, Done):
             step = course.current
             assert step is not None
             label = course.protocol.steps[step].label
-            station.logbook.report(log.StepFinished(step, label, done.threshold))
+            station.logbook.report(log.StepFinished(step, label, request.threshold))
         if self._spent and station.clock.now() >= self._over_s:
             self.disarm()
+        elif self.armed and isinstance(request, Blocked) and not (self.upcoming or self._spent):
+            self.pause(request.reason)
 
     def disarm(self) -> None:
         """With an abort, which ends what is running and leaves no device loaded."""
@@ -246,7 +249,7 @@ class Runner:
         station, give, due_s = self.station, self.upcoming, self.due_s
         if give is None or due_s is None:
             return
-        self.admit(give.stimulus, at_s=due_s)
+        self.admit(give, at_s=due_s)
         if not self.delivery.prepare(give.stimulus):
             self._wait_for_the_stimulator(give)
         elif station.clock.now() < due_s - INTENT_LEAD_S:
@@ -324,7 +327,7 @@ class Runner:
         self.state = TRANSITIONS[self.state][trigger]
         if not self.armed:
             self.station.interlock.shut()
-            self._arming, self.held = None, False
+            self._arming = None
             self.delivery.disarmed()
         if before[0] == self.state == "faulted":
             self.station.logbook.report(log.Notice(reason), who)  # the first cause stays on show

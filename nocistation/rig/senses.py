@@ -40,8 +40,8 @@ class Senses:
             self._read_amplifier()
         except DeviceError as error:  # it is asked again and again: it may come back by itself
             self._fail(error)
-        if triggers := self._station.triggers:
-            for flag in triggers.overdue(self._station.clock.now()):
+        if (triggers := self._station.triggers) and (recorder := self._station.recorder):
+            for flag in triggers.overdue(recorder.received_s):
                 self._found(flag)
         self._time_the_listening()
 

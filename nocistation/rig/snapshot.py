@@ -43,7 +43,7 @@ class Snapshots:
             countdown_s=None if due_s is None else max(math.ceil(due_s - station.clock.now()), 0),
             waiting=waiting.text if waiting else "",
             confirm=bool(waiting and waiting.confirm),
-            held=runner.held,
+            held=runner.held and runner.armed,
             ending=runner.ending,
             controller=None if desk.controller is None else desk.names[desk.controller],
             stimuli_before_check=int(left) if asking else None,

@@ -1,5 +1,6 @@
 """A session file joined to its devices: opened in the same way whether it is new or interrupted."""
 
+import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -21,7 +22,7 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
 from nocistation.protocols.course import Course
 from nocistation.protocols.protocol import Protocol, parse_protocol
-from nocistation.protocols.requests import Request
+from nocistation.protocols.requests import Blocked, Request
 from nocistation.rig import preflight
 from nocistation.rig.desk import Desk
 from nocistation.rig.exposure import Exposure
@@ -111,7 +112,12 @@ class Station:
     @property
     def request(self) -> Request | None:
         if self._request is None or self._request[0] != self.token:
-            self._request = (self.token, self.course.request())
+            try:
+                request = self.course.request()
+            except Exception as error:  # the rig must outlive it, and the step can be skipped
+                traceback.print_exception(error)
+                request = Blocked(f"This step cannot go on, through an internal error: {error!r}.")
+            self._request = (self.token, request)
         return self._request[1]
 
     def seconds_at(self, time_s: float) -> float:

@@ -18,7 +18,6 @@ class _Expected:
     stimulus: Stimulus
     earliest_s: float
     due_s: float | None  # None: whenever the operator's hand gets there
-    overdue_at: float  # on the rig's clock
     onset_s: float = 0
     seen: int = 0
 
@@ -38,17 +37,15 @@ class Triggers:
         return label in settings.triggers if settings.triggers else label.isdecimal()
 
     def expect(
-        self, trial: int, stimulus: Stimulus, received_s: float, due_s: float | None, now: float
+        self, trial: int, stimulus: Stimulus, received_s: float, due_s: float | None
     ) -> None:
         delay_s = self._settings.delay
-        patience_s = self._settings.trigger_within + TRANSPORT_PATIENCE_S
         self._awaited.append(
             _Expected(
                 trial,
                 stimulus,
                 received_s + min(delay_s, 0) - _STAMP_JITTER_S,
                 None if due_s is None else due_s + max(delay_s, 0),
-                float("inf") if due_s is None else now + patience_s,
             )
         )
 
@@ -87,6 +84,8 @@ class Triggers:
         else:
             yield OtherMarker(label, at_s)
 
-    def overdue(self, now: float) -> Iterator[TriggerFlag]:
-        while self._awaited and now > self._awaited[0].overdue_at:
+    def overdue(self, received_s: float) -> Iterator[TriggerFlag]:
+        """Judged by how far the signal has come: a trigger may still be on its way with it."""
+        before_s = received_s - self._settings.trigger_within - TRANSPORT_PATIENCE_S
+        while self._awaited and (due_s := self._awaited[0].due_s) is not None and due_s < before_s:
             yield TriggerFlag(self._awaited.pop(0).trial, "missing")

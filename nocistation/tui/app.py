@@ -81,7 +81,7 @@ class Workstation(App[None]):
                     typed = (
                         (event.key, event.character) if isinstance(event, events.Key) else ("", "")
                     )
-                    attachment.entry.drop(*typed)
+                    attachment.entry.drop(*typed, event.time)
                     return
                 attachment.send(commands.Alive(key=True))
         await super().on_event(event)

@@ -13,8 +13,9 @@ from nocistation.tui.dialogs import ACTIONS, Dialog
 _ANSWER_KEYS = {"number": "0123456789.,-", "yes_no": "ynYN01-"}
 _LONGEST_ANSWER = 12
 _LONGEST_LINE = 2000
-_TYPING_GAP_S = 2.0
+_TYPING_GAP_S = 1.5
 TOO_EARLY = "That was typed before the prompt was on the screen. Type it again."
+_START_AGAIN = " Press ENTER, and start again."
 
 _prompts = count(1)
 
@@ -30,7 +31,8 @@ class Entry:
         self._question: Question | None = None
         self._confirming: commands.Confirm | None = None
         self._awaited: str | None = None
-        self._early_stamp: float | None = None
+        self._spoilt_until = -math.inf
+        self._covered = False
         self.prompt = next(_prompts)
         self.dialog: Dialog | None = None
         self.typed = ""
@@ -65,22 +67,37 @@ class Entry:
         if self.dialog and (self.dialog.stimulates or not self.dialog.typed):
             self.close()
 
-    def drop(self, key: str, character: str | None) -> None:
-        """A key from a stall. It may be part of a number, so the rest must not count."""
-        if key == "enter":
-            self._early_stamp = None
-        elif self.typed or (character or "").isdecimal():
-            self._early_stamp = math.inf
-        self.typed = ""
+    def spoil(self, message: str, stamp: float) -> None:
+        """Ignore the rest of this line, up to ENTER or a pause in the typing.
+
+        Otherwise the 0 of a 10 would be a rating, and the last letter of "bad data" would arm.
+        """
+        self._spoilt_until, self.typed = max(self._spoilt_until, stamp + _TYPING_GAP_S), ""
+        self.say(message)
+
+    def drop(self, key: str, character: str | None, stamp: float) -> None:
+        """A key from a stall. Nobody saw it go, so part of a number stays spoilt until ENTER."""
+        message = "The link stalled, so what was typed meanwhile was dropped."
         if self.dialog and not self.dialog.prose:
             self.close()
-        self.say("The link stalled, so what was typed meanwhile was dropped.")
+        if key == "enter" or self.dialog:
+            self._spoilt_until, self.typed = -math.inf, ""
+            self.say(message)
+        elif self.typed or (character or "").isdecimal():
+            self.spoil(message + _START_AGAIN, math.inf)
+        else:
+            self.spoil(message, stamp)
+
+    def cover(self, covered: bool) -> None:
+        """Whether another screen hides the prompt."""
+        self._covered = covered
+        self._hold()
 
     def close(self) -> None:
         if self.dialog is not None:
             self.dialog, self._awaited = None, None
             self.prompt = next(_prompts)
-            self._send(commands.Hold(False))
+            self._hold()
 
     def key(self, key: str, character: str | None, stamp: float, now: Snapshot) -> bool:
         """Whether the key was for the prompt."""
@@ -88,8 +105,12 @@ class Entry:
             if self._awaited is None:
                 self._dialog_key(self.dialog, key, character, stamp)
             return True
-        if self.typed and self._amend(key, character):
-            return True
+        if stamp < self._spoilt_until and character is not None:
+            going_on = max(self._spoilt_until, stamp + _TYPING_GAP_S)
+            self._spoilt_until = -math.inf if key == "enter" else going_on
+            return key != "p"  # a pause is never ignored
+        if self.typed and self._amend(key, character, stamp):
+            return key != "p"
         if key in ACTIONS:
             self._open(ACTIONS[key].opens(now))
             return True
@@ -110,9 +131,15 @@ class Entry:
             self.say(dialog)
         elif self._awaited is None:
             self.dialog, self.prompt, self.message = dialog, next(_prompts), ""
-            self._send(dialog.first or commands.Hold(True))
+            self._hold()
+            if dialog.first is not None:
+                self._send(dialog.first)
 
-    def _amend(self, key: str, character: str | None) -> bool:
+    def _hold(self) -> None:
+        """Nothing fires while the operator types, or cannot see the prompt."""
+        self._send(commands.Hold(self.dialog is not None or self._covered))
+
+    def _amend(self, key: str, character: str | None, stamp: float) -> bool:
         """In mid-answer a letter is no command, and a stray key never joins two numbers."""
         assert self._question is not None
         word = (self.typed + (character or "")).lower()
@@ -125,8 +152,7 @@ class Entry:
             and character.isprintable()
             and character not in _ANSWER_KEYS[self._question.form]
         ):
-            self.say(f"'{self.typed}{character}' is no answer. Type it again.")
-            self.typed, self._early_stamp = "", None
+            self.spoil(f"'{self.typed}{character}' is no answer.{_START_AGAIN}", stamp)
         else:
             return False
         return True
@@ -136,12 +162,9 @@ class Entry:
         answering = character is not None and character in "".join(_ANSWER_KEYS.values())
         if not answering and key not in ("enter", "backspace"):
             return False
-        if self._early_stamp is not None and stamp - self._early_stamp > _TYPING_GAP_S:
-            self._early_stamp = self._early_stamp if self.typed else None
         if question is None or self._awaited or not self._saw(self.prompt, stamp):
-            # Were only the 1 of a 10 dropped, a 0 would be stored: the whole answer is void.
-            self._early_stamp = stamp if answering else None
-            self.say(TOO_EARLY if question else "No question is open.")
+            message = TOO_EARLY if question else "No question is open."
+            self.spoil(message, stamp if answering else -math.inf)
         elif key == "backspace":
             self.typed = self.typed[:-1]
         elif character and answering:
@@ -150,9 +173,6 @@ class Entry:
                 self.typed, self.message = (kept + character)[:_LONGEST_ANSWER], ""
             else:
                 self.say(f"'{character}' is no answer here: {question.scale}")
-        elif self._early_stamp is not None:
-            self._early_stamp, self.typed = None, ""
-            self.say(TOO_EARLY)
         elif self.typed:
             self._submit(commands.Respond(question.key, self.typed))
         return True
@@ -176,7 +196,10 @@ class Entry:
                 self._submit(dialog.command(dialog.choice, dialog.values))
         elif field.confirm or key in ("tab", "enter"):
             self.close()
-            self.say("Cancelled: nothing was done.")
+            self.spoil(
+                "Cancelled: nothing was done.",
+                stamp if len(key) == 1 or key == "space" else -math.inf,
+            )
         elif key in ("backspace", "ctrl+u"):
             dialog.typed = dialog.typed[:-1] if key == "backspace" else ""
         elif character is not None and character.isprintable():

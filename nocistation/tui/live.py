@@ -64,15 +64,10 @@ class Live(Page):
         return prompt_keys(self._attachment, now) if now else [("q", "leave")]
 
     def on_screen_suspend(self) -> None:
-        """Nothing fires while the prompt is out of sight."""
-        self._hold(True)
+        self._attachment.entry.cover(True)
 
     def on_screen_resume(self) -> None:
-        self._hold(self._attachment.entry.dialog is not None)
-
-    def _hold(self, held: bool) -> None:
-        if self._attachment.in_control and self._attachment.is_rig:
-            self._attachment.send(commands.Hold(held))
+        self._attachment.entry.cover(False)
 
     def on_paste(self, event: events.Paste) -> None:
         self._attachment.entry.paste(event.text)
@@ -85,11 +80,11 @@ class Live(Page):
         if not (
             now and operating and attachment.entry.key(event.key, event.character, event.time, now)
         ):
-            self._other_key(event.key, operating)
+            self._other_key(event.key, event.time, operating)
         if self.is_current:
             self.redraw()
 
-    def _other_key(self, key: str, operating: bool) -> None:
+    def _other_key(self, key: str, stamp: float, operating: bool) -> None:
         attachment, now = self._attachment, self._attachment.snapshot
         if key == "q" and operating and now and now.state in ("armed", "running"):
             attachment.entry.say("It is armed. Pause with p, then leave with q.")
@@ -118,7 +113,9 @@ class Live(Page):
         elif key in ("p", "c"):
             attachment.send(commands.Pause() if key == "p" else commands.Recover())
         elif operating:
-            attachment.entry.say(f"The key {key} does nothing here. F1 lists those that do.")
+            attachment.entry.spoil(
+                f"The key {key} does nothing here. F1 lists those that do.", stamp
+            )
 
     def redraw(self) -> None:
         super().redraw()

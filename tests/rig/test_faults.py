@@ -1,18 +1,21 @@
 """When things break: stimulation halts, the reason is stored, and only a person goes on."""
 
 import threading
+from contextlib import suppress
 from itertools import pairwise
 
 import pytest
 
 from nocistation import NocistationError, open_session
 from nocistation.devices.interfaces import Press
+from nocistation.engine.live import Follower
 from nocistation.engine.store import disk
 from nocistation.model import commands, log
+from nocistation.protocols.block import Block
 from nocistation.rig import logbook, operations
 from nocistation.rig.autopilot import Autopilot
 from nocistation.rig.states import TRANSITIONS
-from tests.bench import OPERATOR, SHORT, PowerCut, edited
+from tests.bench import OPERATOR, RIG, SHORT, PowerCut, edited
 
 TRAINS = edited(SHORT, ('ask = "none"', 'ask = "none"\npulses = 3\nperiod = "1 s"'))
 
@@ -405,3 +408,49 @@ def test_a_lost_stimulator_is_polled_again_even_if_the_first_recovery_fails(unra
     assert not unrated.send(commands.Recover()).ok
     unrated.wait(1)
     assert unrated.events == []
+
+
+def test_signal_that_was_only_delayed_costs_no_trial(unrated):
+    unrated.fire()
+    unrated.faults.add("holds back")
+    unrated.wait(3)
+    unrated.faults.clear()
+    unrated.wait(1)
+    assert [(t.onset_source, t.trigger_flag) for t in unrated.reader.trials()] == [
+        ("trigger", None)
+    ] * 2
+    assert (len(unrated.reader.segments()), unrated.now.warnings) == (1, ())
+
+
+def test_a_step_that_throws_pauses_and_can_be_skipped(unrated, monkeypatch):
+    monkeypatch.setattr(Block, "next", lambda *_: 1 / 0)
+    unrated.do(commands.Reject(1))
+    halted(unrated, "paused", "internal error: ZeroDivisionError")
+    unrated.crash()
+    unrated.do(commands.Skip(3))
+
+
+@pytest.mark.parametrize("moment", ["cut after fire", None])
+def test_a_trial_that_a_crash_broke_off_is_settled_in_the_live_average(unrated, moment):
+    unrated.wait(4)
+    unrated.faults.add(moment)
+    with suppress(PowerCut):
+        unrated.fire()
+    unrated.crash()
+    unrated.wait(1)
+    reader = unrated.reader
+    (live,) = Follower(reader, reader.header.recipe).averages(reader.trials(), reader.segments())
+    assert (live.provisional, live.rejected[2]) == (
+        0,
+        "outcome unknown" if moment else "missing trigger",
+    )
+
+
+def test_without_eeg_a_stimulus_cut_short_is_not_accepted(make_bench):
+    bench = make_bench(TRAINS, edited(RIG, (RIG[RIG.index("[amp") : RIG.index("[buttons]")], "")))
+    bench.answer("y")
+    bench.do(commands.Skip(1))
+    bench.do(commands.Skip(2))
+    bench.fire()
+    bench.stop()
+    assert open_session(bench.path).summary()["conditions"]["foot"]["accepted"] == 0

@@ -237,7 +237,8 @@ def test_a_tolerance_outlives_a_search_that_found_none_or_was_given_up():
     reopened = log.StepReopened(1, "t")
     for later in ([log.StepRepeated(1, "t"), none], [reopened, log.StepSkipped(1, "t")]):
         assert after(then=[found, *later]).tolerance("hand") == 1.25
-    assert after(then=[found, reopened]).tolerance("hand") is None
+    searching = after(then=[found, reopened])
+    assert [searching.tolerance("hand", step) for step in (1, 2, None)] == [None, 1.25, 1.25]
 
 
 def test_a_ramp_shows_only_the_temperature_that_it_reached_to_be_tolerated():

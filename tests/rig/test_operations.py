@@ -281,3 +281,13 @@ def test_two_interleaved_staircases_go_on_after_a_crash(make_bench):
     bench.crash()
     bench.fire()
     assert bench.levels == [2, 8, 3, 7, 4]
+
+
+def test_a_reopened_tolerance_search_waives_its_cap_for_itself_alone(make_bench):
+    bench = make_bench(edited(SHORT, ("max_trials = 12", "sets_tolerance = true")))
+    bench.answer("y")
+    bench.trials(*STAIRCASE)
+    bench.do(commands.Correct(5, "n"))
+    assert "tolerance of 1.625 J" in refused(bench, commands.GiveTestPulse(bench.now.token, "2"))
+    bench.fire()
+    assert bench.levels[-1] == 2

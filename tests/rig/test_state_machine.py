@@ -120,6 +120,8 @@ class Session(RuleBasedStateMachine):
         bench = self.bench
         for _ in range(trials):
             self.answer(None)
+            if bench.runner.held:
+                self.key(commands.Hold(False))
             if bench.now.state == "faulted":
                 self.key(commands.Recover())
             if bench.now.current is None:

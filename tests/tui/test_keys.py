@@ -34,7 +34,9 @@ class Keyboard:
         self.probes += 1
 
     def _send(self, command):
-        if not isinstance(command, commands.Hold):
+        if isinstance(command, commands.Hold):
+            self.held = command.held
+        else:
             self.sent.append(command)
 
     def ask(self, trial):
@@ -49,7 +51,9 @@ class Keyboard:
     def type(self, *keys):
         for key in keys:
             self.time_s += 0.01
-            self.entry.key(key, key if len(key) == 1 else None, self.time_s, self.now)
+            self.entry.key(
+                key, key if len(key) == 1 else {"enter": "\r"}.get(key), self.time_s, self.now
+            )
 
 
 @pytest.fixture
@@ -147,7 +151,7 @@ def test_a_ten_whose_one_was_dropped_in_a_stall_is_no_zero(keyboard, opens):
     keyboard.now = replace(keyboard.now, last_answered=1)
     keyboard.shown()
     keyboard.type(*opens)
-    keyboard.entry.drop("1", "1")
+    keyboard.entry.drop("1", "1", keyboard.time_s)
     keyboard.time_s += 10
     keyboard.shown()
     keyboard.type("0", "enter", "enter")
@@ -169,3 +173,31 @@ def test_a_whole_word_answers_yes_or_no(keyboard, word):
     keyboard.shown()
     keyboard.type(*word, "enter")
     assert keyboard.sent == [commands.Respond("None/1/felt", word)]
+
+
+def test_words_that_fall_out_of_a_dialog_never_arm(keyboard):
+    for key in ("s", *"bad data", "enter"):
+        keyboard.shown()
+        keyboard.type(key)
+    assert (keyboard.sent, keyboard.entry.dialog) == ([], None)
+
+
+@pytest.mark.parametrize("typed", ["7;5", "1o0"])
+def test_what_follows_a_stray_key_is_no_rating(keyboard, typed):
+    keyboard.ask(1)
+    keyboard.shown()
+    keyboard.type(*typed, "enter")
+    assert (keyboard.sent, "is no answer" in keyboard.entry.message) == ([], True)
+    keyboard.type("7", "enter")
+    assert keyboard.sent == [commands.Respond("None/1/pain", "7")]
+
+
+def test_the_countdown_stays_held_if_help_came_up_before_the_arming_was_answered(keyboard):
+    keyboard.type("a")
+    keyboard.shown()
+    keyboard.type("enter")
+    keyboard.entry.cover(True)
+    keyboard.entry.reply(Reply("arm", True))
+    assert keyboard.held
+    keyboard.entry.cover(False)
+    assert not keyboard.held

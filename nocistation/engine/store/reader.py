@@ -96,6 +96,9 @@ class Reader:
     def trial_count(self) -> int:
         return int(self._rows("SELECT count(*) FROM log WHERE kind = 'intent'")[0][0])
 
+    def has_outcome(self, trial: int) -> bool:
+        return bool(self._rows("SELECT 1 FROM log WHERE trial = ? AND kind = 'outcome'", [trial]))
+
     def trials(self) -> list[Trial]:
         return [Trial(*row) for row in self._rows(f"SELECT {', '.join(TRIAL_COLUMNS)} FROM trials")]
 
