@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	@$(BIN)/nocistation demo
 
 test: $(VENV)/.checks
-	$(BIN)/pytest -n 3 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check

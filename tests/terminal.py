@@ -30,6 +30,7 @@ class Terminal:
         self._stream = pyte.ByteStream(self._screen)
         self._screen.write_process_input = self._reply
         self._lock = threading.Lock()
+        self._rows = {}
         self.output = b""
         self.replies = 0
         self.frozen = self._closed = False
@@ -55,9 +56,11 @@ class Terminal:
     @property
     def text(self):
         with self._lock:
-            buffer, columns = self._screen.buffer, range(self._screen.columns)
-            rows = range(self._screen.lines)
-            return "\n".join("".join(buffer[y][x].data for x in columns) for y in rows)
+            screen = self._screen
+            while screen.dirty:
+                row = screen.dirty.pop()
+                self._rows[row] = "".join(screen.buffer[row][x].data for x in range(screen.columns))
+            return "\n".join(self._rows.get(row, "") for row in range(screen.lines))
 
     def shows(self, pattern, seconds=30):
         return eventually(lambda: re.search(pattern, self.text), seconds, lambda: self.text)
@@ -77,17 +80,19 @@ class Terminal:
         for _ in range(10):
             self.type(opens)
             self.at(prompt, keys)
-            patience = time.monotonic() + 2
-            eventually(
-                lambda until=patience: (
-                    re.search(done, self.text)
-                    or (time.monotonic() > until and "typed before the prompt" in self.text)
-                ),
-                explain=lambda: self.text,
-            )
-            if re.search(done, self.text):
+            if self._is_taken(done):
                 return
         raise AssertionError(self.text)
+
+    def _is_taken(self, done):
+        patience = time.monotonic() + 2
+
+        def verdict():
+            text = self.text
+            refused = time.monotonic() > patience and "typed before the prompt" in text
+            return "taken" if re.search(done, text) else refused
+
+        return eventually(verdict, explain=lambda: self.text) == "taken"
 
     def arm(self):
         self.answer("Press ENTER", ENTER, "● ARMED", opens="a")
@@ -118,6 +123,9 @@ class Terminal:
                     time.sleep(0.01)
                 elif select.select([self._master], [], [], 0.02)[0] and not self.frozen:
                     data = os.read(self._master, 65536)
+                    # The rest of the frame, so that no test reads half of one.
+                    while len(data) < 65536 and select.select([self._master], [], [], 0.003)[0]:
+                        data += os.read(self._master, 65536)
                     with self._lock:
                         self.output += data
                         self._stream.feed(_UNKNOWN_TO_PYTE.sub(b"", data))

@@ -34,6 +34,7 @@ class _Terminal:
 
     def send(self, topic: Hashable, line: bytes) -> None:
         with self._changed:
+            self._outbox.pop(topic, None)  # the new line goes last, after any reply before it
             self._outbox[topic] = line
             self._changed.notify()
 

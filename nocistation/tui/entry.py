@@ -49,7 +49,8 @@ class Entry:
                 self.prompt = next(_prompts)
 
     def reply(self, reply: Reply) -> None:
-        if reply.message or not reply.ok:
+        warned_since = reply.command == self._awaited and self.message and self.failed
+        if not reply.ok or (reply.message and not warned_since):
             self.say(reply.message, not reply.ok)
         if reply.command != self._awaited:
             return

@@ -201,3 +201,13 @@ def test_the_countdown_stays_held_if_help_came_up_before_the_arming_was_answered
     assert keyboard.held
     keyboard.entry.cover(False)
     assert not keyboard.held
+
+
+def test_saved_never_hides_that_a_later_answer_was_not_taken(keyboard):
+    keyboard.ask(1)
+    keyboard.shown()
+    keyboard.type("5", "enter")
+    keyboard.ask(2)
+    keyboard.type("6", "enter")
+    keyboard.entry.reply(Reply("respond", True, "Saved"))
+    assert keyboard.entry.message == TOO_EARLY

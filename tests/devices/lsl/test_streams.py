@@ -1,5 +1,6 @@
 """Through liblsl, on loopback."""
 
+import time
 import uuid
 from contextlib import ExitStack
 
@@ -79,7 +80,8 @@ def test_two_clocks_early_markers_and_a_loss(name, record, monkeypatch):
     written = 4000
     while len(recording.markers) < 3 and written < 30_000:
         push(eeg, zero_s + 5000, written, written := written + 20)
-        recording.more(1)
+        time.sleep(0.005)  # like an amplifier, it sends on whether or not samples are held back
+        recording.poll()
     assert recording.markers == [(1000, "1"), (1000, "R1"), (3500, "2")]
     assert recording.gaps == [(2500, 200)]
     assert recording.data[0, :3200].tolist() == [*range(2500), *range(2700, 3400)]

@@ -9,6 +9,8 @@ from nocistation.model.signal import Channel
 ODDBALL = {"band": (1, 30), "epoch": (-100, 800), "reject": 100, "channel": "TP10"}
 SCALP = ["TP9", "AF7", "AF8", "TP10"]
 
+pytestmark = pytest.mark.xdist_group("published")  # so that each file is imported once
+
 
 def minimum(times_ms, wave, window_ms):
     inside = np.flatnonzero(
