@@ -6,6 +6,7 @@ import signal
 import termios
 import time
 from datetime import datetime
+from itertools import cycle
 
 import pytest
 
@@ -15,7 +16,7 @@ from tests.bench import FILES
 from tests.processes import eventually, rig_processes
 from tests.terminal import CTRL_C, ENTER, ESCAPE, F1, NOCISTATION, Terminal
 
-SAYS = r"Trial (\d+) ─(?s:.*)participant says (\S+)\."
+ASKS = r"Trial (\d+) ─(?s:.*)│ (Did you|Was it|How painful)(?s:.*)participant says"
 
 
 def run(tmp_path, *options, speed=10, **terminal):
@@ -46,6 +47,8 @@ def test_a_whole_session_from_the_home_screen_to_review():
             (FILES / "format-1.sqlite").read_bytes()
         )
     typed = {}
+    # Scripted, because a session started from the home screen draws its own seed.
+    script = {"Did you": cycle("nny"), "Was it": cycle("ny"), "How painful": cycle("3452")}
     with Terminal(NOCISTATION, "demo", "--speed", 1000) as terminal:
 
         def rate(trial, said):
@@ -61,27 +64,28 @@ def test_a_whole_session_from_the_home_screen_to_review():
         for item in ("consented", "contraindications", "goggles", "skin", "EEG good"):
             terminal.answer(rf"│ (Has|Have|Is) .*{item}", "y" + ENTER, f"Saved: .*{item}")
         terminal.answer("› 1_", ENTER, "Trial 1 ─", opens="t1")
-        rate(1, terminal.shows(SAYS)[2])
+        rate(1, "0")
         while (
             "Every step is done"
-            not in (found := terminal.shows(f"{SAYS}|Press a to arm|Every step is done"))[0]
+            not in (found := terminal.shows(f"{ASKS}|Press a to arm|Every step is done"))[0]
         ):
             if not found[1]:
                 terminal.arm()
                 continue
             trial = int(found[1])
+            if trial in typed:  # it is saved, and the next screen is on its way
+                continue
             if trial == 30:
                 terminal.type("u7" + ENTER + "mistyped" + ENTER)
                 terminal.at("Saved: trial 29.*corrected", "o[b]cold hands[/b]" + ENTER)
                 terminal.at(r"Saved: note: \[b\]cold", "xcoughed" + ENTER)
                 terminal.shows("Saved: trial 30 rejected")
-                terminal.answer("› 2.25_", ENTER, "goes on at 2.25 J", opens="i2.25")
+                terminal.answer("› 2.5_", ENTER, "goes on at 2.5 J", opens="i2.5")
                 terminal.type("vslight redness" + ENTER)
                 terminal.shows("Saved: ADVERSE EVENT")
                 terminal.shows(r"▼ N2\?? \d+ ms")
                 typed[29] = "7"
-            if trial not in typed:
-                rate(trial, found[2].replace("9", "8"))
+            rate(trial, next(script[found[2]]))
         terminal.type("f")
         terminal.at("Press y", "y")
         terminal.at("P07 · clinical-lep · completed", "7")
@@ -99,11 +103,15 @@ def test_a_whole_session_from_the_home_screen_to_review():
         "Kim",
     ]
     assert [condition["trials"] for condition in summary["conditions"].values()] == [30] * 4
-    assert len(summary["thresholds"]) == 8
+    assert [threshold["value"] for threshold in summary["thresholds"].values()] == [
+        1.125,
+        1.875,
+    ] * 4
+    assert trials[29]["intensity"] == 2.25
     assert (trials[0]["step"], trials[29]["rejected"], trials[30]["intensity"]) == (
         "test pulse",
         "coughed",
-        2.25,
+        2.5,
     )
     assert summary["warnings"] == ["ADVERSE EVENT: slight redness"]
     assert ("Kim", "note: [b]cold hands[/b]") in [(e["who"], e["text"]) for e in session.log()]
