@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nocistation.engine import measures
+from nocistation.engine.describing import Tally, describe, measured_channels
 from nocistation.engine.epochs import BEYOND_THE_SIGNAL, Epoch, EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader, Segment
 from nocistation.engine.store.writer import Writer
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.progress import Progress, unwatched
-from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, overlap
-from nocistation.model.results import Average, Peak, Quality, Trial
+from nocistation.model.recipe import Recipe, RecipeOptions
+from nocistation.model.results import Average, Trial
 
 _TRIGGER_S = 8  # longer than any rig waits for one
 
@@ -32,6 +32,7 @@ class RunningAverage:
     def __init__(self, condition: str, cutter: EpochCutter) -> None:
         self._condition = condition
         self._cutter = cutter
+        self._rows = [cutter.montage.names.index(name) for name in measured_channels(cutter)]
         self._start_again()
 
     def _start_again(self) -> None:
@@ -65,8 +66,8 @@ class RunningAverage:
         for number, epoch in unsettled.items():
             if epoch is not None:
                 self._add(number, epoch, total, traces, rejected)
-        kept = np.array([traces[number] for number in sorted(traces)])
-        return self._describe(total, kept, rejected, len(unsettled), reader.header.simulated)
+        tally = Tally(self._condition, trials, total, traces, rejected, len(unsettled))
+        return describe(tally, self._cutter, reader.header.simulated)
 
     def _add(
         self,
@@ -80,7 +81,7 @@ class RunningAverage:
             rejected[number] = epoch.rejected or ""
         else:
             total += epoch.data
-            traces[number] = epoch.data[self._cutter.row].copy()
+            traces[number] = epoch.data[self._rows]
 
     def _epoch(
         self, reader: Reader, trial: Trial, segments: list[Segment], growing: bool, latest: bool
@@ -99,85 +100,6 @@ class RunningAverage:
             )
         return self._cutter.cut(reader, segments, trial.onset_s, growing)
 
-    def _describe(
-        self, total: Waves, kept: Waves, rejected: dict[int, str], unsettled: int, simulated: bool
-    ) -> Average:
-        cutter = self._cutter
-        waves: dict[str, Waves] = {}
-        if len(kept):
-            means = dict(zip(cutter.montage.names, total / len(kept), strict=True))
-            waves = {name: means[name] for name in cutter.voltages}
-        rules = {
-            rule: cutter.window(span)
-            for rule in cutter.recipe.peaks
-            if waves
-            and (not rule.conditions or self._condition in rule.conditions)
-            and (span := overlap(rule.window_ms, cutter.recipe.epoch_ms))
-        }
-        halves = [kept[0::2].mean(axis=0), kept[1::2].mean(axis=0)] if len(kept) > 1 else []
-        odd, even = [_listed(half) for half in halves] or [[], []]
-        return Average(
-            condition=self._condition,
-            trials=len(self._settled) + unsettled,
-            accepted=len(kept),
-            times_ms=cutter.times_ms.tolist(),
-            channels_uv={name: _listed(wave) for name, wave in waves.items()},
-            peaks={rule.name: self._peak(waves, rule, window) for rule, window in rules.items()},
-            quality=self._quality(waves, kept, halves, rules),
-            odd_uv=odd,
-            even_uv=even,
-            rejected=dict(sorted(rejected.items())),
-            provisional=unsettled,
-            simulated=simulated,
-            recipe=cutter.recipe,
-        )
-
-    def _peak(self, waves: dict[str, Waves], rule: PeakRule, window: slice) -> Peak:
-        channel = rule.channel or self._cutter.recipe.channel
-        wave = waves[channel] - (waves[rule.reference] if rule.reference else 0)
-        at = measures.extreme(wave, window, rule.polarity)
-        edge = at in (window.start, window.stop - 1)
-        return Peak(
-            channel, float(self._cutter.times_ms[at]), float(wave[at]), rule.reference, edge
-        )
-
-    def _quality(
-        self,
-        waves: dict[str, Waves],
-        kept: Waves,
-        halves: list[Waves],
-        rules: dict[PeakRule, slice],
-    ) -> Quality:
-        recipe = self._cutter.recipe
-        if not waves:
-            return Quality(recipe.channel)
-        window = self._cutter.window(recipe.window_ms)
-        lowest = PeakRule("minimum", "negative", recipe.window_ms)
-        highest = PeakRule("maximum", "positive", recipe.window_ms)
-        own = [rule for rule in rules if rule.channel is None and rule.reference is None]
-        trough = next((rule for rule in own if rule.polarity == "negative"), None)
-        crest = next((rule for rule in own if rule.polarity == "positive"), None)
-        if trough and crest:
-            measure, low, high = f"{trough.name}–{crest.name}", rules[trough], rules[crest]
-        else:
-            measure, low, high = "Range", window, window
-        wave = waves[recipe.channel]
-        at_low, at_high = (
-            measures.extreme(wave, low, "negative"),
-            measures.extreme(wave, high, "positive"),
-        )
-        return Quality(
-            channel=recipe.channel,
-            snr=measures.signal_to_noise(kept[:, window]),
-            sme_uv=measures.peak_to_peak_error(kept, low, high),
-            measure=measure,
-            peak_to_peak_uv=float(wave[at_high] - wave[at_low]),
-            in_order=low == high or (at_low < at_high) == (low.start < high.start),
-            odd_even_r=measures.correlation(*(half[window] for half in halves)) if halves else None,
-            minimum=self._peak(waves, lowest, window),
-            maximum=self._peak(waves, highest, window),
-        )
-
 
 def _is_in_flight(reader: Reader, trial: Trial, segments: list[Segment]) -> bool:
     """Not if a gap has come since, or so much signal that its trigger would have been in it."""
@@ -191,10 +113,6 @@ def _basis(trial: Trial) -> tuple[object, ...]:
     """What a trial's epoch depends on."""
     onset = (trial.onset_s, trial.onset_source, trial.trigger_flag)
     return trial.outcome, trial.rejected, trial.cut_short, *onset
-
-
-def _listed(wave: Waves) -> list[float]:
-    return [float(f"{value:.7g}") for value in wave.tolist()]  # all that float32 samples hold
 
 
 def cutter_for(reader: Reader, recipe: Recipe) -> EpochCutter:
