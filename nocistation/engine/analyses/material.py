@@ -1,0 +1,261 @@
+"""What a method works on: a session's cleaned signal as arrays, in µV and ms."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.epochs import EpochCutter
+from nocistation.engine.measures import Waves
+from nocistation.engine.store.reader import Reader
+from nocistation.model.errors import NocistationError, choices, pick
+from nocistation.model.progress import Progress, unwatched
+from nocistation.model.recipe import Recipe, RecipeOptions, Span
+from nocistation.model.results import Average, Trial, reason_counts
+from nocistation.model.signal import Montage
+from nocistation.model.text import counted
+
+SETTLING_S = 2  # from the end of a stimulus until the EEG counts as free of it
+_PIECE_S = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """`data` is (trials, channels, time), with the montage's every channel. It is read-only."""
+
+    condition: str
+    data: Waves
+    times_ms: Waves
+    montage: Montage
+    recipe: Recipe
+    trials: tuple[Trial, ...] = ()  # the kept ones, as in `data`; none for a control
+    rejected: dict[int, str] = field(default_factory=dict)  # trial → reason
+    onsets_s: tuple[float, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def at(self, channel: str | None = None) -> Waves:
+        """(trials, time) on one channel, by default the recipe's."""
+        name = pick(channel or self.recipe.channel, self.montage.names, "channel")
+        return self.data[:, self.montage.names.index(name)]
+
+    def window(self, span_ms: Span, what: str = "window") -> slice:
+        """Its samples, ends included. Raises if it is not inside the epoch."""
+        first = self.montage.sample(self.times_ms[0])
+        start, end = (self.montage.sample(time) - first for time in span_ms)
+        if not 0 <= start <= end < len(self.times_ms):
+            raise NocistationError(
+                f"{what}: {span_ms[0]:g} to {span_ms[1]:g} ms is outside the epoch, "
+                f"{self.recipe.epoch_ms[0]:g} to {self.recipe.epoch_ms[1]:g} ms"
+            )
+        return slice(start, end + 1)
+
+    def require(self, least: int) -> "Epochs":
+        if len(self) < least:
+            lost = ", ".join(f"{n} {cause}" for cause, n in reason_counts(self.rejected).items())
+            raise NocistationError(
+                f"{self.condition} has {counted(len(self), 'clean trial')}, and this method needs "
+                f"{least}" + (f" (left out: {lost})" if lost else "")
+            )
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Unbroken signal as (channels, time), from `from_s` after the first sample."""
+
+    from_s: float
+    data: Waves
+
+
+class Material:
+    """Reads as it is asked, so the reader must stay open. `only` narrows `conditions` to one."""
+
+    def __init__(
+        self,
+        reader: Reader,
+        options: RecipeOptions = RecipeOptions(),  # noqa: B008 (frozen)
+        only: str | None = None,
+    ) -> None:
+        self.reader = reader
+        self.header = reader.header
+        cutter = cutter_for(reader, options.applied_to(reader.header.recipe))
+        self.recipe = cutter.recipe
+        self.montage = cutter.montage
+        self.trials = reader.trials()
+        self._groups = by_condition(self.trials)
+        self._segments = reader.segments()
+        self._growing = reader.status() in ("running", "paused")
+        self._latest: dict[tuple[str, Recipe], Epochs] = {}
+        self.only = None if only is None else pick(only, self._groups, "condition")
+        self.conditions = list(self._groups) if self.only is None else [self.only]
+
+    def condition(self, wanted: str | None = None) -> str:
+        """The one that is named, in any letter case; or the only one."""
+        if wanted is not None:
+            return pick(wanted, self._groups, "condition")
+        if len(names := self.chosen()) > 1:
+            raise NocistationError(f"name a condition; {choices('', names)}")
+        return names[0]
+
+    def chosen(self, wanted: Iterable[str] = ()) -> list[str]:
+        """The conditions that are named, or else all."""
+        if not self._groups:
+            raise NocistationError(f"{self.reader.path} has no trials in any condition to analyse")
+        return list(dict.fromkeys(self.condition(name) for name in wanted)) or self.conditions
+
+    def channel(self, wanted: str | None = None) -> str:
+        """The voltage channel that is named, in any letter case; or the recipe's."""
+        voltages = [channel.name for channel in self.montage.channels if channel.unit == "µV"]
+        return pick(wanted or self.recipe.channel, voltages, "channel")
+
+    def channels(self, wanted: Iterable[str] = ()) -> list[str]:
+        """Those that are named, or else every EEG channel."""
+        named = list(dict.fromkeys(self.channel(name) for name in wanted))
+        return named or [self.montage.names[row] for row in self.montage.rows("eeg")]
+
+    def changed(self, options: RecipeOptions) -> Recipe:
+        """The recipe with these changes; a baseline or window shrinks to fit a new epoch."""
+        return options.applied_to(self.recipe)
+
+    def average(self, condition: str, recipe: Recipe | None = None) -> Average:
+        name = self.condition(condition)
+        running = RunningAverage(name, self._cutter(recipe))
+        return running.update(self.reader, self._groups[name], self._segments, self._growing)
+
+    def epochs(
+        self, condition: str, recipe: Recipe | None = None, progress: Progress = unwatched
+    ) -> Epochs:
+        """The trials that `average` keeps, cleaned as it cleans them. There may be none."""
+        name = self.condition(condition)
+        key = (name, recipe or self.recipe)
+        if key not in self._latest:
+            cutter, trials = self._cutter(recipe), self._groups[name]
+            running = RunningAverage(name, cutter)
+            kept, waves, rejected = [], [], {}
+            for done, trial in enumerate(trials):
+                progress(done / len(trials))
+                epoch = running._epoch(
+                    self.reader, trial, self._segments, self._growing, trial is trials[-1]
+                )
+                if epoch is not None and epoch.data is not None:
+                    kept.append(trial)
+                    waves.append(epoch.data)
+                elif epoch is not None:
+                    rejected[trial.trial] = epoch.rejected or ""
+            onsets = [trial.onset_s or 0 for trial in kept]
+            found = _stacked(name, cutter, waves, onsets)
+            self._latest = {key: replace(found, trials=tuple(kept), rejected=rejected)}
+        return self._latest[key]
+
+    def control(
+        self, condition: str, recipe: Recipe | None = None, count: int | None = None
+    ) -> Epochs:
+        """Clean epochs that hold no stimulus and do not overlap, nearest to its trials first.
+
+        `count` of them, by default one for each trial; fewer, or none, if the gaps are too short.
+        """
+        name, cutter = self.condition(condition), self._cutter(recipe)
+        near = np.array([t.onset_s for t in self._groups[name] if t.onset_s is not None] or [0])
+        first_s, last_s = cutter.times_ms[[0, -1]] / 1000
+        length_s = last_s - first_s + 1 / self.montage.rate_hz
+        # Uneven steps, so that the mains cannot keep time with them.
+        random = np.random.default_rng(0)
+        onsets = []
+        for from_s, to_s in self.quiet_spans():
+            while (to_s := to_s - length_s - random.uniform(0.01, 0.11)) >= from_s:
+                onsets.append(to_s - first_s)
+        onsets.sort(key=lambda onset: np.abs(near - onset).min())
+        wanted = len(self._groups[name]) if count is None else count
+        return self.epochs_at(onsets, recipe, wanted, f"the control of {name}")
+
+    def epochs_at(
+        self,
+        onsets_s: Iterable[float],
+        recipe: Recipe | None = None,
+        most: int | None = None,
+        name: str = "the control",
+    ) -> Epochs:
+        """The first `most` clean epochs at these moments, in the order of time."""
+        cutter = self._cutter(recipe)
+        found: dict[float, Waves] = {}
+        for onset in onsets_s:
+            if most is not None and len(found) >= most:
+                break
+            epoch = cutter.cut(self.reader, self._segments, onset, False)
+            if epoch is not None and epoch.data is not None:
+                found[onset] = epoch.data
+        return _stacked(name, cutter, [found[onset] for onset in sorted(found)], sorted(found))
+
+    def spans(self) -> list[Span]:
+        """From and to, in seconds, of each unbroken part of the recording."""
+        rate = self.montage.rate_hz
+        return [(segment.start / rate, segment.stop / rate) for segment in self._segments]
+
+    def quiet_spans(self) -> list[Span]:
+        """Those parts of `spans` that lie clear of every stimulus and of the response to it."""
+        after_s = max(SETTLING_S, self.recipe.window_ms[1] / 1000)
+        busy = sorted(
+            (trial.onset_s, trial.onset_s + after_s)
+            for trial in self.trials
+            if trial.onset_s is not None
+        )
+        return [part for span in self.spans() for part in _without(span, busy)]
+
+    def stretches(self, from_s: float, to_s: float, recipe: Recipe | None = None) -> list[Stretch]:
+        """The signal between two moments, filtered and re-referenced, with no baseline taken and
+        nothing rejected for its size. A gap, a cut or invalid samples start a new stretch."""
+        rate, found = self.montage.rate_hz, list[Stretch]()
+        step = round(_PIECE_S * rate)
+        for segment in self._segments:
+            start = max(round(from_s * rate), segment.start)
+            stop = min(round(to_s * rate), segment.stop)
+            runs: list[list[Stretch]] = [[]]
+            for first in range(start, stop - 1, step):
+                count = stop - first if stop - first <= step + 1 else step
+                span = (0, (count - 1) * 1000 / rate)
+                whole = replace(
+                    recipe or self.recipe,
+                    epoch_ms=span,
+                    window_ms=span,
+                    baseline_ms=None,
+                    reject_uv=0,
+                )
+                epoch = self._cutter(whole).cut(self.reader, self._segments, first / rate, False)
+                if epoch is None or epoch.data is None:
+                    runs.append([])
+                else:
+                    runs[-1].append(Stretch(first / rate, epoch.data))
+            found += [
+                Stretch(run[0].from_s, np.hstack([piece.data for piece in run]))
+                for run in runs
+                if run
+            ]
+        return found
+
+    def _cutter(self, recipe: Recipe | None) -> EpochCutter:
+        return cutter_for(self.reader, recipe or self.recipe)
+
+
+def _stacked(
+    name: str, cutter: EpochCutter, waves: Sequence[Waves], onsets_s: Sequence[float]
+) -> Epochs:
+    shape = (len(waves), len(cutter.montage.channels), len(cutter.times_ms))
+    data = np.array(waves, dtype=np.float64).reshape(shape)
+    data.flags.writeable = False
+    times_ms = np.asarray(cutter.times_ms, dtype=np.float64)
+    return Epochs(name, data, times_ms, cutter.montage, cutter.recipe, onsets_s=tuple(onsets_s))
+
+
+def _without(span: Span, taken: Sequence[Span]) -> Iterator[Span]:
+    start, end = span
+    for from_s, to_s in taken:
+        if from_s >= end:
+            break
+        if from_s > start:
+            yield start, from_s
+        start = max(start, to_s)
+    if start < end:
+        yield start, end

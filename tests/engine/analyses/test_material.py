@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfiltfilt
+
+from nocistation.engine.analyses.material import Material
+from nocistation.engine.averaging import average
+from nocistation.engine.store.reader import read
+from nocistation.model.errors import NocistationError
+from nocistation.model.log import Rejection
+from nocistation.model.recipe import Recipe
+from tests.sessions import analyse, write_session
+
+ONSETS = np.arange(5, 80, 8)
+
+
+@pytest.fixture(scope="module")
+def signal():
+    signal = np.random.default_rng(1).normal(0, 3, (2, 90 * 250))
+    for onset in ONSETS:
+        signal[:, onset * 250 + 60 : onset * 250 + 90] += 40
+    signal[1, ONSETS[3] * 250 + 100] = 5000
+    return signal.astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory, signal):
+    return write_session(
+        tmp_path_factory.mktemp("material") / "s.sqlite",
+        signal,
+        [(float(onset), "Hand") for onset in ONSETS],
+        channels=("Cz", "Pz"),
+        recipe=Recipe(band_hz=(0, 30), reject_uv=150),
+        entries=[Rejection(2, True, "cough")],
+    )
+
+
+def test_epochs_are_those_of_the_average(path):
+    with read(path) as reader:
+        epochs, expected = Material(reader).epochs("hand"), average(reader)
+    assert [trial.trial for trial in epochs.trials] == [1, 3, 5, 6, 7, 8, 9, 10]
+    assert epochs.rejected == expected.rejected
+    assert epochs.at("pz").mean(axis=0) == pytest.approx(expected.channels_uv["Pz"], abs=1e-4)
+    with pytest.raises(NocistationError, match=r"8 clean trials.*needs 9.*1 amplitude"):
+        epochs.require(9)
+
+
+def test_control_epochs_hold_no_stimulus_and_do_not_overlap(path):
+    with read(path) as reader:
+        control = Material(reader).control("hand", count=1000)
+    assert len(control) > 25
+    assert np.abs(control.data).max() < 10
+    assert np.diff(control.onsets_s).min() > 1.5
+
+
+def test_a_stretch_is_the_filtered_signal_without_seams(path, signal):
+    with read(path) as reader:
+        (stretch,) = Material(reader).stretches(2, 85)
+    expected = sosfiltfilt(butter(2, 30, fs=250, output="sos"), signal)[:, 500 : 85 * 250]
+    np.testing.assert_allclose(stretch.data, expected, atol=0.01)
+
+
+def test_findings_carry_their_method_and_recipe(path):
+    findings = analyse(path, "convergence")
+    assert (findings.method, findings.recipe.band_hz) == ("convergence", (0, 30))
