@@ -21,6 +21,7 @@ bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.thresholds
 	$(BIN)/python -m benchmarks.kills
+	$(BIN)/python -m benchmarks.time_frequency
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
