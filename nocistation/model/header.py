@@ -66,4 +66,5 @@ class Header:
     speed: float = 1.0
     autopilot: bool = False
     source: str | None = None
+    species: str | None = None  # None: a person
     started_at: str = field(default_factory=now_iso)

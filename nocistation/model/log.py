@@ -8,18 +8,17 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from nocistation.model.codec import kind_of
+from nocistation.model.decisions import Decision
 from nocistation.model.quantities import show
 from nocistation.model.stimulus import Stimulus
+from nocistation.model.verdict import Response
 
 State = Literal["idle", "armed", "running", "paused", "faulted", "ended"]
 Delivery = Literal["delivered", "failed", "unknown"]
-Form = Literal["number", "yes_no"]
-
-
-def show_answer(form: Form, value: float | None) -> str:
-    if value is None:
-        return "missing"
-    return f"{value:g}" if form == "number" else "yes" if value else "no"
+Form = Literal[
+    "number", "yes_no", "category", "vas", "continuous", "reaction", "time", "words", "measurement"
+]
+Role = Literal["lead-in", "catch", "target", "non-target"]
 
 
 def _because(why: str) -> str:
@@ -66,9 +65,13 @@ class Intent:
     condition: str | None = None
     step: int | None = None
     run: int = 1
+    name: str | None = None  # of its stimulus in a mixed block, or of its track in a search
+    role: Role | None = None  # a catch trial has no stimulus
+    treatment: str | None = None
+    searching: bool = False
 
     def __str__(self) -> str:
-        return f"trial {self.trial}: {self.stimulus or self.condition} ({self.label})"
+        return f"trial {self.trial}: {self.stimulus or self.role or self.condition} ({self.label})"
 
 
 @dataclass(frozen=True)
@@ -143,7 +146,10 @@ class Reaction:
 
 @dataclass(frozen=True)
 class Answer:
-    """Yes is 1, no is 0, and missing is None. A later answer to the same question corrects it."""
+    """Yes is 1, no is 0, and missing is None. A later answer to the same question corrects it.
+
+    A time is in seconds. Words have their number as the value, and a continuous rating its mean.
+    """
 
     name: str
     question: str
@@ -154,13 +160,45 @@ class Answer:
     above_ceiling: bool = False
     corrects: str | None = None  # the answer as it stood
     why: str = ""
+    unit: str = ""
+    text: str = ""  # a category's label, or the words
+    fibre: str = ""  # what the words point to
+    censored: bool = False  # no response came, and `value` is how long it was waited for
+    source: str = ""  # of a time
+    is_rating: bool = False  # the one of its trial that the `trials` view calls so
+    response: Literal["", "yes", "no", "missing"] = ""  # likewise; in a search, what it counts as
+    condition: str | None = None  # the bin that it puts its trial in
+
+    @property
+    def shown(self) -> str:
+        if self.value is None:
+            return "missing"
+        if self.form == "yes_no":
+            return "yes" if self.value else "no"
+        if self.form == "words":
+            return (self.text or "none") + (f" ({self.fibre})" if self.fibre else "")
+        number = show(self.value, self.unit).strip()
+        return f"none in {number}" if self.censored else f"{number} {self.text}".strip()
 
     def __str__(self) -> str:
         where = "" if self.trial is None else f"trial {self.trial}: "
         was = "" if self.corrects is None else f", corrected from {self.corrects}"
-        return (
-            f"{where}{self.question} {show_answer(self.form, self.value)}{was}{_because(self.why)}"
-        )
+        return f"{where}{self.question} {self.shown}{was}{_because(self.why)}"
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A continuous rating moved to `value`, so many seconds after it began."""
+
+    name: str
+    after_s: float
+    value: float
+    trial: int | None = None
+    step: int | None = None
+    above_ceiling: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.value:g} after {self.after_s:.1f} s"
 
 
 @dataclass(frozen=True)
@@ -197,6 +235,8 @@ class Threshold:
     reason: str
     cap: float | None = None  # a search for the tolerance allows no more than this at its site
     interval: tuple[float, float] | None = None  # 95 %, where the method gives one
+    fluence_mj_mm2: float | None = None  # the value on the rig's beam
+    false_alarms: tuple[int, int] | None = None  # yeses, of so many answered catch trials
 
     @property
     def result(self) -> str:
@@ -207,10 +247,92 @@ class Threshold:
 class StepFinished:
     step: int
     label: str
-    threshold: Threshold | None = None
+    thresholds: tuple[Threshold, ...] = ()  # its own first
+    note: str = ""  # why it ended, where a rule ended it
 
     def __str__(self) -> str:
-        return f"{self.label} finished{_because(self.threshold.result if self.threshold else '')}"
+        results = [f"{t.name} {t.result}" if n else t.result for n, t in enumerate(self.thresholds)]
+        return f"{self.label} finished{_because(', '.join(results) or self.note)}"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    lost: tuple[int, ...] = ()
+    response: Response = "inconclusive"
+    error_uv: float | None = None
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """What the analysis made of each condition when a step asked, up to and with a trial."""
+
+    through: int
+    conditions: dict[str, Assessment]
+
+    def __str__(self) -> str:
+        found = (f"{c} {a.response}, {len(a.lost)} lost" for c, a in self.conditions.items())
+        return f"as of trial {self.through}: {'; '.join(found)}"
+
+
+@dataclass(frozen=True)
+class Tagged:
+    """What an animal was doing. It belongs to a trial if it came within that trial's epoch."""
+
+    label: str
+    onset_s: float
+    trial: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.label} at {self.onset_s:.1f} s"
+
+
+@dataclass(frozen=True)
+class Treated:
+    """A drug or compound, or its code in a blinded session. With no `site`, it is systemic."""
+
+    name: str
+    onset_s: float
+    site: str | None = None
+    dose: str = ""
+    step: int | None = None
+
+    def __str__(self) -> str:
+        what = ", ".join(filter(None, (self.name, self.dose, self.site)))
+        return f"{what} given at {self.onset_s:.1f} s"
+
+
+@dataclass(frozen=True)
+class Rest:
+    """A recording without stimuli, in seconds from the first sample."""
+
+    label: str
+    from_s: float
+    to_s: float
+
+    def __str__(self) -> str:
+        return f"{self.label} recorded from {self.from_s:.1f} to {self.to_s:.1f} s"
+
+
+@dataclass(frozen=True)
+class Blinded:
+    """`key` tells its key file from any other, and says nothing of what is in it."""
+
+    codes: tuple[str, ...]
+    key: str
+    number: int  # the participant's row in it
+
+    def __str__(self) -> str:
+        return f"blinded as {', '.join(self.codes)}, by row {self.number} of key {self.key}"
+
+
+@dataclass(frozen=True)
+class Unblinded:
+    arms: dict[str, str]  # by code
+    why: str
+
+    def __str__(self) -> str:
+        arms = ", ".join(f"{code} is {arm}" for code, arm in self.arms.items())
+        return f"unblinded: {arms}{_because(self.why)}"
 
 
 @dataclass(frozen=True)
@@ -326,6 +448,7 @@ Entry = (
     | DeviceReport
     | Reaction
     | Answer
+    | Sampled
     | RepeatDecided
     | Rejection
     | StepFinished
@@ -339,6 +462,13 @@ Entry = (
     | Refused
     | Gap
     | Notice
+    | Assessed
+    | Tagged
+    | Treated
+    | Rest
+    | Blinded
+    | Unblinded
+    | Decision
 )
 ENTRY_KINDS: dict[str, type[Entry]] = {kind_of(cls): cls for cls in get_args(Entry)}
 
@@ -355,10 +485,10 @@ class Record:
 
 def standing_thresholds(entries: Iterable[Entry]) -> dict[str, Threshold]:
     """By name: each step's latest result, unless a correction or a repeat withdrew it."""
-    by_step: dict[int, Threshold] = {}
+    by_step: dict[int, tuple[Threshold, ...]] = {}
     for entry in entries:
-        if isinstance(entry, StepFinished) and entry.threshold is not None:
-            by_step[entry.step] = entry.threshold
+        if isinstance(entry, StepFinished):
+            by_step[entry.step] = entry.thresholds
         elif isinstance(entry, StepReopened | StepRepeated):
             by_step.pop(entry.step, None)
-    return {by_step[step].name: by_step[step] for step in sorted(by_step)}
+    return {found.name: found for step in sorted(by_step) for found in by_step[step]}

@@ -1,10 +1,11 @@
 """The recipe: everything that turns a raw signal into an average and its measures."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from nocistation.model.errors import NocistationError
+from nocistation.model.verdict import VerdictRule
 
 Span = tuple[float, float]
 
@@ -24,6 +25,14 @@ class PeakRule:
     conditions: tuple[str, ...] = ()  # none: every condition
 
 
+@dataclass(frozen=True)
+class MethodCall:
+    """An analysis that the protocol asks for. `options` is a JSON object, as the file wrote it."""
+
+    method: str
+    options: str = "{}"
+
+
 VERTEX_PEAKS = (PeakRule("N2", "negative", (150, 350)), PeakRule("P2", "positive", (250, 550)))
 
 
@@ -39,6 +48,8 @@ class Recipe:
     channel: str = "Cz"
     window_ms: Span = (150, 550)
     peaks: tuple[PeakRule, ...] = VERTEX_PEAKS
+    verdict: VerdictRule = field(default_factory=VerdictRule)
+    methods: tuple[MethodCall, ...] = ()
 
     def __post_init__(self) -> None:
         low, high = self.band_hz

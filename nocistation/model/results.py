@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nocistation.model.log import Delivery
+from nocistation.model.log import Delivery, Role
 from nocistation.model.recipe import Recipe
 
 
@@ -29,6 +29,15 @@ class Trial:
     trigger_flag: str | None
     reported: str | None  # JSON
     simulated: int
+    stimulus: str | None = None
+    role: Role | None = None
+    correct: int | None = None
+    treatment: str | None = None
+    pulses: int | None = None
+    rate_hz: float | None = None
+    length_s: float | None = None
+    tags: str | None = None
+    answers: str | None = None  # JSON
 
 
 @dataclass(frozen=True)

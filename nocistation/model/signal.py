@@ -13,6 +13,8 @@ class Channel:
     name: str
     kind: ChannelKind = "eeg"
     unit: str = "µV"
+    x_mm: float | None = None  # on an animal's skull: right of bregma
+    y_mm: float | None = None  # and in front of it
 
 
 @dataclass(frozen=True)

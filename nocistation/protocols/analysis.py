@@ -1,13 +1,22 @@
 """A protocol's `[analysis]` table, which becomes the session's recipe."""
 
+import json
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 from nocistation.model.documents import Name, Table, in_order, in_unit
 from nocistation.model.errors import NocistationError
 from nocistation.model.quantities import tidy
-from nocistation.model.recipe import VERTEX_PEAKS, PeakRule, Recipe, RecipeOptions, overlap
+from nocistation.model.recipe import (
+    VERTEX_PEAKS,
+    MethodCall,
+    PeakRule,
+    Recipe,
+    RecipeOptions,
+    overlap,
+)
+from nocistation.protocols.verdict import VerdictTable
 
 Milliseconds = Annotated[float, in_unit("s", signed=True), AfterValidator(lambda s: tidy(s * 1000))]
 Times = Annotated[tuple[Milliseconds, Milliseconds], AfterValidator(in_order)]
@@ -23,6 +32,16 @@ class PeakTable(Table):
     conditions: tuple[Name, ...] = ()
 
 
+class MethodTable(BaseModel):
+    """Its other keys are the method's own options, which the engine checks."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+    method: Name
+
+    def call(self) -> MethodCall:
+        return MethodCall(self.method, json.dumps(self.model_extra, default=str))
+
+
 class Analysis(Table):
     band: tuple[Cutoff, Cutoff] = (0.5, 30)
     epoch: Times | None = None
@@ -32,6 +51,8 @@ class Analysis(Table):
     channel: Name | None = None
     window: Times | None = None
     peaks: tuple[PeakTable, ...] | None = None
+    verdict: VerdictTable = VerdictTable()
+    methods: tuple[MethodTable, ...] = ()
 
     @model_validator(mode="after")
     def _makes_a_recipe(self) -> Self:
@@ -51,5 +72,7 @@ class Analysis(Table):
                 PeakRule(p.name, p.polarity, p.window, p.channel, p.reference, p.conditions)
                 for p in self.peaks
             )
-        options = RecipeOptions(**{key: value for key, value in self if key != "peaks"})
-        return options.applied_to(Recipe(peaks=peaks))
+        own = ("peaks", "verdict", "methods")
+        options = RecipeOptions(**{key: value for key, value in self if key not in own})
+        methods = tuple(table.call() for table in self.methods)
+        return options.applied_to(Recipe(peaks=peaks, verdict=self.verdict.rule(), methods=methods))

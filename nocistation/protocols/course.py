@@ -78,7 +78,7 @@ class Course:
                 self._set_by_hand[entry.condition] = entry.intensity
             case log.StepFinished():
                 state = self.steps[entry.step]
-                state.status, state.threshold = "finished", entry.threshold
+                state.status, state.threshold = "finished", next(iter(entry.thresholds), None)
             case log.StepReopened():
                 state = self.steps[entry.step]
                 state.status, state.threshold = "pending", None
@@ -161,5 +161,5 @@ class Course:
             if not isinstance(request, Done):
                 return log.StepReopened(index, step.label)
             if request.threshold != state.threshold:
-                return log.StepFinished(index, step.label, request.threshold)
+                return log.StepFinished(index, step.label, tuple(filter(None, [request.threshold])))
         return None

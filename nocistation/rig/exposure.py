@@ -39,9 +39,9 @@ class Exposure:
                 self._doubt(max(self._given), "objection")
             case log.StepFinished() | log.StepSkipped() | log.StepRepeated():
                 self._searching_on.discard(entry.step)
-                threshold = entry.threshold if isinstance(entry, log.StepFinished) else None
-                if threshold is not None and threshold.cap is not None:
-                    self._caps[entry.step] = (threshold.site, threshold.cap)
+                for found in entry.thresholds if isinstance(entry, log.StepFinished) else ():
+                    if found.cap is not None:
+                        self._caps[entry.step] = (found.site, found.cap)
             case log.StepReopened():
                 self._searching_on.add(entry.step)
             case log.Opened(resumed=True):

@@ -155,7 +155,7 @@ class _Operator:
         question = self._course.question_of(trial)
         if question is None or trial.answer is None:
             raise NocistationError(f"trial {command.trial} has no answer to correct")
-        was = log.show_answer(trial.answer.form, trial.answer.value)
+        was = trial.answer.shown
         return self._answer(question, command.typed, was, _text(command.why))
 
     def _answer(self, question: Question, typed: str, was: str | None = None, why: str = "") -> str:
@@ -174,6 +174,14 @@ class _Operator:
                 above,
                 was,
                 why,
+                is_rating=question.form == "number",
+                response=""
+                if question.form == "number"
+                else "missing"
+                if value is None
+                else "yes"
+                if value
+                else "no",
             )
         )
 

@@ -197,7 +197,9 @@ class Runner:
             step = course.current
             assert step is not None
             label = course.protocol.steps[step].label
-            station.logbook.report(log.StepFinished(step, label, request.threshold))
+            station.logbook.report(
+                log.StepFinished(step, label, tuple(filter(None, [request.threshold])))
+            )
         if self._spent and station.clock.now() >= self._over_s:
             self.disarm()
         elif self.armed and isinstance(request, Blocked) and not (self.upcoming or self._spent):
@@ -278,7 +280,15 @@ class Runner:
         step, run = (None, 1) if arming.test_pulse else arming.step
         label = TEST_PULSE if step is None else station.course.protocol.steps[step].label
         self._move("fire", "")
-        intent = log.Intent(trial, label, give.stimulus, give.condition, step, run)
+        intent = log.Intent(
+            trial,
+            label,
+            give.stimulus,
+            give.condition,
+            step,
+            run,
+            searching=step is not None and give.condition is None,
+        )
         station.logbook.commit(intent, arming.who)
         try:
             if station.clock.now() > due_s:

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from nocistation.model.events import Snapshot, StepView, Track, TrialView
-from nocistation.model.log import show_answer
 from nocistation.model.quantities import show
 from nocistation.protocols.block import Block
 from nocistation.protocols.course import Course, TrialState
@@ -116,7 +115,7 @@ def _latest_track(course: Course) -> Track | None:
 def _trial(trial: TrialState) -> TrialView:
     stimulus = trial.intent.stimulus
     level = show(stimulus.intensity, stimulus.unit) if stimulus else trial.intent.condition or ""
-    answer = show_answer(trial.answer.form, trial.answer.value) if trial.answer else ""
+    answer = trial.answer.shown if trial.answer else ""
     if trial.outcome != "delivered":
         answer = f"{trial.outcome or ''} {answer}".strip()
     return TrialView(trial.intent.trial, level, stimulus.site if stimulus else "", answer)

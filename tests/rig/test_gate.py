@@ -135,7 +135,7 @@ def test_counts_and_doses(given, key):
 
 
 def test_the_participants_tolerance_binds_its_own_site():
-    found = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", 1.25, "J", "", 1.25))
+    found = log.StepFinished(1, "t", (log.Threshold("t", "hand", "limits", 1.25, "J", "", 1.25),))
     assert "participant's tolerance of 1.25 J" in gate().refusal(PULSE, after(then=[found]), 0)
     assert gate().refusal(at(1.5, site="foot"), after(then=[found]), 0) is None
     repeated = after(then=[found, log.StepRepeated(1, "t")])
@@ -232,8 +232,8 @@ def test_a_real_stimulator_never_runs_under_the_word_simulated():
 
 
 def test_a_tolerance_outlives_a_search_that_found_none_or_was_given_up():
-    found = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", 1.25, "J", "", 1.25))
-    none = log.StepFinished(1, "t", log.Threshold("t", "hand", "limits", None, "J", ""))
+    found = log.StepFinished(1, "t", (log.Threshold("t", "hand", "limits", 1.25, "J", "", 1.25),))
+    none = log.StepFinished(1, "t", (log.Threshold("t", "hand", "limits", None, "J", ""),))
     reopened = log.StepReopened(1, "t")
     for later in ([log.StepRepeated(1, "t"), none], [reopened, log.StepSkipped(1, "t")]):
         assert after(then=[found, *later]).tolerance("hand") == 1.25

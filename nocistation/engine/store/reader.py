@@ -54,8 +54,10 @@ class Reader:
     @cached_property
     def montage(self) -> Montage | None:
         """None for a session without EEG."""
-        rows = self._rows("SELECT name, kind, unit, rate_hz FROM channels ORDER BY position")
-        return Montage(tuple(Channel(*row[:3]) for row in rows), rows[0][3]) if rows else None
+        rows = self._rows(
+            "SELECT name, kind, unit, x_mm, y_mm, rate_hz FROM channels ORDER BY position"
+        )
+        return Montage(tuple(Channel(*row[:-1]) for row in rows), rows[0][-1]) if rows else None
 
     def check(self) -> None:
         """Raises if the parts that every use needs are damaged. The signal is checked as read."""

@@ -21,7 +21,18 @@ def _latest(kind: str, expression: str, condition: str = "") -> str:
 
 @migrations()
 def format_1(db: Database) -> None:
-    response = """CASE json_extract(data, '$.value') WHEN 1 THEN 'yes' WHEN 0 THEN 'no' END"""
+    code = "json_extract(intent.data, '$.treatment')"
+    arm = f"""(SELECT arm.value FROM log, json_each(log.data, '$.arms') AS arm
+        WHERE log.kind = 'unblinded' AND arm.key = {code})"""
+    condition = f"""coalesce(json_extract(intent.data, '$.condition'),
+        {_latest("answer", "json_extract(data, '$.condition')", _with("is_rating"))})"""
+    pressed = "EXISTS (SELECT 1 FROM log WHERE trial = intent.trial AND kind = 'reaction')"
+    pulses, bursts, period, burst_period, duration = (
+        f"json_extract(intent.data, '$.stimulus.{key}')"
+        for key in ("pulses", "bursts", "period_s", "burst_period_s", "duration_s")
+    )
+    instrument = "nullif(json_extract(intent.data, '$.stimulus.instrument'), '')"
+    response = "nullif(json_extract(data, '$.response'), 'missing')"
     rejected = """CASE WHEN json_extract(data, '$.rejected')
         THEN coalesce(nullif(json_extract(data, '$.why'), ''), 'no reason given') END"""
     db.executescript(f"""
@@ -29,7 +40,8 @@ def format_1(db: Database) -> None:
         participant TEXT NOT NULL, age_years REAL, sex TEXT, height_cm REAL,
         operator TEXT NOT NULL, recipe TEXT NOT NULL, simulated INTEGER NOT NULL,
         protocol TEXT, protocol_text TEXT, rig TEXT, rig_text TEXT, seed INTEGER,
-        speed REAL NOT NULL, autopilot INTEGER NOT NULL, source TEXT, started_at TEXT NOT NULL
+        speed REAL NOT NULL, autopilot INTEGER NOT NULL, source TEXT, species TEXT,
+        started_at TEXT NOT NULL
     );
     CREATE TABLE log (
         seq INTEGER PRIMARY KEY, at TEXT NOT NULL, time_s REAL NOT NULL, who TEXT NOT NULL,
@@ -40,7 +52,7 @@ def format_1(db: Database) -> None:
     CREATE UNIQUE INDEX one_intent_a_trial ON log (trial) WHERE kind = 'intent';
     CREATE TABLE channels (
         position INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
-        unit TEXT NOT NULL, rate_hz REAL NOT NULL
+        unit TEXT NOT NULL, rate_hz REAL NOT NULL, x_mm REAL, y_mm REAL
     );
     CREATE TABLE signal (
         first_sample INTEGER PRIMARY KEY, samples INTEGER NOT NULL, segment INTEGER NOT NULL,
@@ -52,21 +64,36 @@ def format_1(db: Database) -> None:
         trials INTEGER NOT NULL, accepted INTEGER NOT NULL, recipe TEXT NOT NULL,
         average TEXT NOT NULL
     );
+    CREATE VIEW answers AS SELECT
+        trial, json_extract(data, '$.step') + 1 AS step_number,
+        json_extract(data, '$.name') AS name, json_extract(data, '$.question') AS question,
+        json_extract(data, '$.form') AS form, json_extract(data, '$.value') AS value,
+        nullif(json_extract(data, '$.unit'), '') AS unit,
+        nullif(json_extract(data, '$.text'), '') AS text,
+        nullif(json_extract(data, '$.fibre'), '') AS fibre,
+        json_extract(data, '$.censored') AS censored,
+        nullif(json_extract(data, '$.source'), '') AS source, who, time_s
+    FROM log WHERE seq IN (
+        SELECT max(seq) FROM log WHERE kind = 'answer' GROUP BY trial, json_extract(data, '$.name'),
+            CASE WHEN trial IS NULL THEN json_extract(data, '$.step') END
+    ) ORDER BY seq;
     CREATE VIEW trials AS SELECT
         intent.trial AS trial,
         json_extract(intent.data, '$.label') AS step,
-        json_extract(intent.data, '$.condition') AS condition,
+        coalesce(replace({condition}, {code}, {arm}), {condition}) AS condition,
         coalesce(
             {_latest("onset", "json_extract(data, '$.onset_s')")},
             {_latest("outcome", "json_extract(data, '$.onset_s')")}
         ) AS onset_s,
-        json_extract(intent.data, '$.stimulus.intensity') AS intensity,
-        json_extract(intent.data, '$.stimulus.unit') AS unit,
+        CASE WHEN {instrument} IS NULL THEN json_extract(intent.data, '$.stimulus.intensity') END
+            AS intensity,
+        CASE WHEN {instrument} IS NULL THEN json_extract(intent.data, '$.stimulus.unit') END
+            AS unit,
         json_extract(intent.data, '$.stimulus.site') AS site,
         coalesce({_latest("outcome", "json_extract(data, '$.outcome')")}, 'unknown') AS outcome,
-        {_latest("answer", "json_extract(data, '$.value')", _form("number"))} AS rating,
+        {_latest("answer", "json_extract(data, '$.value')", _with("is_rating"))} AS rating,
         {_latest("reaction", "json_extract(data, '$.rt_ms')")} AS rt_ms,
-        {_latest("answer", response, _form("yes_no"))} AS response,
+        {_latest("answer", response, "AND json_extract(data, '$.response') != ''")} AS response,
         {_latest("rejection", rejected)} AS rejected,
         coalesce({_latest("outcome", "json_extract(data, '$.cut_short')")}, 0) AS cut_short,
         json_extract(intent.data, '$.run') AS run,
@@ -77,7 +104,27 @@ def format_1(db: Database) -> None:
         {_latest("reaction", "json_extract(data, '$.source')")} AS rt_source,
         {_latest("trigger_flag", "json_extract(data, '$.problem')")} AS trigger_flag,
         {_latest("device_report", "json_extract(data, '$.values')")} AS reported,
-        (SELECT simulated FROM session) AS simulated
+        (SELECT simulated FROM session) AS simulated,
+        coalesce(json_extract(intent.data, '$.name'), {instrument}) AS stimulus,
+        json_extract(intent.data, '$.role') AS role,
+        CASE json_extract(intent.data, '$.role')
+            WHEN 'target' THEN {pressed} WHEN 'non-target' THEN NOT {pressed} END AS correct,
+        coalesce({arm}, {code}) AS treatment,
+        {pulses} AS pulses,
+        round(1 / nullif(CASE WHEN {bursts} > 1 THEN {burst_period} ELSE {period} END, 0), 5)
+            AS rate_hz,
+        round(({bursts} - 1) * {burst_period} + ({pulses} / {bursts} - 1) * {period} + {duration},
+            9) AS length_s,
+        (SELECT group_concat(DISTINCT json_extract(data, '$.label')) FROM log
+            WHERE trial = intent.trial AND kind = 'tagged') AS tags,
+        (SELECT nullif(json_group_object(name, value), '{{}}') FROM (
+            SELECT json_extract(data, '$.name') AS name, max(seq), CASE
+                WHEN json_extract(data, '$.censored') THEN '>' || json_extract(data, '$.value')
+                WHEN json_extract(data, '$.form') = 'words' AND json_extract(data, '$.value') >= 0
+                    THEN json_extract(data, '$.text')
+                ELSE json_extract(data, '$.value') END AS value
+            FROM log WHERE trial = intent.trial AND kind = 'answer' GROUP BY 1
+        )) AS answers
     FROM log AS intent WHERE intent.kind = 'intent' ORDER BY intent.trial;
     """)
     for table, key in (("log", "seq"), ("signal", "first_sample")):
@@ -92,5 +139,5 @@ def format_1(db: Database) -> None:
     db.execute("PRAGMA user_version = 1")
 
 
-def _form(form: str) -> str:
-    return f"AND json_extract(data, '$.form') = '{form}'"
+def _with(flag: str) -> str:
+    return f"AND json_extract(data, '$.{flag}')"

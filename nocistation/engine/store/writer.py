@@ -69,10 +69,10 @@ class Writer:
     def set_montage(self, montage: Montage) -> None:
         with self._transaction():
             self.connection.executemany(
-                "INSERT INTO channels VALUES (?, ?, ?, ?, ?)",
+                "INSERT INTO channels VALUES (?, ?, ?, ?, ?, ?, ?)",
                 [
-                    (position, channel.name, channel.kind, channel.unit, montage.rate_hz)
-                    for position, channel in enumerate(montage.channels)
+                    (position, c.name, c.kind, c.unit, montage.rate_hz, c.x_mm, c.y_mm)
+                    for position, c in enumerate(montage.channels)
                 ],
             )
 

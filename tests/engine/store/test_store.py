@@ -50,13 +50,13 @@ def test_an_older_file_is_migrated_in_a_copy_to_read_and_in_place_to_write(copy,
 
     @later()
     def format_2(db):
-        db.execute("ALTER TABLE session ADD COLUMN species TEXT")
+        db.execute("ALTER TABLE session ADD COLUMN later TEXT")
         db.execute("PRAGMA user_version = 2")
 
     monkeypatch.setattr(schema, "migrations", later)
     monkeypatch.setattr(opening, "FORMAT_VERSION", 2)
     with closing(opening.open_for_reading(copy)) as connection:
-        assert connection.execute("SELECT species FROM session").fetchall() == [(None,)]
+        assert connection.execute("SELECT later FROM session").fetchall() == [(None,)]
     assert copy.read_bytes() == FORMAT_1.read_bytes()
     open_live(copy).close()
     assert opening.format_version(copy) == 2
