@@ -118,7 +118,7 @@ def _basis(trial: Trial) -> tuple[object, ...]:
 def cutter_for(reader: Reader, recipe: Recipe) -> EpochCutter:
     if reader.montage is None:
         raise NocistationError(f"{reader.path} holds no EEG, so there is nothing to average")
-    return EpochCutter(recipe, reader.montage)
+    return EpochCutter(recipe, reader.montage, reader.decisions)
 
 
 def average(

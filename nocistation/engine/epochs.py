@@ -12,6 +12,7 @@ from nocistation.engine.store.reader import Reader, Segment
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.recipe import PeakRule, Recipe, Span
 from nocistation.model.signal import Montage
+from nocistation.model.standing import Decisions
 
 BEYOND_THE_SIGNAL = "no signal: the epoch runs past an end of the recording, a gap or a cut"
 
@@ -28,8 +29,12 @@ class Epoch:
 class EpochCutter:
     """Raises at once if the recipe asks for what the montage does not have."""
 
-    def __init__(self, recipe: Recipe, montage: Montage) -> None:
+    def __init__(
+        self, recipe: Recipe, montage: Montage, decisions: Decisions | None = None
+    ) -> None:
         self.montage = montage
+        self.decisions = decisions or Decisions(recipe, recipe)
+        self.bad_rows = [montage.names.index(name) for name in self.decisions.bad_channels]
         if max(recipe.band_hz) >= 0.49 * montage.rate_hz:
             raise NocistationError(
                 f"band: {max(recipe.band_hz):g} Hz is too high for a recording at "
@@ -65,6 +70,9 @@ class EpochCutter:
         index = bisect_right(segments, onset, key=lambda segment: segment.start) - 1
         if index < 0 or start < segments[index].start or stop > segments[index].stop:
             return Epoch(None, BEYOND_THE_SIGNAL)
+        rate_hz = self.montage.rate_hz
+        if mark := self.decisions.bad_segment(start / rate_hz, stop / rate_hz):
+            return Epoch(None, f"bad segment: {mark.label or 'marked in review'}")
         segment = segments[index]
         first = max(start - self._margin, segment.start)
         end = min(stop + self._margin, segment.stop)
@@ -90,10 +98,13 @@ class EpochCutter:
         swing = np.ptp(data, axis=1)
         watched = {"blink": self.montage.rows("eog"), "amplitude": [*self._eeg, self.row]}
         for cause, rows in watched.items():
-            worst = max(rows, key=lambda row: swing[row], default=None)
+            worst = max(self._good(rows), key=lambda row: swing[row], default=None)
             if worst is not None and swing[worst] > self.recipe.reject_uv:
                 return f"{cause}: {swing[worst]:.0f} µV on {self.montage.names[worst]}"
         return None
+
+    def _good(self, rows: list[int]) -> list[int]:
+        return [row for row in rows if row not in self.bad_rows]
 
     def _name(self, wanted: str, place: str) -> str:
         try:
@@ -112,8 +123,11 @@ class EpochCutter:
         if reference.casefold() == "recorded":
             return []
         if reference.casefold() == "average":
-            if len(self._eeg) < 2:
+            if len(self._good(self._eeg)) < 2:
                 raise NocistationError("reference: an average needs two or more EEG channels")
-            return self._eeg
+            return self._good(self._eeg)
         place = "reference (recorded, average, or channels with commas between)"
-        return [self.montage.names.index(self._name(name, place)) for name in reference.split(",")]
+        rows = [self.montage.names.index(self._name(name, place)) for name in reference.split(",")]
+        if not self._good(rows):
+            raise NocistationError(f"reference: {reference} cannot be both the reference and bad")
+        return self._good(rows)

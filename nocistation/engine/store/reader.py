@@ -3,10 +3,11 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +15,18 @@ from numpy.typing import NDArray
 from nocistation.engine.store.claims import file_identity, is_claimed
 from nocistation.engine.store.opening import damaged, explained, open_for_reading
 from nocistation.model.codec import from_json, kind_of
+from nocistation.model.decisions import Decision
 from nocistation.model.header import Header, Participant
-from nocistation.model.log import ENTRY_KINDS, Ended, Record, StateChanged
+from nocistation.model.log import ENTRY_KINDS, Ended, Record, Rejection, StateChanged
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
 from nocistation.model.signal import Channel, Montage
+from nocistation.model.standing import Decisions, decided, not_undone
 
 T = TypeVar("T")
 Status = Literal["running", "paused", "completed", "stopped", "interrupted", "imported"]
 TRIAL_COLUMNS = [field.name for field in fields(Trial)]
+_DECISION_KINDS = ", ".join(f"'{kind_of(cls)}'" for cls in get_args(Decision))
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,17 @@ class Reader:
 
     @cached_property
     def header(self) -> Header:
+        """With the standing recipe, so that no path can analyse by one that review replaced."""
+        return replace(self._first_header, recipe=self.decisions.recipe)
+
+    @cached_property
+    def decisions(self) -> Decisions:
+        entries: list[Any] = self.entries(Ended, Rejection, *get_args(Decision))
+        ended = any(isinstance(entry, Ended) for entry in entries)
+        return decided(self._first_header.recipe, not_undone(entries), ended)
+
+    @cached_property
+    def _first_header(self) -> Header:
         names = [field.name for field in fields(Header)]
         rows = self._rows(f"SELECT age_years, sex, height_cm, {', '.join(names)} FROM session")
         if len(rows) != 1:
@@ -95,6 +110,13 @@ class Reader:
     def log_length(self) -> int:
         return int(self._rows("SELECT coalesce(max(seq), 0) FROM log")[0][0])
 
+    def last_time_s(self) -> float:
+        return float(self._rows("SELECT coalesce(max(time_s), 0) FROM log")[0][0])
+
+    def rejections_while_running(self) -> list[object]:
+        entries: list[object] = self.entries(Rejection, Ended)
+        return list(takewhile(lambda entry: not isinstance(entry, Ended), entries))
+
     def trial_count(self) -> int:
         return int(self._rows("SELECT count(*) FROM log WHERE kind = 'intent'")[0][0])
 
@@ -105,10 +127,11 @@ class Reader:
         return [Trial(*row) for row in self._rows(f"SELECT {', '.join(TRIAL_COLUMNS)} FROM trials")]
 
     def stored_average(self, condition: str) -> Average | None:
-        """The result that was stored for it, unless a trial has changed since."""
+        """The result that was stored for it, unless a trial or a decision has changed since."""
         rows = self._rows(
-            """SELECT average FROM results WHERE condition = ?
-            AND through_seq >= (SELECT coalesce(max(seq), 0) FROM log WHERE trial IS NOT NULL)
+            f"""SELECT average FROM results WHERE condition = ?
+            AND through_seq >= (SELECT coalesce(max(seq), 0) FROM log
+                WHERE trial IS NOT NULL OR kind IN ('unblinded', {_DECISION_KINDS}))
             ORDER BY id DESC LIMIT 1""",
             [condition],
         )

@@ -15,7 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine.store import disk
-from nocistation.engine.store.opening import bring_up_to_date, connect, explained
+from nocistation.engine.store.opening import (
+    bring_up_to_date,
+    connect,
+    explained,
+    open_for_reading,
+)
 from nocistation.engine.store.reader import read
 from nocistation.model.codec import kind_of, to_json
 from nocistation.model.errors import NocistationError
@@ -91,6 +96,16 @@ class Writer:
                 ),
             )
 
+    def drop_superseded_results(self) -> None:
+        """The results that the session ended with stay, and the latest; the log gives the rest."""
+        with self._transaction():
+            self.connection.execute(
+                """DELETE FROM results WHERE id NOT IN (
+                    SELECT max(id) FROM results GROUP BY condition
+                    UNION SELECT min(id) FROM results GROUP BY condition
+                )"""
+            )
+
     def close(self) -> None:
         """Leave one plain file. That needs the readers gone; if they stay, the WAL stays, whole."""
         deadline = time.monotonic() + READERS_PATIENCE_S
@@ -116,16 +131,25 @@ class Writer:
 
 def open_live(path: Path) -> Writer:
     """Every commit is on the disk when it returns."""
+    return _open(path, "DELETE" if disk.network_file_system(path) else "WAL", patience_ms=1000)
+
+
+def open_closed(path: Path) -> Writer:
+    """To add to a session that has ended, which stays one plain file."""
+    return _open(path, None, patience_ms=READERS_PATIENCE_S * 1000)
+
+
+def _open(path: Path, journal: str | None, patience_ms: int) -> Writer:
     with read(path) as reader:
         reader.check_every_page()
     try:
         connection = connect(path, "rw")
         try:
             bring_up_to_date(connection)
-            journal = "DELETE" if disk.network_file_system(path) else "WAL"
-            connection.execute(f"PRAGMA journal_mode = {journal}")
+            if journal is not None:
+                connection.execute(f"PRAGMA journal_mode = {journal}")
             connection.execute("PRAGMA synchronous = FULL")
-            connection.execute("PRAGMA busy_timeout = 1000")
+            connection.execute(f"PRAGMA busy_timeout = {patience_ms}")
         except sqlite3.Error:
             connection.close()
             raise
@@ -144,6 +168,21 @@ def refuse_existing(path: Path) -> None:
 @contextmanager
 def draft(path: Path, header: Header) -> Iterator[Writer]:
     """A new session that takes its name only if the block ends without an error."""
+    with _appearing(path) as writer:
+        bring_up_to_date(writer.connection)
+        _insert_header(writer.connection, header)
+        yield writer
+
+
+def copy(source: Path, path: Path) -> None:
+    """Page by page, so that what is still in a WAL comes too."""
+    with closing(open_for_reading(source)) as original, _appearing(path) as writer:
+        original.backup(writer.connection)
+        writer.connection.execute("PRAGMA journal_mode = DELETE")
+
+
+@contextmanager
+def _appearing(path: Path) -> Iterator[Writer]:
     refuse_existing(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -156,8 +195,6 @@ def draft(path: Path, header: Header) -> Iterator[Writer]:
         with closing(connect(scratch, "rw")) as connection:
             connection.execute("PRAGMA journal_mode = MEMORY")
             connection.execute("PRAGMA synchronous = OFF")
-            bring_up_to_date(connection)
-            _insert_header(connection, header)
             yield Writer(scratch, connection)
         disk.sync(scratch)
         _publish(scratch, path)
