@@ -79,4 +79,4 @@ def _logged(number, onset_s, condition, details=None):
     yield Outcome(number, "delivered")
     yield Onset(number, onset_s, "trigger")
     if rating is not None:
-        yield Answer("pain", "How painful?", "number", rating, number)
+        yield Answer("pain", "How painful?", "number", rating, number, is_rating=True)

@@ -5,16 +5,18 @@ With `GENERAL = True` it fits any evoked response, and runs for a session that n
 Listing imports them all, so each keeps its heavy imports inside its functions.
 """
 
+import json
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from nocistation.model.documents import Document, Table
-from nocistation.model.errors import pick
+from nocistation.model.errors import NocistationError, pick
 from nocistation.model.findings import Findings
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.recipe import MethodCall, Recipe
 
 if TYPE_CHECKING:
     from nocistation.engine.analyses.material import Material
@@ -43,6 +45,22 @@ def load(name: str) -> Method:
     module = import_module(f"{__name__}.{name.replace('-', '_')}")
     general = getattr(module, "GENERAL", False)
     return Method(name, module.TITLE, module.Options, module.run, general)
+
+
+def calls_of(recipe: Recipe) -> tuple[MethodCall, ...]:
+    """A session's own methods or, if it names none, those that fit any evoked response."""
+    return recipe.methods or tuple(MethodCall(name) for name in names() if load(name).general)
+
+
+def mistakes_in(calls: Iterable[MethodCall]) -> list[str]:
+    """What is wrong with a protocol's methods, as far as can be told without data."""
+    found = []
+    for number, call in enumerate(calls, 1):
+        try:
+            load(call.method).parse(json.loads(call.options))
+        except NocistationError as error:
+            found += [f"analysis, method {number}: {line}" for line in str(error).splitlines()]
+    return found
 
 
 def run(

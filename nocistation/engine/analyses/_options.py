@@ -12,3 +12,5 @@ Times = Annotated[tuple[Milliseconds, Milliseconds], AfterValidator(in_order)]
 Hertz = Annotated[float, in_unit("Hz")]
 Band = Annotated[tuple[Hertz, Hertz], AfterValidator(in_order)]
 Microvolts = Annotated[float, in_unit("µV")]
+_Cutoff = Annotated[float, in_unit("Hz", signed=True)]
+Cutoffs = tuple[_Cutoff, _Cutoff]  # of a filter: 0 Hz leaves that side open

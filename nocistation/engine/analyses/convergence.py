@@ -5,35 +5,69 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from nocistation.engine.analyses._evoked import Conditions, gauge_of, usable, weakest_first
 from nocistation.engine.analyses.material import Material
-from nocistation.engine.methods.convergence import running_averages, settled_from
-from nocistation.model.documents import Name, Table
-from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
+from nocistation.engine.methods import convergence
+from nocistation.model.documents import Table
+from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing, Mark
 from nocistation.model.progress import Progress
 
 TITLE = "Convergence with the number of trials"
 GENERAL = True
+_Share = Annotated[float, Field(strict=True, gt=0, lt=1)]
 
 
 class Options(Table):
-    conditions: tuple[Name, ...] = Field((), description="all, unless named")
-    tolerance: Annotated[float, Field(gt=0, lt=1, description="share of the final size")] = 0.1
+    conditions: Conditions = ()
+    tolerance: _Share = Field(0.1, description="share of the final size that counts as settled")
+    match: _Share = Field(0.8, description="r at which two averages count as alike")
 
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
-    names = material.chosen(options.conditions)
-    sizes, settled = {}, {}
-    for done, name in enumerate(names):
-        progress(done / len(names))
-        epochs = material.epochs(name).require(4)
-        trials = epochs.at()[:, epochs.window(material.recipe.window_ms)]
-        sizes[name] = np.ptp(running_averages(trials), axis=1)
-        settled[name] = settled_from(sizes[name], options.tolerance)
-    rows = [(name, len(sizes[name]), sizes[name][-1], settled[name]) for name in names]
-    curves = [Curve(name, np.arange(len(size)) + 1, size) for name, size in sizes.items()]
+    cautions: list[str] = []
+    sizes, likeness, settled, alike = {}, {}, {}, {}
+    for epochs in usable(
+        material, weakest_first(material, options.conditions), 4, cautions, progress
+    ):
+        name, trials = epochs.condition, epochs.at()
+        sizes[name] = gauge_of(epochs).size(convergence.running_averages(trials))
+        settled[name] = convergence.settled_from(sizes[name], options.tolerance)
+        window = epochs.window(epochs.recipe.window_ms)
+        likeness[name] = convergence.replicate_correlations(trials[:, window])
+        alike[name] = next((n for n, r in enumerate(likeness[name], 1) if r >= options.match), None)
+    rows = [
+        (n, len(size), size[-1], settled[n], alike[n], likeness[n][-1]) for n, size in sizes.items()
+    ]
+    columns = ("Condition", "Trials", "Size, µV", "Settled from", "Alike from", "r of halves")
+    courses, matches = (
+        [Curve(name, np.arange(len(values)) + 1, values) for name, values in series.items()]
+        for series in (sizes, likeness)
+    )
     return Findings(
-        values={name: {"range_uv": sizes[name], "settled_from": settled[name]} for name in names},
-        measures={name: {"settled_from_trials": settled[name]} for name in names},
-        tables=[Listing("", ("Condition", "Trials", "Range, µV", "Settled from"), rows)],
-        figures=[Curves("Range of the average", curves, Axis("Trials"), Axis("Range", "µV"))],
+        values={
+            name: {"size_uv": sizes[name], "settled_from": settled[name]}
+            | {"replicate_r": likeness[name], "alike_from": alike[name]}
+            for name in sizes
+        },
+        measures={
+            name: {"settled_from_trials": settled[name], "alike_from_trials": alike[name]}
+            for name in sizes
+        },
+        facts={
+            "Settled": f"stays within {100 * options.tolerance:g} % of the final size, as even "
+            "noise does in the end",
+            "Alike": f"two averages of so many trials each reach r = {options.match:g}",
+        },
+        tables=[Listing("", columns, rows)],
+        cautions=cautions,
+        figures=[
+            Curves("Size of the average so far", courses, Axis("Trials"), Axis("Size", "µV")),
+            Curves(
+                "Likeness of two separate averages",
+                matches,
+                Axis("Trials in each"),
+                Axis("r"),
+                [Mark("alike", y=options.match)],
+            ),
+        ],
     )

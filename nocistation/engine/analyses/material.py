@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader
 from nocistation.model.errors import NocistationError, choices, pick
+from nocistation.model.log import Rest
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import Recipe, RecipeOptions, Span
 from nocistation.model.results import Average, Trial, reason_counts
@@ -198,11 +200,15 @@ class Material:
         """Those parts of `spans` that lie clear of every stimulus and of the response to it."""
         after_s = max(SETTLING_S, self.recipe.window_ms[1] / 1000)
         busy = sorted(
-            (trial.onset_s, trial.onset_s + after_s)
+            (trial.onset_s, trial.onset_s + (trial.length_s or 0) + after_s)
             for trial in self.trials
             if trial.onset_s is not None
         )
         return [part for span in self.spans() for part in _without(span, busy)]
+
+    @cached_property
+    def rests(self) -> list[Rest]:
+        return self.reader.entries(Rest)
 
     def stretches(self, from_s: float, to_s: float, recipe: Recipe | None = None) -> list[Stretch]:
         """The signal between two moments, filtered and re-referenced, with no baseline taken and

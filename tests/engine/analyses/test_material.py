@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
 
+from nocistation.engine import analyses
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.averaging import average
 from nocistation.engine.store.reader import read
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Rejection
-from nocistation.model.recipe import Recipe
+from nocistation.model.recipe import MethodCall, Recipe
 from tests.sessions import analyse, write_session
 
 ONSETS = np.arange(5, 80, 8)
@@ -62,3 +63,14 @@ def test_a_stretch_is_the_filtered_signal_without_seams(path, signal):
 def test_findings_carry_their_method_and_recipe(path):
     findings = analyse(path, "convergence")
     assert (findings.method, findings.recipe.band_hz) == ("convergence", (0, 30))
+
+
+def test_mistakes_in_a_protocols_methods_are_named():
+    calls = [MethodCall("convergense"), MethodCall("convergence", '{"tolerence": 0.2}')]
+    first, second = analyses.mistakes_in(calls)
+    assert "method 1" in first and "did you mean 'convergence'" in first
+    assert "method 2" in second and "did you mean 'tolerance'" in second
+
+
+def test_every_method_runs_on_defaults():
+    assert analyses.mistakes_in(MethodCall(name) for name in analyses.names()) == []

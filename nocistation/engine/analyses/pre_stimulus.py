@@ -1,0 +1,81 @@
+"""Whether the power of the EEG before a stimulus foretells the power of the response."""
+
+from pydantic import Field
+
+from nocistation.engine.analyses._evoked import (
+    Conditions,
+    show_span,
+    usable,
+    weakest_first,
+    with_background,
+)
+from nocistation.engine.analyses._options import Band
+from nocistation.engine.analyses.material import Epochs, Material
+from nocistation.engine.measures import Waves
+from nocistation.engine.methods.band_power import fft_spectrum, power_in
+from nocistation.engine.methods.shuffling import FEWEST_PAIRS, Association, association, holm
+from nocistation.model.documents import Table
+from nocistation.model.errors import NocistationError
+from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
+from nocistation.model.progress import Progress
+from nocistation.model.recipe import Span
+
+TITLE = "Power before the stimulus against power of the response"
+
+
+class Options(Table):
+    conditions: Conditions = ()
+    before: Band = Field((0.5, 7.5), description="the band before the stimulus")
+    after: Band = Field((0.5, 7.5), description="the band of the response")
+
+
+def run(material: Material, options: Options, progress: Progress) -> Findings:
+    limit = material.montage.rate_hz / 2
+    for key, (low, high) in (("before", options.before), ("after", options.after)):
+        if not low < high <= limit:
+            raise NocistationError(f"{key}: {low:g} to {high:g} Hz is no band below {limit:g} Hz")
+    recipe, before = with_background(material)
+    cautions = [
+        "background EEG waxes and wanes, so neighbouring windows go together with no stimulus at "
+        "all: read r against the r without one"
+    ]
+    powers, fits, controls = {}, {}, dict[str, Association]()
+    names = weakest_first(material, options.conditions)
+    for epochs in usable(material, names, FEWEST_PAIRS, cautions, progress, recipe):
+        name = epochs.condition
+        powers[name] = _powers(epochs, before, options)
+        fits[name] = association(*powers[name], ranked=False)
+        control = material.control(name, recipe, len(epochs))
+        controls[name] = association(*_powers(control, before, options), ranked=False)
+    adjusted = dict(zip(fits, holm([fit.p for fit in fits.values()]), strict=True))
+    rows = [(n, f.trials, f.r, f.slope, f.p, adjusted[n], controls[n].r) for n, f in fits.items()]
+    columns = ("Condition", "Trials", "r", "Slope", "p", "p, Holm", "r, no stimulus")
+    curves = [Curve(name, *pair, "points") for name, pair in powers.items()]
+    axes = Axis("Before", "µV²", log=True), Axis("Response", "µV²", log=True)
+    return Findings(
+        values={
+            name: {"before_uv2": powers[name][0], "response_uv2": powers[name][1], "fit": fit}
+            | {"p_holm": adjusted[name], "control": controls[name]}
+            for name, fit in fits.items()
+        },
+        measures={name: {"r": fit.r} for name, fit in fits.items()},
+        facts={
+            label: f"{recipe.channel}, {show_span(span)}, {band[0]:g}–{band[1]:g} Hz"
+            for label, span, band in (
+                ("Before", before, options.before),
+                ("Response", recipe.window_ms, options.after),
+            )
+        },
+        tables=[Listing("", columns, rows)],
+        cautions=cautions,
+        figures=[Curves("Each trial", curves, *axes)],
+        recipe=recipe,
+    )
+
+
+def _powers(epochs: Epochs, before: Span, options: Options) -> tuple[Waves, Waves]:
+    def power(span: Span, band: Span) -> Waves:
+        waves = epochs.at()[:, epochs.window(span)]
+        return power_in(*fft_spectrum(waves, epochs.montage.rate_hz), band)
+
+    return power(before, options.before), power(epochs.recipe.window_ms, options.after)

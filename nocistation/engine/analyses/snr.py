@@ -1,0 +1,104 @@
+"""The signal-to-noise ratio of single trials, by channel."""
+
+from dataclasses import asdict, dataclass
+
+from pydantic import Field
+
+from nocistation.engine.analyses._evoked import (
+    Conditions,
+    mean_and_sd,
+    show_span,
+    usable,
+    weakest_first,
+    with_background,
+)
+from nocistation.engine.analyses.material import Epochs, Material
+from nocistation.engine.methods import snr
+from nocistation.model.documents import Name, Table
+from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing, Mark
+from nocistation.model.progress import Progress
+from nocistation.model.recipe import Span
+
+TITLE = "Signal-to-noise ratio of single trials"
+GENERAL = True
+_FEW_CHANNELS = 4
+_LEAST = 4
+
+
+class Options(Table):
+    conditions: Conditions = ()
+    channels: tuple[Name, ...] = Field((), description="all if four or fewer, else the recipe's")
+
+
+@dataclass(frozen=True)
+class _Ratios:
+    trials: int
+    variance_ratio: float
+    variance_ratio_sd: float
+    pooled_variance_ratio: float
+    bershad_rockmore: float
+    bershad_rockmore_sd: float
+    independent_samples: float
+
+
+def run(material: Material, options: Options, progress: Progress) -> Findings:
+    recipe, before = with_background(material)
+    channels = material.channels(options.channels)
+    if not options.channels and not 0 < len(channels) <= _FEW_CHANNELS:
+        channels = [recipe.channel]
+    own = recipe.channel if recipe.channel in channels else channels[0]
+    cautions: list[str] = []
+    found, controls = {}, {}
+    names = weakest_first(material, options.conditions)
+    for epochs in usable(material, names, _LEAST, cautions, progress, recipe):
+        name = epochs.condition
+        found[name] = {channel: _ratios(epochs, channel, before) for channel in channels}
+        if len(control := material.control(name, recipe, len(epochs))) >= _LEAST:
+            controls[name] = _ratios(control, own, before)
+    shown = [(n, c, r) for n, by_channel in found.items() for c, r in by_channel.items()]
+    if any(not r.independent_samples >= snr.FEWEST_INDEPENDENT for *_, r in shown):
+        cautions.append(
+            f"Bershad–Rockmore needs {snr.FEWEST_INDEPENDENT} independent samples in the window; "
+            "where it is blank, lengthen the window or filter out the slowest waves"
+        )
+    columns = ("Condition", "Channel", "Trials", "Variance ratio", "SD", "Pooled", "B–R", "SD")
+    tables = [Listing("", columns, [_row(*entry) for entry in shown])]
+    if controls:
+        rows = [_row(name, own, ratios) for name, ratios in controls.items()]
+        tables.append(Listing("The same without a stimulus", columns, rows))
+    curves = [
+        Curve(c, range(len(found)), [r[c].pooled_variance_ratio for r in found.values()], "both")
+        for c in channels
+    ]
+    axes = Axis("Condition", labels=tuple(found)), Axis("Pooled variance ratio")
+    kept = ("variance_ratio", "pooled_variance_ratio", "bershad_rockmore")
+    return Findings(
+        values={n: {"channels": found[n], "control": controls.get(n)} for n in found},
+        measures={n: {key: asdict(found[n][own])[key] for key in kept} for n in found},
+        facts={
+            "Variance ratio": f"{show_span(recipe.window_ms)} over {show_span(before)}; "
+            "noise gives above 1, or 1 when pooled",
+            "B–R": "Bershad–Rockmore, from r between successive trials; noise gives 0",
+        },
+        tables=tables,
+        cautions=cautions,
+        figures=[Curves("Variance after over before", curves, *axes, [Mark("noise", y=1)])],
+        recipe=recipe,
+    )
+
+
+def _ratios(epochs: Epochs, channel: str, before: Span) -> _Ratios:
+    spans = (epochs.recipe.window_ms, before)
+    response, background = (epochs.at(channel)[:, epochs.window(span)] for span in spans)
+    samples = snr.independent_samples(background)
+    return _Ratios(
+        len(epochs),
+        *mean_and_sd(snr.variance_ratios(response, background)),
+        snr.pooled_variance_ratio(response, background),
+        *mean_and_sd(snr.bershad_rockmore(response, samples)),
+        samples,
+    )
+
+
+def _row(name: str, channel: str, ratios: _Ratios) -> list[Cell]:
+    return [name, channel, *list(asdict(ratios).values())[:-1]]

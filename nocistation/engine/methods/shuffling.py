@@ -1,0 +1,84 @@
+"""Two-sided permutation tests across trials. Seeded, so the same trials give the same p."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nocistation.engine.measures import Waves
+
+SHUFFLES = 1999
+FEWEST_PAIRS = 5
+
+
+@dataclass(frozen=True)
+class Association:
+    """`slope` is the least-squares line's, in y's unit for each of x's. NaN if nothing varies."""
+
+    trials: int
+    r: float = math.nan
+    slope: float = math.nan
+    p: float = math.nan
+
+
+def association(
+    x: Waves, y: Waves, ranked: bool = True, within: Waves | None = None
+) -> Association:
+    """Spearman's r, or Pearson's, over the trials that have both values.
+
+    With `within`, a trial is compared only with those that have the same value of it.
+    """
+    from scipy.stats import rankdata
+
+    strata = np.zeros(len(x)) if within is None else within
+    known = np.isfinite(x) & np.isfinite(y) & np.isfinite(strata)
+    x, y, strata = x[known], y[known], strata[known]
+    groups = [np.flatnonzero(strata == value) for value in np.unique(strata)]
+    if len(x) - len(groups) < FEWEST_PAIRS - 1 or not all(
+        any(np.ptp(values[group]) for group in groups) for values in (x, y)
+    ):
+        return Association(len(x))
+    a, b = (_centred(rankdata(v) if ranked else v, groups) for v in (x, y))
+    random, shuffled = np.random.default_rng(0), np.zeros(SHUFFLES)
+    for group in groups:
+        shuffled += random.permuted(np.tile(b[group], (SHUFFLES, 1)), axis=1) @ a[group]
+    along = _centred(x, groups)
+    r, slope = a @ b / math.sqrt((a @ a) * (b @ b)), along @ y / (along @ along)
+    return Association(len(x), float(r), float(slope), _two_sided(float(a @ b), shuffled))
+
+
+def difference_p(first: Waves, second: Waves, score: Callable[[Waves], Waves]) -> float:
+    """Whether a score of the average differs between two sets of (trials, time).
+
+    `score` takes (averages, time). It is exact if the two sets' trials are exchangeable.
+    """
+    trials = np.vstack([first, second])
+    members = np.tile(np.arange(len(trials)) < len(first), (SHUFFLES + 1, 1))
+    members[1:] = np.random.default_rng(0).permuted(members[1:], axis=1)
+    differences = score(members / len(first) @ trials) - score(~members / len(second) @ trials)
+    return _two_sided(differences[0], differences[1:])
+
+
+def holm(ps: Sequence[float]) -> list[float]:
+    """Each p allowing for all the others (Holm 1979). A NaN is no test."""
+    tested = sorted((p, n) for n, p in enumerate(ps) if not math.isnan(p))
+    adjusted, highest = [math.nan] * len(ps), 0.0
+    for rank, (p, n) in enumerate(tested):
+        adjusted[n] = highest = min(max(highest, p * (len(tested) - rank)), 1)
+    return adjusted
+
+
+def _centred(values: Waves, groups: Sequence[NDArray[np.intp]]) -> Waves:
+    centred = values.astype(np.float64)
+    for group in groups:
+        centred[group] -= centred[group].mean()
+    return centred
+
+
+def _two_sided(seen: float, shuffled: Waves) -> float:
+    """Twice the smaller tail, since a peak's or a power's null is skewed. Ties count against."""
+    dust = 1e-9 * np.abs(shuffled).max()
+    tail = min((shuffled >= seen - dust).sum(), (shuffled <= seen + dust).sum())
+    return min(2 * (int(tail) + 1) / (len(shuffled) + 1), 1)
