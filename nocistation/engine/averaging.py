@@ -49,7 +49,8 @@ class RunningAverage:
         growing: bool,
         progress: Progress = unwatched,
     ) -> Average:
-        if any(self._settled.get(t.trial, _basis(t)) != _basis(t) for t in trials):
+        now = {trial.trial: _basis(trial) for trial in trials}
+        if any(now.get(number) != basis for number, basis in self._settled.items()):
             self._start_again()
         unsettled: dict[int, Epoch | None] = {}
         for done, trial in enumerate(trials):
@@ -90,6 +91,8 @@ class RunningAverage:
             return Epoch(None, f"operator: {trial.rejected}")
         if trial.outcome == "failed" or trial.cut_short:
             return Epoch(None, "cut short" if trial.cut_short else "not delivered")
+        if trial.correct == 0:
+            return Epoch(None, "wrong response")
         if trial.trigger_flag is not None and trial.outcome == "delivered":
             return Epoch(None, f"{trial.trigger_flag} trigger")
         if trial.outcome == "unknown" or trial.onset_s is None or trial.onset_source == "clock":
@@ -112,7 +115,7 @@ def _is_in_flight(reader: Reader, trial: Trial, segments: list[Segment]) -> bool
 def _basis(trial: Trial) -> tuple[object, ...]:
     """What a trial's epoch depends on."""
     onset = (trial.onset_s, trial.onset_source, trial.trigger_flag)
-    return trial.outcome, trial.rejected, trial.cut_short, *onset
+    return trial.outcome, trial.rejected, trial.cut_short, trial.correct == 0, *onset
 
 
 def cutter_for(reader: Reader, recipe: Recipe) -> EpochCutter:

@@ -1,15 +1,16 @@
 """From a condition's kept trials to its average, peaks and quality."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nocistation.engine import measures
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
+from nocistation.engine.quality import assess
 from nocistation.model.recipe import PeakRule, overlap
-from nocistation.model.results import Average, Peak, Quality, Trial
+from nocistation.model.results import Average, Peak, Trial
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,13 @@ def measured_channels(cutter: EpochCutter) -> list[str]:
 
 
 def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
-    kept = np.array([tally.traces[number][0] for number in sorted(tally.traces)])
+    names, recipe = measured_channels(cutter), cutter.recipe
+    trials = [trial for trial in tally.trials if trial.trial in tally.traces]
+    singles = {
+        name: np.array([tally.traces[trial.trial][row] for trial in trials])
+        for row, name in enumerate(names)
+    }
+    kept = singles[recipe.channel]
     waves: dict[str, Waves] = {}
     if len(kept):
         means = dict(zip(cutter.montage.names, tally.total / len(kept), strict=True))
@@ -45,20 +52,31 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
     }
     halves = [kept[0::2].mean(axis=0), kept[1::2].mean(axis=0)] if len(kept) > 1 else []
     odd, even = [_listed(half) for half in halves] or [[], []]
+    quality = assess(cutter, tally.condition, trials, kept, tally.rejected, rules)
+    if waves:
+        window = cutter.window(recipe.window_ms)
+        lowest = _peak(cutter, waves, PeakRule("minimum", "negative", recipe.window_ms), window)
+        highest = _peak(cutter, waves, PeakRule("maximum", "positive", recipe.window_ms), window)
+        quality = replace(quality, minimum=lowest, maximum=highest)
+    peaks = {
+        rule.name: _with_errors(_peak(cutter, waves, rule, window), rule, window, singles, cutter)
+        for rule, window in rules.items()
+    }
     return Average(
         condition=tally.condition,
         trials=len(tally.trials),
         accepted=len(kept),
         times_ms=cutter.times_ms.tolist(),
         channels_uv={name: _listed(wave) for name, wave in waves.items()},
-        peaks={rule.name: _peak(cutter, waves, rule, window) for rule, window in rules.items()},
-        quality=_quality(cutter, waves, kept, halves, rules),
+        peaks=peaks,
+        quality=quality,
         odd_uv=odd,
         even_uv=even,
         rejected=dict(sorted(tally.rejected.items())),
         provisional=tally.provisional,
         simulated=simulated,
-        recipe=cutter.recipe,
+        recipe=recipe,
+        plus_minus_uv=_listed(measures.plus_minus(kept)) if halves else [],
     )
 
 
@@ -70,42 +88,14 @@ def _peak(cutter: EpochCutter, waves: dict[str, Waves], rule: PeakRule, window: 
     return Peak(channel, float(cutter.times_ms[at]), float(wave[at]), rule.reference, edge)
 
 
-def _quality(
-    cutter: EpochCutter,
-    waves: dict[str, Waves],
-    kept: Waves,
-    halves: list[Waves],
-    rules: dict[PeakRule, slice],
-) -> Quality:
-    recipe = cutter.recipe
-    if not waves:
-        return Quality(recipe.channel)
-    window = cutter.window(recipe.window_ms)
-    lowest = PeakRule("minimum", "negative", recipe.window_ms)
-    highest = PeakRule("maximum", "positive", recipe.window_ms)
-    own = [rule for rule in rules if rule.channel is None and rule.reference is None]
-    trough = next((rule for rule in own if rule.polarity == "negative"), None)
-    crest = next((rule for rule in own if rule.polarity == "positive"), None)
-    if trough and crest:
-        measure, low, high = f"{trough.name}–{crest.name}", rules[trough], rules[crest]
-    else:
-        measure, low, high = "Range", window, window
-    wave = waves[recipe.channel]
-    at_low, at_high = (
-        measures.extreme(wave, low, "negative"),
-        measures.extreme(wave, high, "positive"),
-    )
-    return Quality(
-        channel=recipe.channel,
-        snr=measures.signal_to_noise(kept[:, window]),
-        sme_uv=measures.peak_to_peak_error(kept, low, high),
-        measure=measure,
-        peak_to_peak_uv=float(wave[at_high] - wave[at_low]),
-        in_order=low == high or (at_low < at_high) == (low.start < high.start),
-        odd_even_r=measures.correlation(*(half[window] for half in halves)) if halves else None,
-        minimum=_peak(cutter, waves, lowest, window),
-        maximum=_peak(cutter, waves, highest, window),
-    )
+def _with_errors(
+    peak: Peak, rule: PeakRule, window: slice, singles: dict[str, Waves], cutter: EpochCutter
+) -> Peak:
+    trials = singles[peak.channel] - (singles[peak.reference] if peak.reference else 0)
+    if len(trials) < 2:
+        return peak
+    errors = measures.peak_errors(trials[:, window], cutter.times_ms[window], rule.polarity)
+    return replace(peak, amplitude_sme_uv=errors[0], latency_sme_ms=errors[1])
 
 
 def _listed(wave: Waves) -> list[float]:

@@ -24,7 +24,9 @@ class Follower:
     def averages(
         self, trials: Sequence[Trial], segments: list[Segment], growing: bool = True
     ) -> Iterator[Average]:
-        for condition, group in by_condition(trials).items():
+        # A condition that has lost its last trial to another is still told of, as empty.
+        groups: dict[str, list[Trial]] = {name: [] for name in self._last} | by_condition(trials)
+        for condition, group in groups.items():
             before, last = self._last.get(condition, ((), None))
             if last is not None and not last.provisional and group == before:
                 continue

@@ -1,5 +1,6 @@
 """Peaks and quality of an average. Amplitudes are in µV and times in ms."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -8,12 +9,32 @@ from numpy.typing import NDArray
 Waves = NDArray[np.float64]
 
 BOOTSTRAP_DRAWS = 2000
+_FEWEST_FOR_A_TREND = 8
 
 
 def extreme(wave: Waves, window: slice, polarity: Literal["negative", "positive"]) -> int:
     """The sample of the lowest or highest point in the window."""
     part = wave[window]
     return int(window.start + (part.argmin() if polarity == "negative" else part.argmax()))
+
+
+def rms(wave: Waves) -> float:
+    return float(np.sqrt(np.mean(wave**2)))
+
+
+def residual_noise(trials: Waves) -> float:
+    """The RMS of the average's standard error, for two or more (trials, time)."""
+    return float(np.sqrt(trials.var(axis=0, ddof=1).mean() / len(trials)))
+
+
+def plus_minus(trials: Waves) -> Waves:
+    """The average with every other trial inverted (Schimmel 1967), which leaves only noise.
+
+    An odd last trial is left out, since its response would not cancel.
+    """
+    paired = trials[: len(trials) // 2 * 2]
+    difference: Waves = (paired[0::2] - paired[1::2]).mean(axis=0)
+    return difference / 2
 
 
 def signal_to_noise(trials: Waves) -> float | None:
@@ -23,8 +44,8 @@ def signal_to_noise(trials: Waves) -> float | None:
     """
     if len(trials) < 2:
         return None
-    noise = np.sqrt(trials.var(axis=0, ddof=1).mean() / len(trials))
-    return float(np.sqrt(np.mean(trials.mean(axis=0) ** 2)) / noise) if noise > 0 else None
+    noise = residual_noise(trials)
+    return rms(trials.mean(axis=0)) / noise if noise > 0 else None
 
 
 def correlation(first: Waves, second: Waves) -> float | None:
@@ -34,16 +55,56 @@ def correlation(first: Waves, second: Waves) -> float | None:
     return float(np.corrcoef(first, second)[0, 1])
 
 
+@lru_cache(maxsize=1)
+def resampled(count: int) -> Waves:
+    """(draws, trials): each trial's weight in averages drawn with replacement.
+
+    The seed is fixed, so the same trials give the same figure wherever it is computed.
+    """
+    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), BOOTSTRAP_DRAWS)
+    return draws / count
+
+
 def peak_to_peak_error(trials: Waves, trough: slice, crest: slice) -> float | None:
     """Bootstrapped standardised measurement error (Luck et al. 2021) of crest minus trough.
 
-    The SD of that score over averages of (trials, time) resampled with replacement. The seed is
-    fixed, so the same trials give the same figure wherever it is computed.
+    The SD of that score over resampled averages of (trials, time).
     """
-    count = len(trials)
-    if count < 2:
+    if len(trials) < 2:
         return None
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), BOOTSTRAP_DRAWS)
-    weights = draws / count
+    weights = resampled(len(trials))
     scores = (weights @ trials[:, crest]).max(axis=1) - (weights @ trials[:, trough]).min(axis=1)
     return float(scores.std(ddof=1))
+
+
+def peak_errors(
+    trials: Waves, times_ms: Waves, polarity: Literal["negative", "positive"]
+) -> tuple[float, float]:
+    """The same for a peak's amplitude and latency, from two or more trials in its window."""
+    averages = resampled(len(trials)) @ (-trials if polarity == "negative" else trials)
+    latencies_ms = times_ms[averages.argmax(axis=1)]
+    return float(averages.max(axis=1).std(ddof=1)), float(latencies_ms.std(ddof=1))
+
+
+def mean_error(trials: Waves) -> float:
+    """The analytic standardised measurement error of the mean of two or more (trials, time)."""
+    return float(trials.mean(axis=1).std(ddof=1) / np.sqrt(len(trials)))
+
+
+def habituation(trials: Waves) -> tuple[float, float] | None:
+    """What the response loses from first trial to last, over its mean size; and that figure's SE.
+
+    A trial's size is its projection on the average of the others, so that its own noise does not
+    count as response. The loss is that of a straight line through the sizes.
+    """
+    count = len(trials)
+    if count < _FEWEST_FOR_A_TREND:
+        return None
+    centred = trials - trials.mean(axis=1, keepdims=True)
+    sizes = (centred * (centred.sum(axis=0) - centred)).sum(axis=1)
+    if sizes.mean() <= 0:
+        return None
+    sizes, order = sizes / sizes.mean() - 1, np.linspace(-0.5, 0.5, count)
+    slope = order @ sizes / (order @ order)
+    scatter = np.sum((sizes - slope * order) ** 2) / (count - 2)
+    return float(-slope), float(np.sqrt(scatter / (order @ order)))

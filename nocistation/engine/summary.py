@@ -10,6 +10,7 @@ from nocistation.model import log
 from nocistation.model.header import Header
 from nocistation.model.results import Average, Trial, reason_counts
 from nocistation.model.signal import Montage
+from nocistation.model.verdict import Response
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Condition:
     unit: str | None
     ratings: list[float]
     average: Average | None
+
+    @property
+    def response(self) -> Response:
+        return self.average.quality.response if self.average else "inconclusive"
 
     @property
     def mean_rating(self) -> float | None:
@@ -78,6 +83,7 @@ class Summary:
                         condition.average.rejected if condition.average else {}
                     ),
                     "mean_rating": condition.mean_rating,
+                    "response": condition.response,
                 }
                 for name, condition in self.conditions.items()
             },
@@ -113,7 +119,9 @@ def _condition(trials: list[Trial], average: Average | None) -> Condition:
     kept = [trial for trial in given if trial.rejected is None and not trial.cut_short]
     return Condition(
         trials=len(trials),
-        accepted=average.accepted if average else sum(t.outcome == "delivered" for t in kept),
+        accepted=average.accepted
+        if average
+        else sum(t.outcome == "delivered" and t.correct != 0 for t in kept),
         intensities=sorted({trial.intensity for trial in given if trial.intensity is not None}),
         unit=trials[0].unit,
         ratings=[trial.rating for trial in kept if trial.rating is not None],

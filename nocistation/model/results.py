@@ -1,9 +1,12 @@
 """What analysis gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from nocistation.model.log import Delivery, Role
 from nocistation.model.recipe import Recipe
+from nocistation.model.verdict import Response
+
+SURPLUS = "surplus"  # the cause given for a trial beyond the most that the recipe averages
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Peak:
     amplitude_uv: float
     reference: str | None = None
     at_edge: bool = False
+    amplitude_sme_uv: float | None = None
+    latency_sme_ms: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,18 @@ class Quality:
     odd_even_r: float | None = None
     minimum: Peak | None = None
     maximum: Peak | None = None
+    response: Response = "inconclusive"
+    p: float | None = None  # it allows for a look after every trial
+    stated_size_uv: float | None = None  # what "absent" rules out
+    rate_hz: float | None = None  # of a steady-state response
+    more_trials: int | None = None  # about, until a verdict, at the present rate of loss
+    noise_uv: float | None = None
+    plus_minus_rms_uv: float | None = None
+    mean_uv: float | None = None  # in the window
+    mean_sme_uv: float | None = None
+    habituation: float | None = None  # lost from first trial to last, over the mean size
+    habituation_error: float | None = None
+    advice: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -83,6 +100,7 @@ class Average:
     provisional: int  # trials whose epoch or filter margin is still arriving
     simulated: bool
     recipe: Recipe
+    plus_minus_uv: list[float] = field(default_factory=list)
 
 
 def reason_counts(rejected: dict[int, str]) -> dict[str, int]:

@@ -133,7 +133,7 @@ class Live(Page):
         states = traces and [(channel.name, channel.state) for channel in traces.channels]
         self._pane("quality").show(
             (average, states),
-            lambda width, _: panes.quality_pane(now, average, traces, width),
+            lambda *size: panes.quality_pane(now, average, traces, *size),
             f"Quality · {average.condition}" if average else "Plan" if now.plan else "Quality",
         )
         rejected = {t: why for a in attachment.averages.values() for t, why in a.rejected.items()}

@@ -1,15 +1,15 @@
 """The live screen's side panes."""
 
 from collections.abc import Sequence
+from textwrap import wrap
 
-from rich.console import RenderableType
-from rich.table import Table
+from rich.console import Group, RenderableType
 from rich.text import Text
 
 from nocistation.model.events import Snapshot, Traces
 from nocistation.model.results import Average
 from nocistation.tui.charts import STATE_STYLES
-from nocistation.tui.tables import amplitude, figure, losses, plain
+from nocistation.tui.tables import amplitude, figure, losses, outlook, plain, response
 
 _MARKS = {"finished": ("✓", "green"), "skipped": ("–", "dim"), "pending": (" ", "")}
 
@@ -38,39 +38,46 @@ def steps_pane(now: Snapshot, width: int, height: int) -> RenderableType:
 
 
 def quality_pane(
-    now: Snapshot, average: Average | None, traces: Traces | None, width: int
+    now: Snapshot, average: Average | None, traces: Traces | None, width: int, height: int
 ) -> RenderableType:
-    """Until there is an average to judge, it shows the plan."""
-    rows = [] if average else list(now.plan)
-    if average is not None:
-        quality = average.quality
-        elsewhere = [
-            (n, p) for n, p in average.peaks.items() if p.reference or p.channel != quality.channel
-        ]
-        rows += [
-            (quality.measure or "Amplitude", amplitude(average)),
-            *(
-                (
-                    f"{name} {peak.channel}",
-                    f"{peak.latency_ms:.0f} ms{'?' * peak.at_edge} {peak.amplitude_uv:.1f} µV",
-                )
-                for name, peak in elsewhere[:1]
-            ),
-            ("SNR", figure(quality.snr, 1)),
-            ("Odd/even r", figure(quality.odd_even_r, 2)),
-        ]
-    grid = Table.grid(expand=True)
-    grid.add_column()
-    if rows:
-        grid.add_row(_rows([(plain(name), plain(value, "bold")) for name, value in rows], width))
-    if traces is not None:
-        grid.add_row(_electrodes(traces))
-    if average is not None:
-        lost = losses(average)
-        line = plain(f"Lost: {lost or 'none'}", "yellow" if lost else "")
-        line.truncate(width, overflow="ellipsis")
-        grid.add_row(line)
-    return grid
+    """Until there is an average to judge, it shows the plan. What matters least gives way first."""
+    electrodes = [] if traces is None else [_electrodes(traces)]
+    if average is None:
+        return Group(*(_fact(name, value, width) for name, value in now.plan), *electrodes)
+    quality, lost = average.quality, losses(average)
+    advice = [plain(line, "yellow") for text in quality.advice[:1] for line in wrap(text, width)]
+    elsewhere = [
+        _fact(
+            f"{name} {peak.channel}",
+            f"{peak.latency_ms:.0f} ms{'?' * peak.at_edge} {peak.amplitude_uv:.1f} µV",
+            width,
+        )
+        for name, peak in average.peaks.items()
+        if peak.reference or peak.channel != quality.channel
+    ]
+    noise = plain(f"Noise {figure(quality.noise_uv, 1, 'µV')}")
+    agreement = f"SNR {figure(quality.snr, 1)}", f"Odd/even r {figure(quality.odd_even_r, 2)}"
+    ranked = [
+        (0, [_rows([(plain("Response"), response(quality, loud=True))], width)]),
+        (0, [_fact(quality.measure or "Amplitude", amplitude(average), width)]),
+        (5, elsewhere[:1]),
+        (3, [_rows([(plain(agreement[0]), plain(agreement[1]))], width)]),
+        (6, [noise]),
+        (2, [plain(outlook(average))] if quality.response != "present" else []),
+        (1, advice),
+        (4, [plain(f"Lost: {lost}", "yellow")] if lost else []),
+        (0, electrodes),
+    ]
+    shown: dict[int, list[Text]] = {}
+    for place, (_, lines) in sorted(enumerate(ranked), key=lambda each: each[1][0]):
+        if sum(map(len, shown.values())) + len(lines) <= height:
+            shown[place] = lines
+    lines = [line for place in sorted(shown) for line in shown[place]]
+    return Text("\n", no_wrap=True, overflow="ellipsis").join(lines)
+
+
+def _fact(name: str, value: str, width: int) -> Text:
+    return _rows([(plain(name), plain(value, "bold"))], width)
 
 
 def _electrodes(traces: Traces) -> Text:

@@ -10,11 +10,13 @@ from rich.text import Text
 from nocistation.engine.summary import Condition, Summary
 from nocistation.model.header import Header
 from nocistation.model.quantities import show_duration
-from nocistation.model.results import Average, Peak, Trial, reason_counts
+from nocistation.model.results import Average, Peak, Quality, Trial, reason_counts
 from nocistation.model.text import counted, printable
+from nocistation.model.verdict import FIRST_LOOK
 from nocistation.rig.preflight import Plan
 
 SIMULATED = Text(" SIMULATED ", "bold reverse bright_blue")
+_RESPONSE_STYLES = {"present": "green", "absent": "magenta", "inconclusive": "yellow"}
 TRIAL_HEADINGS = ("#", "Step", "Onset", "Level", "Answer", "RT", "Outcome")
 
 
@@ -80,7 +82,8 @@ def summary_page(summary: Summary) -> RenderableType:
 def _conditions(summary: Summary) -> Table:
     averages = [c.average for c in summary.conditions.values() if c.average]
     peaks = list(dict.fromkeys(name for average in averages for name in average.peaks))
-    measure = next((a.quality.measure for a in averages if a.quality.measure), "")
+    measures = {a.quality.measure for a in averages if a.quality.measure}
+    measure = "Size" if len(measures) > 1 else "".join(measures)
     rows = [
         (
             name,
@@ -92,10 +95,12 @@ def _conditions(summary: Summary) -> Table:
                 for p in peaks
             ),
             *([amplitude(condition.average)] if measure and condition.average else []),
+            *([response(condition.average.quality)] if condition.average else []),
         )
         for name, condition in summary.conditions.items()
     ]
-    return table(("Condition", "Kept", "Level", "Rating", *peaks, *filter(None, [measure])), rows)
+    judged = filter(None, [measure, "Response" if averages else ""])
+    return table(("Condition", "Kept", "Level", "Rating", *peaks, *judged), rows)
 
 
 def levels(condition: Condition) -> str:
@@ -114,6 +119,34 @@ def amplitude(average: Average) -> str:
     if quality.peak_to_peak_uv is None:
         return "–"
     return f"{quality.peak_to_peak_uv:.1f}{error} µV{'' if quality.in_order else '?'}"
+
+
+def response(quality: Quality, loud: bool = False) -> Text:
+    style = _RESPONSE_STYLES[quality.response]
+    return (
+        plain(quality.response.upper(), f"bold {style}") if loud else plain(quality.response, style)
+    )
+
+
+def outlook(average: Average) -> str:
+    """What "absent" has ruled out, or how far off a verdict is."""
+    quality = average.quality
+    if quality.response != "inconclusive":
+        return f"None of {quality.stated_size_uv:g} µV or more" * (quality.response == "absent")
+    if quality.more_trials is not None:
+        return f"About {counted(quality.more_trials, 'more trial')}"
+    return "Too few trials to say" if average.accepted < FIRST_LOOK else "No verdict in sight"
+
+
+def _with_error(value: float | None, error: float | None, digits: int, unit: str) -> str:
+    if value is None or error is None:
+        return figure(value, digits, unit)
+    return f"{value:.{digits}f} ± {figure(error, digits, unit)}"
+
+
+def _habituation(quality: Quality) -> str:
+    loss, error = quality.habituation, quality.habituation_error
+    return "–" if loss is None or error is None else _with_error(100 * loss, 100 * error, 0, "%")
 
 
 def losses(average: Average) -> str:
@@ -137,26 +170,46 @@ def _peaks_table(average: Average, extremes: bool) -> Table:
             peak.channel + (f" − {peak.reference}" if peak.reference else ""),
             f"{peak.latency_ms:.1f} ms",
             f"{peak.amplitude_uv:.2f} µV",
+            _errors(peak),
             "on the window's edge" if peak.at_edge else "",
         )
         for name, peak in peaks
     ]
-    return table(("Peak", "Channel", "Latency", "Amplitude", ""), rows)
+    return table(("Peak", "Channel", "Latency", "Amplitude", "Error", ""), rows)
 
 
-def quality_table(averages: Iterable[Average]) -> Table:
-    rows = [
-        (
-            average.condition,
-            f"{average.accepted}/{average.trials}",
-            amplitude(average),
-            figure(average.quality.snr, 1),
-            figure(average.quality.odd_even_r, 2),
-            losses(average) or "none",
+def _errors(peak: Peak) -> str:
+    if peak.latency_sme_ms is None:
+        return ""
+    return f"± {peak.latency_sme_ms:.0f} ms, {figure(peak.amplitude_sme_uv, 1, 'µV')}"
+
+
+def quality_table(averages: Iterable[Average]) -> RenderableType:
+    """The verdicts, the figures behind them, and any advice."""
+    verdicts, figures, advice = [], [], []
+    for average in averages:
+        name, quality = average.condition, average.quality
+        kept, p = f"{average.accepted}/{average.trials}", "–" if quality.p is None else quality.p
+        verdicts.append(
+            (name, kept, response(quality), p, outlook(average), losses(average) or "none")
         )
-        for average in averages
-    ]
-    return table(("Condition", "Kept", "Size ± error", "SNR", "Odd/even r", "Rejected"), rows)
+        figures.append(
+            (
+                name,
+                amplitude(average),
+                figure(quality.noise_uv, 1, "µV"),
+                figure(quality.snr, 1),
+                figure(quality.odd_even_r, 2),
+                _habituation(quality),
+            )
+        )
+        advice += [plain(f"! {name}: {text}", "yellow") for text in quality.advice]
+    return Group(
+        table(("Condition", "Kept", "Response", "p", "", "Rejected"), verdicts),
+        Text(),
+        table(("Condition", "Size ± error", "Noise", "SNR", "Odd/even r", "Habituation"), figures),
+        *([Text(), *advice] if advice else []),
+    )
 
 
 def trial_cells(trial: Trial, left_out: str | None = None) -> list[Text]:
@@ -195,10 +248,22 @@ def peaks_and_quality(average: Average, extremes: bool = False) -> RenderableTyp
         f"odd/even r {figure(quality.odd_even_r, 2)}",
         f"rejected: {losses(average) or 'none'}",
     )
+    chance = "" if quality.p is None else f" · p = {quality.p:g}"
+    ahead = outlook(average)
+    ahead = ahead and f" · {ahead[0].lower()}{ahead[1:]}"
+    verdict = Text.assemble("Response ", response(quality, loud=True), chance, ahead)
+    noise = (
+        f"Noise {figure(quality.noise_uv, 1, 'µV')}",
+        f"plus-minus {figure(quality.plus_minus_rms_uv, 1, 'µV')}",
+        f"mean {_with_error(quality.mean_uv, quality.mean_sme_uv, 1, 'µV')}",
+        *([] if quality.habituation is None else [f"habituation {_habituation(quality)}"]),
+    )
     peaks = [_peaks_table(average, extremes)] if average.accepted else []
     doubt = (
         []
         if quality.in_order
         else [plain(f"? {quality.measure}: the peaks are in the wrong order")]
     )
-    return Group(*peaks, plain(" · ".join(facts)), *doubt)
+    lines = [plain(" · ".join(each)) for each in (facts, noise)[: 1 + (average.accepted > 1)]]
+    advice = (plain(f"! {text}", "yellow") for text in quality.advice)
+    return Group(*peaks, verdict, *lines, *doubt, *advice)

@@ -1,0 +1,231 @@
+"""The verdict and the stop rule, on real EEG and on the virtual participant.
+
+NOCISTATION_TEST_DATA=FOLDER python -m benchmarks.verdict [DRAWS [SEEDS [PART…]]]
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from nocistation import import_recording, simulate
+from nocistation.devices.rigfile import VIRTUAL
+from nocistation.engine import measures
+from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.filtering import band_pass
+from nocistation.engine.measures import Waves
+from nocistation.engine.store.reader import read
+from nocistation.engine.verdict.judging import Sought, Verdict, judge
+from nocistation.engine.verdict.steady import FreeRunning, Locked
+from nocistation.engine.verdict.transient import Transient
+from nocistation.model.verdict import FIRST_LOOK, VerdictRule
+from nocistation.rig import preflight
+
+CAP, RATE_HZ, ALPHA = 30, 256, VerdictRule.alpha
+LASER = {"epoched_LEPs_S02": 10, "ep-select epoched_LEPs_S01": 14}  # the baseline's trial
+WINDOW_MS = np.arange(round(0.15 * RATE_HZ), round(0.55 * RATE_HZ) + 1) * 1000 / RATE_HZ
+N2, P2 = slice(0, 53), slice(26, len(WINDOW_MS))
+CLINICAL = preflight.load("clinical-lep", VIRTUAL)[0].recipe
+
+
+class Background:
+    """The oddball recordings' temporal and frontal channels, cleaned as `clinical-lep` would."""
+
+    def __init__(self, data: Path) -> None:
+        tables = (
+            np.loadtxt(f, delimiter=",", skiprows=1) for f in sorted(data.glob("oddball/*.csv"))
+        )
+        signals = [
+            band_pass(table[:, 1:5].T, CLINICAL.band_hz, RATE_HZ, slice(0, len(table)))
+            for table in tables
+        ]
+        self._channels = [channel for signal in signals for channel in signal]
+        self._temporal = [signal[row] for signal in signals for row in (0, 3)]
+        self.random = np.random.default_rng(1)
+
+    def trials(self, count: int, length: int = len(WINDOW_MS), temporal: bool = False) -> Waves:
+        """From one channel at random onsets. The temporal ones are about as noisy as a vertex."""
+        channels = self._temporal if temporal else self._channels
+        signal, kept = channels[self.random.integers(len(channels))], []
+        while len(kept) < count:
+            start = self.random.integers(RATE_HZ, len(signal) - length - RATE_HZ)
+            if np.ptp(signal[start - 166 : start + length + 115]) <= CLINICAL.reject_uv:
+                kept.append(signal[start : start + length])
+        return np.array(kept)
+
+    def responses(self, size_uv: float, shape: str = "N2–P2") -> Waves:
+        """Trials that vary in size (SD 25 %) and latency (15 ms), whose mean spans `size_uv`."""
+        draw = self.random.uniform
+        at_ms = WINDOW_MS - draw(200, 280) - self.random.normal(0, 15, (4000, 1))
+        if shape == "N2–P2":
+            waves = draw(0.7, 1.5) * _bell(at_ms - draw(90, 150), draw(30, 50))
+            waves -= _bell(at_ms, draw(18, 32))
+        else:
+            waves = self.random.choice([-1, 1]) * _bell(at_ms - draw(0, 200), draw(15, 60))
+        waves *= self.random.normal(1, 0.25, (len(waves), 1))
+        return waves[:CAP] * size_uv / np.ptp(waves.mean(axis=0))
+
+
+def _bell(at_ms: Waves, width_ms: float) -> Waves:
+    return np.exp(-0.5 * (at_ms / width_ms) ** 2)
+
+
+def transient(trials: Waves) -> Sought:
+    return Transient(trials, ((-1, N2), (1, P2)))
+
+
+def course(
+    trials: Waves, size_uv: float, kind: Callable[[Waves], Sought] = transient
+) -> Iterator[tuple[int, Verdict]]:
+    """The verdict after each trial. "Present" stands for good, so it is not asked again."""
+    verdict = Verdict()
+    for count in range(FIRST_LOOK, len(trials) + 1):
+        if verdict.response != "present":
+            verdict = judge(kind(trials[:count]), size_uv, ALPHA)
+        yield count, verdict
+
+
+def stopped(looks: Iterator[tuple[int, Verdict]]) -> tuple[int, str]:
+    ends = ((n, verdict.response) for n, verdict in looks if verdict.response != "inconclusive")
+    return next(ends, (CAP, "inconclusive"))
+
+
+def report(name: str, ends: list[tuple[int, str]], wrong: str) -> int:
+    share = {r: np.mean([end == r for _, end in ends]) for r in ("present", "absent")}
+    print(
+        f"{name}: present {share['present']:.1%}, absent {share['absent']:.1%} "
+        f"({wrong} at most {ALPHA:.0%}), {np.mean([n for n, _ in ends]):.1f} trials of {CAP}"
+    )
+    return int(share[wrong] > ALPHA)
+
+
+def errors(data: Path, draws: int, seeds: int) -> int:
+    eeg, size_uv = Background(data), VerdictRule.size_uv
+    ends = [stopped(course(eeg.trials(CAP), size_uv)) for _ in range(draws)]
+    missed = report("no response, stopping early", ends, "present")
+    for count in (CAP, 300):
+        found = [judge(transient(eeg.trials(count)), size_uv, ALPHA) for _ in range(draws)]
+        share = np.mean([verdict.response == "present" for verdict in found])
+        print(f"no response, looked at up to trial {count} whatever was said: present {share:.1%}")
+        missed += int(share > ALPHA)
+    for size in sorted({size_uv, CLINICAL.verdict.size_uv}):
+        for shape in ("N2–P2", "one wave"):
+            added = (eeg.trials(CAP) + eeg.responses(size, shape) for _ in range(draws))
+            ends = [stopped(course(trials, size)) for trials in added]
+            missed += report(f"{shape} of the stated {size:g} µV", ends, "absent")
+    return missed
+
+
+def steady(data: Path, draws: int, seeds: int) -> int:
+    eeg, size_uv, missed = Background(data), VerdictRule.steady_size_uv, 0
+    samples = np.arange(round(1.5 * RATE_HZ))
+    for kind in (Locked, FreeRunning):
+        for size, wrong in ((0, "present"), (size_uv, "absent")):
+            ends = []
+            for _ in range(draws):
+                rate = eeg.random.uniform(3, 30) / RATE_HZ
+                phases = eeg.random.uniform(0, 2 * np.pi, (1 if kind is Locked else CAP, 1))
+                wave = size / 2 * np.sin(2 * np.pi * rate * samples + phases)
+                trials = eeg.trials(CAP, len(samples)) + wave
+                ends.append(stopped(course(trials, size_uv, lambda t, k=kind, r=rate: k(t, r))))
+            missed += report(f"steady state, {kind.__name__}, {size:g} µV", ends, wrong)
+    return missed
+
+
+def laser(data: Path, draws: int, seeds: int) -> int:
+    missed = 0
+    for name, baseline in LASER.items():
+        with TemporaryDirectory() as folder:
+            session = import_recording(data / "laser" / f"{name}.lw6", Path(folder) / "s")
+            with read(session.path) as reader:
+                ((condition, trials),) = by_condition(reader.trials()).items()
+                running = RunningAverage(condition, cutter_for(reader, reader.header.recipe))
+                said = [
+                    running.update(
+                        reader, trials[:count], reader.segments(), False
+                    ).quality.response
+                    for count in range(1, len(trials) + 1)
+                ]
+        first = said.index("present") + 1 if "present" in said else None
+        print(f"{name}: present at trial {first} (baseline {baseline}); absent {'absent' in said}")
+        missed += first is None or first > baseline or "absent" in said
+    return missed
+
+
+def inflation(data: Path, draws: int, seeds: int) -> int:
+    """Each rule's mean N2–P2 over that of the same draws at the cap, and the trials it took."""
+    eeg, stated = Background(data), CLINICAL.verdict.size_uv
+    rules = {f"verdict, least {least}": (least, None) for least in (8, 12, 16, 20)}
+    rules["error 3 µV, least 10"] = (10, 3)
+    forecasts = []
+    for size_uv in (6, 10, 15, 30):
+        found: dict[str, list[tuple[int, float, bool]]] = {name: [] for name in (*rules, "fixed")}
+        for _ in range(max(draws // 4, 1)):
+            trials = eeg.trials(CAP, temporal=True) + eeg.responses(size_uv)
+            said = dict(course(trials, stated))
+            for name, rule in (*rules.items(), ("fixed", (CAP, None))):
+                count = _end(trials, said, *rule)
+                wave, present = trials[:count].mean(axis=0), said[count].response == "present"
+                found[name].append((count, wave[P2].max() - wave[N2].min(), present))
+            if more := said[FIRST_LOOK].more_trials:
+                forecasts.append((stopped(iter(said.items()))[0] - FIRST_LOOK) / more)
+        fixed = np.mean(found["fixed"], axis=0)[1]
+        for name, rows in found.items():
+            count, size, present = np.mean(rows, axis=0)
+            shown = np.mean([size for _, size, present in rows if present] or [np.nan])
+            print(
+                f"{size_uv} µV, {name}: {count:.1f} trials ({1 - count / CAP:.0%} saved), present "
+                f"{present:.0%}, N2–P2 {size:.1f} µV ({size / fixed - 1:+.1%} on {CAP} trials; "
+                f"{shown:.1f} µV where present)"
+            )
+    print(f"trials taken over trials forecast, quartiles: {np.percentile(forecasts, (25, 50, 75))}")
+    return 0
+
+
+def _end(trials: Waves, said: dict[int, Verdict], least: int, error_uv: float | None) -> int:
+    def is_enough(count: int) -> bool:
+        if error_uv is None:
+            return said[count].response != "inconclusive"
+        return (measures.peak_to_peak_error(trials[:count], N2, P2) or np.inf) <= error_uv
+
+    return next(filter(is_enough, range(least, CAP)), CAP)
+
+
+def neuropathy(data: Path, draws: int, seeds: int) -> int:
+    right, given = 0, []
+    for seed in range(1, seeds + 1):
+        with TemporaryDirectory() as folder:
+            session = simulate("clinical-lep", Path(folder) / "s", seed=seed, person="neuropathy")
+            conditions = session.summary()["conditions"]
+        said = {site: each["response"] for site, each in conditions.items()}
+        given += [each["trials"] for each in conditions.values()]
+        if sorted((site.split()[1], response) for site, response in said.items()) == [
+            *[("foot", "absent")] * 2,
+            *[("hand", "present")] * 2,
+        ]:
+            right += 1
+        else:
+            print(f"  seed {seed}: {said}")
+    print(
+        f"neuropathy: both hands present and both feet absent in {right} of {seeds} seeds "
+        f"(target 90 %), with {np.mean(given):.1f} stimuli a site of {CAP}"
+    )
+    return int(right < 0.9 * seeds)
+
+
+PARTS = {part.__name__: part for part in (laser, errors, steady, inflation, neuropathy)}
+
+
+def main(draws: str = "1000", seeds: str = "40", *parts: str) -> int:
+    data = os.environ.get("NOCISTATION_TEST_DATA")
+    if not data:
+        print("set NOCISTATION_TEST_DATA to the folder of public recordings", file=sys.stderr)
+        return 1
+    return sum(PARTS[name](Path(data), int(draws), int(seeds)) for name in parts or PARTS)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
