@@ -20,6 +20,7 @@ lint: $(VENV)/.checks
 bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.thresholds
+	$(BIN)/python -m benchmarks.cleaning
 	$(BIN)/python -m benchmarks.kills
 	$(BIN)/python -m benchmarks.evoked_methods
 	$(BIN)/python -m benchmarks.time_frequency

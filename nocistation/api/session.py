@@ -24,6 +24,15 @@ class RecipeArguments(TypedDict, total=False):
     reject: float | None
     channel: str | None
     window: Span | None
+    filter: str | None
+    eyes: str | None
+    reject_eog: float | None
+    reject_muscle: float | None
+    reject_drift: float | None
+    reject_spindles: float | None
+    reject_chewing: float | None
+    reject_tags: str | tuple[str, ...] | None
+    reject_wrong: bool | None
 
 
 def recipe_options(arguments: RecipeArguments) -> RecipeOptions:

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from nocistation.api.session import RecipeArguments
 from nocistation.cli import options, output
+from nocistation.cli.recipe import with_recipe
 
 
 def simulate(
@@ -30,6 +32,7 @@ def simulate(
     output.print_summary(out)
 
 
+@with_recipe
 def import_(
     recording: Annotated[Path, Argument(metavar="RECORDING", help="Another system's file.")],
     out: options.Out,
@@ -37,13 +40,8 @@ def import_(
     rate: Annotated[float | None, Option(metavar="HZ", help="A table's sampling rate.")] = None,
     unit: Annotated[str | None, Option(metavar="UNIT", help="Where the file states none.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="A table's code page.")] = None,
-    band: options.Band = None,
-    epoch: options.Epoch = None,
-    baseline: options.Baseline = None,
-    reference: options.Reference = None,
-    reject: options.Reject = None,
-    channel: options.Channel = None,
-    window: options.Window = None,
+    *,
+    recipe: RecipeArguments,
 ) -> None:
     """Make a session from another system's recording.
 
@@ -63,12 +61,6 @@ def import_(
             unit=unit,
             encoding=encoding,
             progress=progress,
-            band=band,
-            epoch=epoch,
-            baseline=baseline,
-            reference=reference,
-            reject=reject,
-            channel=channel,
-            window=window,
+            **recipe,
         )
     output.print_summary(out)

@@ -8,9 +8,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from nocistation.api.session import RecipeArguments, average_json, open_session
+from nocistation.api.session import RecipeArguments, average_json, open_session, recipe_options
 from nocistation.cli import options, output
-from nocistation.model.recipe import RecipeOptions
+from nocistation.cli.recipe import with_recipe
 from nocistation.model.text import printable, spreadsheet_cell
 
 _CHART = (100, 18)
@@ -53,17 +53,13 @@ def trials(
     output.console().print(*([tables.SIMULATED] if simulated else []), table)
 
 
+@with_recipe
 def average(
     session: options.SessionFile,
     condition: Annotated[str | None, Option(metavar="NAME", help="If there are several.")] = None,
-    band: options.Band = None,
-    epoch: options.Epoch = None,
-    baseline: options.Baseline = None,
-    reference: options.Reference = None,
-    reject: options.Reject = None,
-    channel: options.Channel = None,
-    window: options.Window = None,
     as_json: options.Json = False,
+    *,
+    recipe: RecipeArguments,
 ) -> None:
     """A condition's average, peaks and quality. Options override the session's recipe.
 
@@ -72,9 +68,8 @@ def average(
     from nocistation.engine import averaging
     from nocistation.engine.store.reader import read
 
-    recipe = RecipeOptions(band, epoch, baseline, reference, reject, channel, window)
     with read(session) as reader, output.progress_bar("Averaging") as progress:
-        result = averaging.average(reader, condition, recipe, progress)
+        result = averaging.average(reader, condition, recipe_options(recipe), progress)
     if as_json:
         output.print_json(average_json(result))
         return
@@ -86,8 +81,10 @@ def average(
     console.print(charts.average_chart(result, min(console.width, _CHART[0]), _CHART[1]))
     if result.accepted:
         console.print(charts.AVERAGE_LEGEND, style="dim")
-    console.print(tables.peaks_and_quality(result, extremes=window is not None))
+    console.print(tables.peaks_and_quality(result, extremes=recipe["window"] is not None))
     console.print(tables.plain(result.recipe, "dim"))
+    for note in result.notes:
+        console.print(tables.plain(note))
 
 
 def review(session: options.SessionFile) -> None:
@@ -98,16 +95,12 @@ def review(session: options.SessionFile) -> None:
     open_session(session).review()
 
 
+@with_recipe
 def replay(
     recording: Annotated[Path, Argument(metavar="RECORDING|SESSION")],
     speed: Annotated[float, Option(metavar="X", help="Times faster than it happened.")] = 1,
-    band: options.Band = None,
-    epoch: options.Epoch = None,
-    baseline: options.Baseline = None,
-    reference: options.Reference = None,
-    reject: options.Reject = None,
-    channel: options.Channel = None,
-    window: options.Window = None,
+    *,
+    recipe: RecipeArguments,
 ) -> None:
     """Play a recording or a session through the live screen.
 
@@ -115,15 +108,6 @@ def replay(
     """
     from nocistation.api import screens
 
-    recipe = RecipeArguments(
-        band=band,
-        epoch=epoch,
-        baseline=baseline,
-        reference=reference,
-        reject=reject,
-        channel=channel,
-        window=window,
-    )
     with (
         output.progress_bar("Reading") as progress,
         screens.as_session(recording, recipe, progress) as session,

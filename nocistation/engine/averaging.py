@@ -1,6 +1,7 @@
 """Averages by condition. The live screen, review and the command line all come through here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from nocistation.engine.store.writer import Writer
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import Recipe, RecipeOptions
-from nocistation.model.results import Average, Trial
+from nocistation.model.results import SURPLUS, Average, Trial
 
 _TRIGGER_S = 8  # longer than any rig waits for one
 
@@ -40,6 +41,7 @@ class RunningAverage:
         self._traces: dict[int, Waves] = {}
         self._rejected: dict[int, str] = {}
         self._settled: dict[int, tuple[object, ...]] = {}
+        self._clean: set[int] = set()
 
     def update(
         self,
@@ -68,7 +70,11 @@ class RunningAverage:
             if epoch is not None:
                 self._add(number, epoch, total, traces, rejected)
         tally = Tally(self._condition, trials, total, traces, rejected, len(unsettled))
-        return describe(tally, self._cutter, reader.header.simulated)
+        return replace(
+            describe(tally, self._cutter, reader.header.simulated),
+            notes=self._cutter.notes(reader),
+            decisions=tuple(map(str, self._cutter.decisions.history)),
+        )
 
     def _add(
         self,
@@ -91,8 +97,6 @@ class RunningAverage:
             return Epoch(None, f"operator: {trial.rejected}")
         if trial.outcome == "failed" or trial.cut_short:
             return Epoch(None, "cut short" if trial.cut_short else "not delivered")
-        if trial.correct == 0:
-            return Epoch(None, "wrong response")
         if trial.trigger_flag is not None and trial.outcome == "delivered":
             return Epoch(None, f"{trial.trigger_flag} trigger")
         if trial.outcome == "unknown" or trial.onset_s is None or trial.onset_source == "clock":
@@ -101,7 +105,15 @@ class RunningAverage:
             return Epoch(
                 None, "outcome unknown" if trial.outcome == "unknown" else "missing trigger"
             )
-        return self._cutter.cut(reader, segments, trial.onset_s, growing)
+        self._clean.discard(trial.trial)
+        epoch = self._cutter.cut(reader, segments, trial.onset_s, growing, trial)
+        if epoch is None or epoch.data is None:
+            return epoch
+        most = dict(self._cutter.recipe.most_trials).get(self._condition)
+        if most is not None and sum(earlier < trial.trial for earlier in self._clean) >= most:
+            return Epoch(None, f"{SURPLUS}: only the first {most} are averaged", epoch.provisional)
+        self._clean.add(trial.trial)
+        return epoch
 
 
 def _is_in_flight(reader: Reader, trial: Trial, segments: list[Segment]) -> bool:
@@ -115,7 +127,7 @@ def _is_in_flight(reader: Reader, trial: Trial, segments: list[Segment]) -> bool
 def _basis(trial: Trial) -> tuple[object, ...]:
     """What a trial's epoch depends on."""
     onset = (trial.onset_s, trial.onset_source, trial.trigger_flag)
-    return trial.outcome, trial.rejected, trial.cut_short, trial.correct == 0, *onset
+    return trial.outcome, trial.rejected, trial.cut_short, trial.correct == 0, trial.tags, *onset
 
 
 def cutter_for(reader: Reader, recipe: Recipe) -> EpochCutter:

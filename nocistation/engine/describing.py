@@ -9,8 +9,9 @@ from nocistation.engine import measures
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.quality import assess
+from nocistation.model.decisions import PeakMarked
 from nocistation.model.recipe import PeakRule, overlap
-from nocistation.model.results import Average, Peak, Trial
+from nocistation.model.results import Average, Marked, Peak, Trial
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Tally:
 def measured_channels(cutter: EpochCutter) -> list[str]:
     """Those whose single trials are needed, the recipe's own first."""
     named = (name for rule in cutter.recipe.peaks for name in (rule.channel, rule.reference))
-    return list(dict.fromkeys([cutter.recipe.channel, *filter(None, named)]))
+    marked = (mark.channel for mark in cutter.decisions.peaks.values())
+    return list(dict.fromkeys(filter(None, [cutter.recipe.channel, *named, *marked])))
 
 
 def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
@@ -50,9 +52,11 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
         and (not rule.conditions or tally.condition in rule.conditions)
         and (span := overlap(rule.window_ms, cutter.recipe.epoch_ms))
     }
+    marks = cutter.marked_peaks(tally.condition)
+    measured = dict(_as_marked(cutter, waves, *pair, marks) for pair in rules.items())
     halves = [kept[0::2].mean(axis=0), kept[1::2].mean(axis=0)] if len(kept) > 1 else []
     odd, even = [_listed(half) for half in halves] or [[], []]
-    quality = assess(cutter, tally.condition, trials, kept, tally.rejected, rules)
+    quality = assess(cutter, tally.condition, trials, kept, tally.rejected, rules, measured)
     if waves:
         window = cutter.window(recipe.window_ms)
         lowest = _peak(cutter, waves, PeakRule("minimum", "negative", recipe.window_ms), window)
@@ -60,8 +64,11 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
         quality = replace(quality, minimum=lowest, maximum=highest)
     peaks = {
         rule.name: _with_errors(_peak(cutter, waves, rule, window), rule, window, singles, cutter)
-        for rule, window in rules.items()
+        for rule, window in measured.items()
     }
+    for name in peaks.keys() & marks.keys():
+        how: Marked = "moved" if marks[name].moved else "confirmed"
+        peaks[name] = replace(peaks[name], at_edge=False, marked=how)
     return Average(
         condition=tally.condition,
         trials=len(tally.trials),
@@ -80,6 +87,22 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
     )
 
 
+def _as_marked(
+    cutter: EpochCutter,
+    waves: dict[str, Waves],
+    rule: PeakRule,
+    window: slice,
+    marks: dict[str, PeakMarked],
+) -> tuple[PeakRule, slice]:
+    """A peak that stands elsewhere than its rule would find it has that one sample as window."""
+    if (mark := marks.get(rule.name)) is None or mark.latency_ms is None:
+        return rule, window
+    found, at = _peak(cutter, waves, rule, window), cutter.window((mark.latency_ms,) * 2)
+    if mark.channel not in (None, found.channel):
+        return replace(rule, channel=mark.channel), at
+    return rule, window if cutter.times_ms[at.start] == found.latency_ms else at
+
+
 def _peak(cutter: EpochCutter, waves: dict[str, Waves], rule: PeakRule, window: slice) -> Peak:
     channel = rule.channel or cutter.recipe.channel
     wave = waves[channel] - (waves[rule.reference] if rule.reference else 0)
@@ -95,7 +118,11 @@ def _with_errors(
     if len(trials) < 2:
         return peak
     errors = measures.peak_errors(trials[:, window], cutter.times_ms[window], rule.polarity)
-    return replace(peak, amplitude_sme_uv=errors[0], latency_sme_ms=errors[1])
+    return replace(
+        peak,
+        amplitude_sme_uv=errors[0],
+        latency_sme_ms=errors[1] if window.stop - window.start > 1 else None,
+    )
 
 
 def _listed(wave: Waves) -> list[float]:

@@ -4,17 +4,22 @@ from bisect import bisect_right
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nocistation.engine.filtering import band_pass, margin_samples
+from nocistation.engine import filtering
+from nocistation.engine.cleaning import fir, rejection
+from nocistation.engine.cleaning.eye_correction import BlinkComponents, Correction, Regression
+from nocistation.engine.cleaning.references import reference_weights
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader, Segment
+from nocistation.model.decisions import PeakMarked
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.recipe import PeakRule, Recipe, Span
+from nocistation.model.results import Trial
 from nocistation.model.signal import Montage
 from nocistation.model.standing import Decisions
 
 BEYOND_THE_SIGNAL = "no signal: the epoch runs past an end of the recording, a gap or a cut"
+_INVALID = "invalid samples: the signal holds values that are not numbers"
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,6 @@ class EpochCutter:
     ) -> None:
         self.montage = montage
         self.decisions = decisions or Decisions(recipe, recipe)
-        self.bad_rows = [montage.names.index(name) for name in self.decisions.bad_channels]
         if max(recipe.band_hz) >= 0.49 * montage.rate_hz:
             raise NocistationError(
                 f"band: {max(recipe.band_hz):g} Hz is too high for a recording at "
@@ -47,22 +51,63 @@ class EpochCutter:
             peaks=tuple(self._fitted(rule) for rule in recipe.peaks),
         )
         self.row = montage.names.index(self.recipe.channel)
+        self.bad_rows = [montage.names.index(name) for name in self.decisions.bad_channels]
+        good = [row for row in range(len(montage.channels)) if row not in self.bad_rows]
         self._first, last = (montage.sample(time) for time in recipe.epoch_ms)
         self.times_ms = np.arange(self._first, last + 1) * 1000 / montage.rate_hz
-        self._margin = margin_samples(recipe.band_hz, montage.rate_hz)
         self._eeg = montage.rows("eeg")
-        self._reference = self._reference_rows(recipe.reference)
+        self._reference = reference_weights(recipe.reference, montage, good)
+        self._rules = rejection.SignalRules(self.recipe, montage, good)
+        self._eyes: Regression | BlinkComponents | None = None
+        if recipe.eyes != "none":
+            method = Regression if recipe.eyes == "regression" else BlinkComponents
+            self._eyes = method(montage, good, self.decisions)
+        design = fir if recipe.filter == "fir" else filtering
+        self._band_pass = design.band_pass
+        self._margin: int = design.margin_samples(recipe.band_hz, montage.rate_hz)
+        self._margin += self._eyes.margin if self._eyes else 0
 
     def window(self, span_ms: Span) -> slice:
         """The samples of a span that lies within the epoch, ends included."""
         start, end = (self.montage.sample(time) - self._first for time in span_ms)
         return slice(start, end + 1)
 
+    def marked_peaks(self, wave: str) -> dict[str, PeakMarked]:
+        """By peak: those of a condition or difference wave that lie within this epoch."""
+        return {
+            peak: mark
+            for (name, peak), mark in self.decisions.peaks.items()
+            if name == wave
+            and 0 <= self.montage.sample(mark.latency_ms or 0) - self._first < len(self.times_ms)
+        }
+
+    def eye_correction(self, reader: Reader) -> Correction:
+        return self._eyes.correction(reader) if self._eyes else Correction("")
+
+    def notes(self, reader: Reader) -> tuple[str, ...]:
+        """What a reader of the result must know, and the recipe does not say."""
+        bad = ", ".join(self.decisions.bad_channels)
+        eyes = self.eye_correction(reader)
+        notes = (
+            bad and f"marked bad, and left out of references and rejection: {bad}",
+            "" if eyes.sources else eyes.note,
+        )
+        return tuple(note for note in notes if note)
+
     def cut(
-        self, reader: Reader, segments: list[Segment], onset_s: float, growing: bool
+        self,
+        reader: Reader,
+        segments: list[Segment],
+        onset_s: float,
+        growing: bool,
+        trial: Trial | None = None,
     ) -> Epoch | None:
         """None while the epoch is still arriving. `growing`: the last segment may get longer."""
-        onset = round(onset_s * self.montage.rate_hz)
+        rate_hz = self.montage.rate_hz
+        kept = trial is not None and trial.trial in self.decisions.kept
+        if trial and not kept and (reason := rejection.by_behaviour(self.recipe, trial)):
+            return Epoch(None, reason)
+        onset = round(onset_s * rate_hz)
         start = onset + self._first
         stop = start + len(self.times_ms)
         if growing and (not segments or stop > segments[-1].stop):
@@ -70,41 +115,41 @@ class EpochCutter:
         index = bisect_right(segments, onset, key=lambda segment: segment.start) - 1
         if index < 0 or start < segments[index].start or stop > segments[index].stop:
             return Epoch(None, BEYOND_THE_SIGNAL)
-        rate_hz = self.montage.rate_hz
-        if mark := self.decisions.bad_segment(start / rate_hz, stop / rate_hz):
+        if not kept and (mark := self.decisions.bad_segment(start / rate_hz, stop / rate_hz)):
             return Epoch(None, f"bad segment: {mark.label or 'marked in review'}")
-        segment = segments[index]
+        segment, eyes = segments[index], self.eye_correction(reader)
         first = max(start - self._margin, segment.start)
         end = min(stop + self._margin, segment.stop)
-        provisional = growing and segment is segments[-1] and end < stop + self._margin
+        arriving = segment is segments[-1] and end < stop + self._margin
+        provisional = growing and (arriving or not eyes.final)
+        signal = self._samples(reader, first, end)
+        keep = slice(start - first, stop - first)
         with np.errstate(invalid="ignore"):  # samples that are no numbers are rejected below
-            data = self._clean(reader.samples(first, end), slice(start - first, stop - first))
-        reason = self._reason_to_reject(data)
-        return Epoch(None if reason else data, reason, provisional)
-
-    def _clean(self, raw: NDArray[np.float32], keep: slice) -> Waves:
-        data = band_pass(raw, self.recipe.band_hz, self.montage.rate_hz, keep)
-        if self._reference:
-            data[self._eeg] -= data[self._reference].mean(axis=0)
+            signal = eyes.applied_to(signal, rate_hz)
+            data = self._referenced(self._band_pass(signal, self.recipe.band_hz, rate_hz, keep))
+        if not np.isfinite(data).all():
+            return Epoch(None, _INVALID, provisional)
         if self.recipe.baseline_ms is not None:
             data -= data[:, self.window(self.recipe.baseline_ms)].mean(axis=1, keepdims=True)
+        reason = None if kept else self._reason_to_reject(data, signal[:, keep], eyes)
+        return Epoch(None if reason else data, reason, provisional)
+
+    def _samples(self, reader: Reader, first: int, end: int) -> Waves:
+        """What is no number on a bad channel counts as zero, and so costs no trial."""
+        signal = reader.samples(first, end).astype(np.float64)
+        signal[self.bad_rows] = np.nan_to_num(signal[self.bad_rows], posinf=0, neginf=0)
+        return signal
+
+    def _referenced(self, data: Waves) -> Waves:
+        if self._reference is not None:
+            data[self._eeg] -= self._reference @ data
         return data
 
-    def _reason_to_reject(self, data: Waves) -> str | None:
-        if not np.isfinite(data).all():
-            return "invalid samples: the signal holds values that are not numbers"
-        if not self.recipe.reject_uv:
-            return None
-        swing = np.ptp(data, axis=1)
-        watched = {"blink": self.montage.rows("eog"), "amplitude": [*self._eeg, self.row]}
-        for cause, rows in watched.items():
-            worst = max(self._good(rows), key=lambda row: swing[row], default=None)
-            if worst is not None and swing[worst] > self.recipe.reject_uv:
-                return f"{cause}: {swing[worst]:.0f} µV on {self.montage.names[worst]}"
-        return None
-
-    def _good(self, rows: list[int]) -> list[int]:
-        return [row for row in rows if row not in self.bad_rows]
+    def _reason_to_reject(self, data: Waves, unfiltered: Waves, eyes: Correction) -> str | None:
+        reason = self._rules.by_swing(data, eyes_corrected=bool(eyes.sources))
+        if reason is None and self._rules.limits:
+            return self._rules.by_shape(self._referenced(unfiltered))
+        return reason
 
     def _name(self, wanted: str, place: str) -> str:
         try:
@@ -118,16 +163,3 @@ class EpochCutter:
             for name in (rule.channel, rule.reference)
         )
         return replace(rule, channel=channel, reference=reference)
-
-    def _reference_rows(self, reference: str) -> list[int]:
-        if reference.casefold() == "recorded":
-            return []
-        if reference.casefold() == "average":
-            if len(self._good(self._eeg)) < 2:
-                raise NocistationError("reference: an average needs two or more EEG channels")
-            return self._good(self._eeg)
-        place = "reference (recorded, average, or channels with commas between)"
-        rows = [self.montage.names.index(self._name(name, place)) for name in reference.split(",")]
-        if not self._good(rows):
-            raise NocistationError(f"reference: {reference} cannot be both the reference and bad")
-        return self._good(rows)

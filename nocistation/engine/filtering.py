@@ -1,8 +1,8 @@
 """Zero-phase Butterworth filtering of a stretch of signal.
 
-A second-order Butterworth run forwards and backwards multiplies the spectrum by its squared gain.
-That is done here in one FFT, which spares every command the second that `scipy.signal` takes to
-import. The tests hold it to `sosfiltfilt` and to MNE.
+A second-order Butterworth run forwards and backwards multiplies the spectrum by its squared gain,
+so the amplitude is halved at each cut-off. That is done here in one FFT, which spares every command
+the second that `scipy.signal` takes to import. The tests hold it to `sosfiltfilt` and to MNE.
 """
 
 import math
@@ -44,7 +44,7 @@ def band_pass(
     signal = np.pad(signal, ((0, 0), (before, after)), mode="reflect", reflect_type="odd")
     # Without the line from end to end, the two ends meet at zero where the FFT joins them.
     line = np.linspace(signal[:, 0], signal[:, -1], signal.shape[1], axis=1)
-    length = _fast_length(signal.shape[1])
+    length = fast_length(signal.shape[1])
     gain = _squared_gain(np.fft.rfftfreq(length), band_hz, rate_hz)
     filtered = np.fft.irfft(np.fft.rfft(signal - line, length) * gain, length)
     kept = slice(keep.start + before, keep.stop + before)
@@ -66,5 +66,5 @@ def _squared_gain(
     return np.asarray(passed**4 / (passed**4 + stopped**4), dtype=np.float64)
 
 
-def _fast_length(length: int) -> int:
+def fast_length(length: int) -> int:
     return min(odd << (math.ceil(length / odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))

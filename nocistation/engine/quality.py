@@ -22,16 +22,20 @@ def assess(
     kept: Waves,
     rejected: dict[int, str],
     rules: dict[PeakRule, slice],
+    measured: dict[PeakRule, slice],
 ) -> Quality:
-    """`kept` is (`trials`, time) on the recipe's channel; `rules` holds each peak's window."""
+    """`kept` is (`trials`, time) on the recipe's channel; `rules` holds each peak's window.
+
+    In `measured` they are as the reviewer moved them: that changes the size, never the verdict.
+    """
     recipe = cutter.recipe
     recent = advice.losses([trial.trial for trial in trials], rejected)
     if not trials:
         return Quality(recipe.channel, advice=tuple(advice.on_losses(recent)))
     window = cutter.window(recipe.window_ms)
-    measure, pair = _pair(rules)
+    measure, pair = _pair(measured)
     quality = _figures(recipe.channel, kept, window, measure, *(pair or (window, window)))
-    found = search(cutter, condition, trials, kept, pair)
+    found = search(cutter, condition, trials, kept, _pair(rules)[1])
     verdict = Verdict()
     if found.sought is not None:
         verdict = judge(found.sought, found.size_uv, recipe.verdict.alpha)

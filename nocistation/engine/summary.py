@@ -110,7 +110,7 @@ def summarise(reader: Reader) -> Summary:
             for name, group in by_condition(trials).items()
         },
         trials=trials,
-        warnings=_warnings(reader, trials),
+        warnings=_warnings(reader, trials, averages),
     )
 
 
@@ -129,7 +129,7 @@ def _condition(trials: list[Trial], average: Average | None) -> Condition:
     )
 
 
-def _warnings(reader: Reader, trials: list[Trial]) -> list[str]:
+def _warnings(reader: Reader, trials: list[Trial], averages: dict[str, Average]) -> list[str]:
     gaps, flags = reader.entries(log.Gap), reader.entries(log.TriggerFlag)
     found = [
         *map(str, reader.entries(log.AdverseEvent)),
@@ -143,5 +143,6 @@ def _warnings(reader: Reader, trials: list[Trial]) -> list[str]:
         *(map(str, flags) if len(flags) <= 3 else [f"{len(flags)} triggers were flagged"]),
         *(str(report) for report in reader.entries(log.DeviceReport) if report.problem),
         *(notice.text for notice in reader.entries(log.Notice) if notice.warning),
+        *(note for average in averages.values() for note in average.notes),
     ]
     return list(dict.fromkeys(found))

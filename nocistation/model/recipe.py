@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, TypeVar, cast, get_args
 
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, pick
 from nocistation.model.verdict import VerdictRule
 
+T = TypeVar("T")
 Span = tuple[float, float]
+Filter = Literal["butterworth", "fir"]
+Eyes = Literal["none", "regression", "ica"]
 
+FILTERS: tuple[str, ...] = get_args(Filter)
+EYES: tuple[str, ...] = get_args(Eyes)
 LONGEST_EPOCH_MS = 60_000
 LOWEST_CUTOFF_HZ = 0.01
 
@@ -50,6 +55,16 @@ class Recipe:
     peaks: tuple[PeakRule, ...] = VERTEX_PEAKS
     verdict: VerdictRule = field(default_factory=VerdictRule)
     methods: tuple[MethodCall, ...] = ()
+    filter: Filter = "butterworth"  # either halves the amplitude at each cut-off
+    eyes: Eyes = "none"
+    reject_eog_uv: float | None = None  # none: `reject_uv`, unless the eyes are corrected
+    reject_muscle: float = 0  # power at 15–30 Hz over that at 0–2 Hz
+    reject_drift_uv: float = 0
+    reject_spindles: float = 0  # the share of the power that is at 7–14 Hz
+    reject_chewing_uv: float = 0
+    reject_tags: tuple[str, ...] = ()
+    reject_wrong: bool = True  # a missing or a needless button press
+    most_trials: tuple[tuple[str, int], ...] = ()  # by condition: the first so many accepted
 
     def __post_init__(self) -> None:
         low, high = self.band_hz
@@ -60,8 +75,14 @@ class Recipe:
             )
         if high and low >= high:
             raise NocistationError(f"band: {low:g} Hz must be below {high:g} Hz")
-        if not 0 <= self.reject_uv < math.inf:
-            raise NocistationError(f"reject: {self.reject_uv:g} µV must be 0 (off) or more")
+        for name, limit, unit in (("", self.reject_uv, " µV"), *self._limits()):
+            if not 0 <= limit < math.inf:
+                place = f"reject {name}".strip().lower()
+                raise NocistationError(f"{place}: {limit:g}{unit} must be 0 (off) or more")
+        if self.reject_spindles >= 1:
+            raise NocistationError(
+                f"reject spindles: {self.reject_spindles:g} is a share, and must be below 1"
+            )
         _check_span("epoch", self.epoch_ms, (-LONGEST_EPOCH_MS, LONGEST_EPOCH_MS), "the longest")
         if self.epoch_ms[0] == self.epoch_ms[1]:
             raise NocistationError("epoch: it must end after it starts")
@@ -75,14 +96,46 @@ class Recipe:
             band = f"{low:g}–{high:g} Hz"
         else:
             band = f"above {low:g} Hz" if low else f"below {high:g} Hz" if high else "no filter"
+        rules = [
+            *([f"above {self.reject_uv:g} µV"] if self.reject_uv else []),
+            *(["not by the EOG"] if self.reject_uv and self.reject_eog_uv == 0 else []),
+            *(f"{name} {limit:g}{unit}" for name, limit, unit in self._limits() if limit),
+            *([f"tagged {' or '.join(self.reject_tags)}"] if self.reject_tags else []),
+        ]
         parts = [
-            band,
+            band + (" FIR" if self.filter == "fir" and any(self.band_hz) else ""),
             f"epoch {_show(self.epoch_ms)}",
             f"baseline {_show(self.baseline_ms)}" if self.baseline_ms else "no baseline",
             f"reference {self.reference}",
-            f"reject above {self.reject_uv:g} µV" if self.reject_uv else "no rejection",
+            {"none": "", "regression": "eyes by regression", "ica": "eyes by ICA"}[self.eyes],
+            f"reject {', '.join(rules)}" if rules else "no rejection",
+            "wrong responses kept" if rules and not self.reject_wrong else "",
+            *(f"first {count} of {condition}" for condition, count in self.most_trials),
         ]
-        return " · ".join(parts)
+        return " · ".join(part for part in parts if part)
+
+    def without_rejection(self) -> "Recipe":
+        """Every automatic rule off."""
+        return replace(
+            self,
+            reject_uv=0,
+            reject_eog_uv=None,
+            reject_muscle=0,
+            reject_drift_uv=0,
+            reject_spindles=0,
+            reject_chewing_uv=0,
+            reject_tags=(),
+            reject_wrong=False,
+        )
+
+    def _limits(self) -> tuple[tuple[str, float, str], ...]:
+        return (
+            ("EOG", self.reject_eog_uv or 0, " µV"),
+            ("muscle", self.reject_muscle, ""),
+            ("drift", self.reject_drift_uv, " µV"),
+            ("spindles", self.reject_spindles, ""),
+            ("chewing", self.reject_chewing_uv, " µV"),
+        )
 
 
 @dataclass(frozen=True)
@@ -96,19 +149,44 @@ class RecipeOptions:
     reject: float | None = None
     channel: str | None = None
     window: Span | None = None
+    filter: str | None = None
+    eyes: str | None = None
+    reject_eog: float | None = None
+    reject_muscle: float | None = None
+    reject_drift: float | None = None
+    reject_spindles: float | None = None
+    reject_chewing: float | None = None
+    reject_tags: str | tuple[str, ...] | None = None  # as text, with commas between
+    reject_wrong: bool | None = None
 
     def applied_to(self, recipe: Recipe) -> Recipe:
-        """A baseline or window that was not given shrinks to fit the epoch."""
+        """A baseline or window that was not given shrinks to fit the epoch.
+
+        `reject=0` turns off every rule that is not given beside it.
+        """
+        if self.reject == 0:
+            recipe = recipe.without_rejection()
+        tags = _given(self.reject_tags, recipe.reject_tags)
+        tags = tuple(tags.split(",")) if isinstance(tags, str) else tags
         epoch = _span("epoch", self.epoch) or recipe.epoch_ms
         return replace(
             recipe,
             band_hz=_span("band", self.band) or recipe.band_hz,
             epoch_ms=epoch,
-            baseline_ms=_span("baseline", self.baseline) or overlap(recipe.baseline_ms, epoch),
-            reference=recipe.reference if self.reference is None else self.reference,
-            reject_uv=recipe.reject_uv if self.reject is None else self.reject,
-            channel=recipe.channel if self.channel is None else self.channel,
-            window_ms=_span("window", self.window) or overlap(recipe.window_ms, epoch) or epoch,
+            baseline_ms=_span("baseline", self.baseline) or _shrunk(recipe.baseline_ms, epoch),
+            reference=_given(self.reference, recipe.reference),
+            reject_uv=_given(self.reject, recipe.reject_uv),
+            channel=_given(self.channel, recipe.channel),
+            window_ms=_span("window", self.window) or _shrunk(recipe.window_ms, epoch) or epoch,
+            filter=cast(Filter, pick(_given(self.filter, recipe.filter), FILTERS, "filter")),
+            eyes=cast(Eyes, pick(_given(self.eyes, recipe.eyes), EYES, "eye correction")),
+            reject_eog_uv=_given(self.reject_eog, recipe.reject_eog_uv),
+            reject_muscle=_given(self.reject_muscle, recipe.reject_muscle),
+            reject_drift_uv=_given(self.reject_drift, recipe.reject_drift_uv),
+            reject_spindles=_given(self.reject_spindles, recipe.reject_spindles),
+            reject_chewing_uv=_given(self.reject_chewing, recipe.reject_chewing_uv),
+            reject_tags=tuple(tag.strip() for tag in tags if tag.strip()),
+            reject_wrong=_given(self.reject_wrong, recipe.reject_wrong),
         )
 
 
@@ -118,6 +196,15 @@ def overlap(span: Span | None, within: Span) -> Span | None:
         return None
     start, end = max(span[0], within[0]), min(span[1], within[1])
     return (start, end) if start < end else None
+
+
+def _shrunk(span: Span | None, epoch: Span) -> Span | None:
+    """One that fits stays, even if it is a single sample."""
+    return span if span and epoch[0] <= span[0] and span[1] <= epoch[1] else overlap(span, epoch)
+
+
+def _given(option: T | None, standing: T) -> T:
+    return standing if option is None else option
 
 
 def _span(name: str, given: Span | None) -> Span | None:

@@ -1,11 +1,13 @@
 """What analysis gives back."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from nocistation.model.log import Delivery, Role
 from nocistation.model.recipe import Recipe
 from nocistation.model.verdict import Response
 
+Marked = Literal["confirmed", "moved"]
 SURPLUS = "surplus"  # the cause given for a trial beyond the most that the recipe averages
 
 
@@ -54,6 +56,7 @@ class Peak:
     at_edge: bool = False
     amplitude_sme_uv: float | None = None
     latency_sme_ms: float | None = None
+    marked: Marked | None = None  # by the reviewer
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,8 @@ class Average:
     simulated: bool
     recipe: Recipe
     plus_minus_uv: list[float] = field(default_factory=list)
+    notes: tuple[str, ...] = ()  # bad channels, and an eye correction that was not made
+    decisions: tuple[str, ...] = ()  # of the review, that it rests on
 
 
 def reason_counts(rejected: dict[int, str]) -> dict[str, int]:

@@ -5,11 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
-from nocistation.model.documents import Name, Table, in_order, in_unit
+from nocistation.model.documents import Count, Flag, Name, Number, Table, in_order, in_unit
 from nocistation.model.errors import NocistationError
 from nocistation.model.quantities import tidy
 from nocistation.model.recipe import (
     VERTEX_PEAKS,
+    Eyes,
+    Filter,
     MethodCall,
     PeakRule,
     Recipe,
@@ -21,6 +23,7 @@ from nocistation.protocols.verdict import VerdictTable
 Milliseconds = Annotated[float, in_unit("s", signed=True), AfterValidator(lambda s: tidy(s * 1000))]
 Times = Annotated[tuple[Milliseconds, Milliseconds], AfterValidator(in_order)]
 Cutoff = Annotated[float, in_unit("Hz", signed=True)]
+Limit = Annotated[float, in_unit("µV", signed=True)]
 
 
 class PeakTable(Table):
@@ -47,7 +50,17 @@ class Analysis(Table):
     epoch: Times | None = None
     baseline: Times | None = None
     reference: Name | None = None
-    reject: Annotated[float, in_unit("µV", signed=True)] = 150
+    filter: Filter | None = None
+    eyes: Eyes | None = None
+    reject: Limit = 150
+    reject_eog: Limit | None = None
+    reject_muscle: Number | None = None
+    reject_drift: Limit | None = None
+    reject_spindles: Number | None = None
+    reject_chewing: Limit | None = None
+    reject_tags: tuple[Name, ...] | None = None
+    reject_wrong: Flag | None = None
+    most_trials: dict[Name, Count] = {}  # noqa: RUF012 (pydantic copies it)
     channel: Name | None = None
     window: Times | None = None
     peaks: tuple[PeakTable, ...] | None = None
@@ -72,7 +85,10 @@ class Analysis(Table):
                 PeakRule(p.name, p.polarity, p.window, p.channel, p.reference, p.conditions)
                 for p in self.peaks
             )
-        own = ("peaks", "verdict", "methods")
+        own = ("peaks", "verdict", "methods", "most_trials")
         options = RecipeOptions(**{key: value for key, value in self if key not in own})
         methods = tuple(table.call() for table in self.methods)
-        return options.applied_to(Recipe(peaks=peaks, verdict=self.verdict.rule(), methods=methods))
+        most = tuple(self.most_trials.items())
+        return options.applied_to(
+            Recipe(peaks=peaks, verdict=self.verdict.rule(), methods=methods, most_trials=most)
+        )

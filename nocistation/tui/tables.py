@@ -171,7 +171,7 @@ def _peaks_table(average: Average, extremes: bool) -> Table:
             f"{peak.latency_ms:.1f} ms",
             f"{peak.amplitude_uv:.2f} µV",
             _errors(peak),
-            "on the window's edge" if peak.at_edge else "",
+            "on the window's edge" if peak.at_edge else peak.marked or "",
         )
         for name, peak in peaks
     ]

@@ -223,11 +223,10 @@ class Material:
                 count = stop - first if stop - first <= step + 1 else step
                 span = (0, (count - 1) * 1000 / rate)
                 whole = replace(
-                    recipe or self.recipe,
+                    (recipe or self.recipe).without_rejection(),
                     epoch_ms=span,
                     window_ms=span,
                     baseline_ms=None,
-                    reject_uv=0,
                 )
                 epoch = self._cutter(whole).cut(self.reader, self._segments, first / rate, False)
                 if epoch is None or epoch.data is None:
