@@ -1,6 +1,7 @@
 """A session file, from Python."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ from nocistation.model.errors import NocistationError, pick
 from nocistation.model.recipe import RecipeOptions, Span
 
 if TYPE_CHECKING:
+    from nocistation.model.findings import Findings
     from nocistation.model.results import Average
 
 Location = str | PathLike[str]
@@ -49,6 +51,13 @@ def average_json(average: "Average") -> dict[str, Any]:
     return result
 
 
+def all_json(found: "list[Findings]", refused: list[tuple[str, str]]) -> dict[str, Any]:
+    return {
+        "findings": [findings.as_json() for findings in found],
+        "not_run": [{"method": name, "reason": why} for name, why in refused],
+    }
+
+
 @dataclass(frozen=True)
 class Session:
     """Holds nothing open: each call reads the file as it is then, even while it is recorded."""
@@ -79,6 +88,27 @@ class Session:
 
         with read(self.path) as reader:
             return average_json(average(reader, condition, recipe_options(recipe)))
+
+    def analyze(
+        self,
+        method: str,
+        condition: str | None = None,
+        options: Mapping[str, object] | None = None,
+        **recipe: Unpack[RecipeArguments],
+    ) -> dict[str, Any]:
+        """What `analyze --json` prints. `options` are written as in a protocol, and override it."""
+        from nocistation.engine import analyses
+        from nocistation.engine.analyses.material import Material
+        from nocistation.engine.store.reader import read
+
+        with read(self.path) as reader:
+            material = Material(reader, recipe_options(recipe), condition)
+            if method.casefold() != "all":
+                own = analyses.own_options(material, method)
+                return analyses.run(material, method, {**own, **(options or {})}).as_json()
+            if options:
+                raise NocistationError("options belong to one method; name it in place of all")
+            return all_json(*analyses.run_all(material))
 
     def log(self) -> list[dict[str, Any]]:
         """Who did what, and when."""

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nocistation.cli import making, protocols, reading, rigs, running
+from nocistation.cli import analyzing, making, protocols, reading, rigs, running
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable_lines
 
@@ -23,6 +23,7 @@ app.command()(reading.review)
 app.command()(reading.summary)
 app.command()(reading.trials)
 app.command()(reading.average)
+app.command()(analyzing.analyze)
 
 _protocols = typer.Typer(help="List, show and check protocols.")
 _protocols.command("list")(protocols.list_)

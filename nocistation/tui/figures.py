@@ -3,10 +3,19 @@
 from collections.abc import Sequence
 from itertools import groupby, zip_longest
 
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from nocistation.model.findings import Curves, Figure, Findings, Image, Listing, Map, show_cell
+from nocistation.model.findings import (
+    Cell,
+    Curves,
+    Figure,
+    Findings,
+    Image,
+    Listing,
+    Map,
+    show_cell,
+)
 from nocistation.model.text import printable
 from nocistation.tui.figure_curves import curves_chart
 from nocistation.tui.figure_images import image_chart, map_chart
@@ -53,28 +62,39 @@ def _side_by_side(drawn: list[Text], width: int) -> Text:
     return Text("\n").join(lines)
 
 
-def findings_text(findings: Findings) -> Text:
-    """Its facts, tables and cautions."""
-    width = max((cell_len(printable(label)) for label in findings.facts), default=0)
+def findings_text(findings: Findings, width: int | None = None) -> Text:
+    """Its facts, tables and cautions. A table that is wider than `width` goes on below itself."""
+    margin = max((cell_len(printable(label)) for label in findings.facts), default=0) + 2
     facts = [
-        Text.assemble((printable(label).ljust(width + 2), "dim"), printable(text))
+        Text.assemble((set_cell_size(printable(label), margin), "dim"), printable(text))
         for label, text in findings.facts.items()
     ]
-    cautions = [Text(f"Caution: {printable(text)}", "yellow") for text in findings.cautions]
-    parts = [facts, *(_table(table) for table in findings.tables), cautions]
+    cautions = [
+        Text.assemble(("Caution: ", "yellow"), printable(text)) for text in findings.cautions
+    ]
+    parts = [facts, *(_table(table, width) for table in findings.tables), cautions]
     return Text("\n\n").join(Text("\n").join(lines) for lines in parts if lines)
 
 
-def _table(table: Listing) -> list[Text]:
-    cells = [[printable(show_cell(c)) for c in row] for row in (table.columns, *table.rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    wordy = [all(isinstance(row[n], str | None) for row in table.rows) for n in range(len(widths))]
+def _table(table: Listing, width: int | None) -> list[Text]:
+    columns = [_column(*cells) for cells in zip_longest(table.columns, *table.rows)]
     lines = [Text(printable(table.title), "bold")] if table.title else []
-    for number, row in enumerate(cells):
-        padded = (
-            cell + gap if left else gap + cell
-            for cell, width, left in zip(row, widths, wordy, strict=True)
-            for gap in [" " * (width - cell_len(cell))]
-        )
-        lines.append(Text("  ".join(padded).rstrip(), "" if number else "dim"))
+    parts = [columns[:1]]
+    for column in columns[1:]:
+        needed = sum(cell_len(cells[0]) + 2 for cells in (*parts[-1], column)) - 2
+        if width is not None and needed > width and len(parts[-1]) > 1:
+            parts.append(columns[:1])
+        parts[-1].append(column)
+    for part in parts:
+        rows = ("  ".join(cells).rstrip() for cells in zip(*part, strict=True))
+        lines += [Text(row, "" if number else "dim") for number, row in enumerate(rows)]
     return lines
+
+
+def _column(heading: Cell, *cells: Cell) -> list[str]:
+    """Words to the left, and numbers to the right."""
+    texts = [printable(show_cell(cell)) for cell in (heading, *cells)]
+    width = max(map(cell_len, texts))
+    if any(isinstance(cell, str) for cell in cells):
+        return [set_cell_size(text, width) for text in texts]
+    return [" " * (width - cell_len(text)) + text for text in texts]

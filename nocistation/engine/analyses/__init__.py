@@ -9,14 +9,17 @@ import json
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from nocistation.engine.analyses import _settings
 from nocistation.model.documents import Document, Table
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.findings import Findings
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import MethodCall, Recipe
+from nocistation.model.text import counted
 
 if TYPE_CHECKING:
     from nocistation.engine.analyses.material import Material
@@ -34,6 +37,20 @@ class Method:
         """Options as a protocol writes them. A mistake names its key, and what is allowed."""
         return Document(self.name, "").parse(self.options, dict(written))
 
+    def typed(self, settings: Iterable[str]) -> dict[str, Any]:
+        """Options typed as `key=value`, as a protocol would write them."""
+        return _settings.typed(self.options, settings)
+
+    def defaults(self) -> dict[str, Any]:
+        return _settings.defaults(self.options)
+
+    def described(self) -> list[tuple[str, str, str]]:
+        """Each option's key, its default as it would be typed, and what it means."""
+        return [
+            (key, _settings.shown(value), self.options.model_fields[key].description or "")
+            for key, value in self.defaults().items()
+        ]
+
 
 def names() -> list[str]:
     modules = (found.name for found in pkgutil.iter_modules(__path__))
@@ -41,7 +58,7 @@ def names() -> list[str]:
 
 
 def load(name: str) -> Method:
-    name = pick(name.replace("_", "-"), names(), "method")
+    name = pick(_spelt(name), names(), "method")
     module = import_module(f"{__name__}.{name.replace('-', '_')}")
     general = getattr(module, "GENERAL", False)
     return Method(name, module.TITLE, module.Options, module.run, general)
@@ -50,6 +67,20 @@ def load(name: str) -> Method:
 def calls_of(recipe: Recipe) -> tuple[MethodCall, ...]:
     """A session's own methods or, if it names none, those that fit any evoked response."""
     return recipe.methods or tuple(MethodCall(name) for name in names() if load(name).general)
+
+
+def own_options(material: "Material", name: str, call: int | None = None) -> dict[str, Any]:
+    """Those that the session's protocol gives this method. If it names the method more than
+    once: of that `call`, counted from 1; else the first that names the material's condition."""
+    name = load(name).name
+    calls: list[dict[str, Any]] = [
+        json.loads(own.options) for own in material.recipe.methods if _spelt(own.method) == name
+    ] or [{}]
+    if call is None:
+        return next((c for c in calls if _names_only(c, material)), calls[0])
+    if not 1 <= call <= len(calls):
+        raise NocistationError(f"call: this session has {counted(len(calls), 'call')} of {name}")
+    return calls[call - 1]
 
 
 def mistakes_in(calls: Iterable[MethodCall]) -> list[str]:
@@ -81,7 +112,40 @@ def run(
         findings,
         method=method.name,
         title=findings.title or method.title,
-        options=written,
+        options=method.defaults() | written,
+        cautions=list(dict.fromkeys([*findings.cautions, *material.notes(findings.recipe)])),
         recipe=findings.recipe or material.recipe,
         simulated=material.header.simulated,
+    )
+
+
+def run_all(
+    material: "Material", progress: Progress = unwatched
+) -> tuple[list[Findings], list[tuple[str, str]]]:
+    """The findings of the session's own methods; and each that its data cannot support, and why."""
+    calls, found, refused = calls_of(material.recipe), [], []
+    for done, call in enumerate(calls):
+        part = partial(_share, progress, done, len(calls))
+        try:
+            found.append(run(material, call.method, json.loads(call.options), part))
+        except NocistationError as error:
+            refused.append((call.method, str(error)))
+    progress(1)
+    if not found:
+        raise NocistationError("\n".join(dict.fromkeys(f"{name}: {why}" for name, why in refused)))
+    return found, refused
+
+
+def _share(progress: Progress, done: int, count: int, fraction: float) -> None:
+    progress((done + fraction) / count)
+
+
+def _spelt(name: str) -> str:
+    return name.strip().casefold().replace("_", "-")
+
+
+def _names_only(written: dict[str, Any], material: "Material") -> bool:
+    named = [written.get("condition"), *written.get("conditions", ())]
+    return material.only is not None and material.only.casefold() in (
+        str(n).casefold() for n in named
     )

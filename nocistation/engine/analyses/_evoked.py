@@ -11,6 +11,7 @@ from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves, peak_to_peak_error
 from nocistation.model.documents import Name
 from nocistation.model.errors import NocistationError
+from nocistation.model.findings import Axis, Curve
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span, overlap
 
@@ -129,6 +130,21 @@ def mean_and_sd(values: Waves) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     mean = float(known.mean()) if len(known) else np.nan
     return mean, float(known.std(ddof=1)) if len(known) > 1 else np.nan
+
+
+def size_axis(curves: Sequence[Curve]) -> Axis:
+    """From zero, so that a small change looks small."""
+    sizes = np.concatenate([[0.0], *(curve.y for curve in curves)])
+    return Axis("Size", "µV", limits=(float(sizes.min()), 1.08 * float(sizes.max()) or 1))
+
+
+def moved_peaks(material: Material, names: Iterable[str]) -> list[str]:
+    moved = {wave for wave, _ in material.reader.decisions.peaks}
+    return [
+        f"the peaks of {name} are found in their windows here, not where review put them"
+        for name in names
+        if name in moved
+    ]
 
 
 def show_span(span_ms: Span) -> str:

@@ -103,10 +103,14 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
 
 
 def _spectra(epochs: Epochs, options: Options) -> dict[str, tuple[Waves, Waves]]:
-    slow, rate = resampled(epochs.at(), epochs.montage.rate_hz, options.rate)
     start, end = epochs.recipe.window_ms
-    first = round((start - epochs.times_ms[0]) * rate / 1000)
-    trials = slow[:, max(first, 0) :][:, : round((end - start) * rate / 1000)]
+    step = epochs.montage.rate_hz / options.rate
+    at = epochs.window((start, end)).start + int(step / 2)
+    lead = int(at / step)  # so that the new samples sit evenly in the window
+    slow, rate = resampled(
+        epochs.at()[:, at - round(lead * step) :], epochs.montage.rate_hz, options.rate
+    )
+    trials = slow[:, lead : lead + round((end - start) * rate / 1000)]
     if trials.shape[1] < 1.5 * options.order + 1:
         raise NocistationError(
             f"window: {show_span((start, end))} holds {trials.shape[1]} samples at {rate:g} Hz, "

@@ -2,7 +2,13 @@
 
 from pydantic import Field
 
-from nocistation.engine.analyses._evoked import Conditions, gauge_of, usable, weakest_first
+from nocistation.engine.analyses._evoked import (
+    Conditions,
+    gauge_of,
+    size_axis,
+    usable,
+    weakest_first,
+)
 from nocistation.engine.analyses._options import Hertz
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.methods.change import change_percent
@@ -51,7 +57,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         ]
         tables.append(Listing(f"Size lost, %: {words}", ("Cut-off", *losses), rows))
         curves = [Curve(name, cutoffs, sizes[name][kind], "both") for name in sizes]
-        figures.append(Curves(f"Size: {words}", curves, Axis("Cut-off", "Hz"), Axis("Size", "µV")))
+        figures.append(Curves(f"Size: {words}", curves, Axis("Cut-off", "Hz"), size_axis(curves)))
     return Findings(
         values={
             name: {"cutoffs_hz": cutoffs, "unfiltered_uv": whole[name]}

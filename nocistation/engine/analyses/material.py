@@ -1,8 +1,10 @@
 """What a method works on: a session's cleaned signal as arrays, in µV and ms."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from nocistation.model.text import counted
 
 SETTLING_S = 2  # from the end of a stimulus until the EEG counts as free of it
 _PIECE_S = 30
+_HELD_BYTES = 200e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +117,10 @@ class Material:
         return pick(wanted or self.recipe.channel, voltages, "channel")
 
     def channels(self, wanted: Iterable[str] = ()) -> list[str]:
-        """Those that are named, or else every EEG channel."""
+        """Those that are named, or else every EEG channel that is not marked bad."""
         named = list(dict.fromkeys(self.channel(name) for name in wanted))
-        return named or [self.montage.names[row] for row in self.montage.rows("eeg")]
+        eeg = (self.montage.names[row] for row in self.montage.rows("eeg"))
+        return named or [name for name in eeg if name not in self.reader.decisions.bad_channels]
 
     def changed(self, options: RecipeOptions) -> Recipe:
         """The recipe with these changes; a baseline or window shrinks to fit a new epoch."""
@@ -149,7 +153,9 @@ class Material:
                     rejected[trial.trial] = epoch.rejected or ""
             onsets = [trial.onset_s or 0 for trial in kept]
             found = _stacked(name, cutter, waves, onsets)
-            self._latest = {key: replace(found, trials=tuple(kept), rejected=rejected)}
+            if sum(held.data.nbytes for held in self._latest.values()) > _HELD_BYTES:
+                self._latest.clear()
+            self._latest[key] = replace(found, trials=tuple(kept), rejected=rejected)
         return self._latest[key]
 
     def control(
@@ -211,34 +217,44 @@ class Material:
         return self.reader.entries(Rest)
 
     def stretches(self, from_s: float, to_s: float, recipe: Recipe | None = None) -> list[Stretch]:
-        """The signal between two moments, filtered and re-referenced, with no baseline taken and
-        nothing rejected for its size. A gap, a cut or invalid samples start a new stretch."""
+        """The signal between two moments, cleaned, with no baseline taken and no rule of rejection.
+
+        A gap, a cut or a segment marked bad ends a stretch; so does an invalid sample, which
+        costs up to half a minute around it.
+        """
         rate, found = self.montage.rate_hz, list[Stretch]()
-        step = round(_PIECE_S * rate)
+        bad = [
+            (math.ceil(mark.from_s * rate) - 1, math.floor(mark.to_s * rate) + 1)
+            for mark in self.reader.decisions.segments
+            if mark.use == "bad"
+        ]
         for segment in self._segments:
-            start = max(round(from_s * rate), segment.start)
-            stop = min(round(to_s * rate), segment.stop)
-            runs: list[list[Stretch]] = [[]]
-            for first in range(start, stop - 1, step):
-                count = stop - first if stop - first <= step + 1 else step
-                span = (0, (count - 1) * 1000 / rate)
-                whole = replace(
-                    (recipe or self.recipe).without_rejection(),
-                    epoch_ms=span,
-                    window_ms=span,
-                    baseline_ms=None,
-                )
-                epoch = self._cutter(whole).cut(self.reader, self._segments, first / rate, False)
-                if epoch is None or epoch.data is None:
-                    runs.append([])
-                else:
-                    runs[-1].append(Stretch(first / rate, epoch.data))
-            found += [
-                Stretch(run[0].from_s, np.hstack([piece.data for piece in run]))
-                for run in runs
-                if run
-            ]
+            wanted = max(round(from_s * rate), segment.start), min(round(to_s * rate), segment.stop)
+            for start, stop in _without(wanted, bad):
+                pieces = self._pieces(int(start), int(stop), recipe or self.recipe)
+                for invalid, run in groupby(pieces, lambda piece: piece[1] is None):
+                    if not invalid:
+                        firsts, data = zip(*run, strict=True)
+                        found.append(Stretch(firsts[0] / rate, np.hstack(data)))
         return found
+
+    def notes(self, recipe: Recipe | None = None) -> list[str]:
+        """What a reader of any result must know, and the recipe does not say."""
+        growing = ["the session is still being recorded"] if self._growing else []
+        return [*growing, *self._cutter(recipe).notes(self.reader)]
+
+    def _pieces(self, start: int, stop: int, recipe: Recipe) -> Iterator[tuple[int, Waves | None]]:
+        """Each is cut as an epoch, and so with the filter's margins: they join without a seam."""
+        rate = self.montage.rate_hz
+        step = round(_PIECE_S * rate)
+        for first in range(start, stop - 1, step):
+            count = stop - first if stop - first <= step + 1 else step
+            span = (0, (count - 1) * 1000 / rate)
+            whole = replace(
+                recipe.without_rejection(), epoch_ms=span, window_ms=span, baseline_ms=None
+            )
+            epoch = self._cutter(whole).cut(self.reader, self._segments, first / rate, False)
+            yield first, epoch.data if epoch else None
 
     def _cutter(self, recipe: Recipe | None) -> EpochCutter:
         return cutter_for(self.reader, recipe or self.recipe)

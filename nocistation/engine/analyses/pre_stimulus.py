@@ -36,8 +36,8 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
             raise NocistationError(f"{key}: {low:g} to {high:g} Hz is no band below {limit:g} Hz")
     recipe, before = with_background(material)
     cautions = [
-        "background EEG waxes and wanes, so neighbouring windows go together with no stimulus at "
-        "all: read r against the r without one"
+        "background EEG waxes and wanes, so neighbouring windows can go together with no stimulus "
+        "at all: read r against the r without one"
     ]
     powers, fits, controls = {}, {}, dict[str, Association]()
     names = weakest_first(material, options.conditions)

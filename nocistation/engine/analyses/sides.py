@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from nocistation.engine.analyses._evoked import gauge_of, peak_windows, traces_of
+from nocistation.engine.analyses._evoked import gauge_of, moved_peaks, peak_windows, traces_of
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.change import change_percent, difference_percent
@@ -40,12 +40,14 @@ class _Contrast:
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
     pairs = _pairs(material, options)
-    cautions, figures, found = [], [], {}
+    cautions = moved_peaks(material, dict.fromkeys(name for pair in pairs for name in pair))
+    figures, found = [], {}
     for done, pair in enumerate(pairs):
         progress(done / len(pairs))
         first, second = (material.epochs(name) for name in pair)
         try:
-            first.require(_LEAST), second.require(_LEAST)
+            for side in (first, second):
+                side.require(_LEAST)
         except NocistationError as error:
             cautions.append(str(error))
             continue

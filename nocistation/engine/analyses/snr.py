@@ -13,6 +13,7 @@ from nocistation.engine.analyses._evoked import (
     with_background,
 )
 from nocistation.engine.analyses.material import Epochs, Material
+from nocistation.engine.measures import Waves
 from nocistation.engine.methods import snr
 from nocistation.model.documents import Name, Table
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing, Mark
@@ -48,11 +49,13 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         channels = [recipe.channel]
     own = recipe.channel if recipe.channel in channels else channels[0]
     cautions: list[str] = []
-    found, controls = {}, {}
+    found, controls, each = {}, {}, []
     names = weakest_first(material, options.conditions)
     for epochs in usable(material, names, _LEAST, cautions, progress, recipe):
         name = epochs.condition
         found[name] = {channel: _ratios(epochs, channel, before) for channel in channels}
+        ratios = snr.variance_ratios(*_sweeps(epochs, own, before))
+        each.append(Curve(name, range(1, len(epochs) + 1), ratios, "points"))
         if len(control := material.control(name, recipe, len(epochs))) >= _LEAST:
             controls[name] = _ratios(control, own, before)
     shown = [(n, c, r) for n, by_channel in found.items() for c, r in by_channel.items()]
@@ -70,26 +73,35 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         Curve(c, range(len(found)), [r[c].pooled_variance_ratio for r in found.values()], "both")
         for c in channels
     ]
-    axes = Axis("Condition", labels=tuple(found)), Axis("Pooled variance ratio")
+    level = [Mark("equal", y=1)]
+    axes = Axis("Kept trial"), Axis("Variance ratio", log=True)
+    figures = [Curves(f"Each trial at {own}", each, *axes, level)]
+    if len(shown) > 1:
+        axes = Axis("Condition", labels=tuple(found)), Axis("Variance ratio")
+        figures.append(Curves("Pooled, by channel", curves, *axes, level))
     kept = ("variance_ratio", "pooled_variance_ratio", "bershad_rockmore")
     return Findings(
         values={n: {"channels": found[n], "control": controls.get(n)} for n in found},
         measures={n: {key: asdict(found[n][own])[key] for key in kept} for n in found},
         facts={
             "Variance ratio": f"{show_span(recipe.window_ms)} over {show_span(before)}; "
-            "noise gives above 1, or 1 when pooled",
+            "noise gives above 1, about 1 when pooled",
             "B–R": "Bershad–Rockmore, from r between successive trials; noise gives 0",
         },
         tables=tables,
         cautions=cautions,
-        figures=[Curves("Variance after over before", curves, *axes, [Mark("noise", y=1)])],
+        figures=figures,
         recipe=recipe,
     )
 
 
+def _sweeps(epochs: Epochs, channel: str, before: Span) -> tuple[Waves, Waves]:
+    traces = epochs.at(channel)
+    return traces[:, epochs.window(epochs.recipe.window_ms)], traces[:, epochs.window(before)]
+
+
 def _ratios(epochs: Epochs, channel: str, before: Span) -> _Ratios:
-    spans = (epochs.recipe.window_ms, before)
-    response, background = (epochs.at(channel)[:, epochs.window(span)] for span in spans)
+    response, background = _sweeps(epochs, channel, before)
     samples = snr.independent_samples(background)
     return _Ratios(
         len(epochs),

@@ -13,7 +13,9 @@ from nocistation.engine.analyses._evoked import (
     Gauge,
     gauge_of,
     mean_and_sd,
+    moved_peaks,
     numbers,
+    size_axis,
     usable,
 )
 from nocistation.engine.analyses.material import Material
@@ -68,8 +70,8 @@ class _Block:
 
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
-    cautions: list[str] = []
     names, least = material.chosen(options.conditions), 1 if options.across else 2
+    cautions = moved_peaks(material, names)
     courses = {
         epochs.condition: _Course(gauge_of(epochs), epochs.trials, epochs.at().copy())
         for epochs in usable(material, names, least, cautions, progress)
@@ -117,7 +119,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         },
         tables=tables,
         cautions=cautions,
-        figures=[Curves("Size by block", curves, Axis("Time", "min"), Axis("Size", "µV"))],
+        figures=[Curves("Size by block", curves, Axis("Time", "min"), size_axis(curves))],
     )
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nocistation.engine.measures import Waves
 
-SHUFFLES = 1999
+_BATCH, _MOST_BATCHES, _ENOUGH_BEYOND = 2000, 10, 10
 FEWEST_PAIRS = 5
 
 
@@ -41,9 +41,10 @@ def association(
     ):
         return Association(len(x))
     a, b = (_centred(rankdata(v) if ranked else v, groups) for v in (x, y))
-    random, shuffled = np.random.default_rng(0), np.zeros(SHUFFLES)
-    for group in groups:
-        shuffled += random.permuted(np.tile(b[group], (SHUFFLES, 1)), axis=1) @ a[group]
+
+    def shuffled(random: np.random.Generator) -> Waves:
+        return np.asarray(sum(_shuffles(b[group], random) @ a[group] for group in groups))
+
     along = _centred(x, groups)
     r, slope = a @ b / math.sqrt((a @ a) * (b @ b)), along @ y / (along @ along)
     return Association(len(x), float(r), float(slope), _two_sided(float(a @ b), shuffled))
@@ -55,10 +56,13 @@ def difference_p(first: Waves, second: Waves, score: Callable[[Waves], Waves]) -
     `score` takes (averages, time). It is exact if the two sets' trials are exchangeable.
     """
     trials = np.vstack([first, second])
-    members = np.tile(np.arange(len(trials)) < len(first), (SHUFFLES + 1, 1))
-    members[1:] = np.random.default_rng(0).permuted(members[1:], axis=1)
-    differences = score(members / len(first) @ trials) - score(~members / len(second) @ trials)
-    return _two_sided(differences[0], differences[1:])
+    real = (np.arange(len(trials)) < len(first)).astype(np.float64)
+
+    def differences(members: Waves) -> Waves:
+        return score(members / len(first) @ trials) - score((1 - members) / len(second) @ trials)
+
+    seen = float(differences(real[np.newaxis])[0])
+    return _two_sided(seen, lambda random: differences(_shuffles(real, random)))
 
 
 def holm(ps: Sequence[float]) -> list[float]:
@@ -77,8 +81,20 @@ def _centred(values: Waves, groups: Sequence[NDArray[np.intp]]) -> Waves:
     return centred
 
 
-def _two_sided(seen: float, shuffled: Waves) -> float:
-    """Twice the smaller tail, since a peak's or a power's null is skewed. Ties count against."""
-    dust = 1e-9 * np.abs(shuffled).max()
-    tail = min((shuffled >= seen - dust).sum(), (shuffled <= seen + dust).sum())
-    return min(2 * (int(tail) + 1) / (len(shuffled) + 1), 1)
+def _shuffles(values: Waves, random: np.random.Generator) -> Waves:
+    return random.permuted(np.tile(values, (_BATCH, 1)), axis=1)
+
+
+def _two_sided(seen: float, shuffled: Callable[[np.random.Generator], Waves]) -> float:
+    """Twice the smaller tail, since a peak's or a power's null is skewed. Ties count against.
+
+    A small p gets more shuffles, or it could not survive a correction for many tests.
+    """
+    random, null = np.random.default_rng(0), np.empty(0)
+    for _ in range(_MOST_BATCHES):
+        null = np.append(null, shuffled(random))
+        dust = 1e-9 * np.abs(null).max()
+        tail = int(min((null >= seen - dust).sum(), (null <= seen + dust).sum()))
+        if tail >= _ENOUGH_BEYOND:
+            break
+    return min(2 * (tail + 1) / (len(null) + 1), 1)

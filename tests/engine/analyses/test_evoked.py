@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nocistation import NocistationError, import_recording
+from nocistation import NocistationError, import_recording, open_session
 from nocistation.model.recipe import Recipe
 from nocistation.tui.figures import findings_text, gallery
 from tests.sessions import analyse, session_of_epochs, write_session
@@ -157,9 +157,12 @@ def test_with_no_stimulus_free_eeg_the_control_says_what_it_is(tmp_path):
     assert "random moments" in analyse(path, "woody").values["a"]["control_from"]
 
 
-def test_a_real_laser_response_has_the_size_that_average_gives(data, tmp_path):
+def test_a_real_laser_response_has_its_known_size_and_losses(data, tmp_path):
     path = import_recording(data / "laser/epoched_LEPs_S02.lw6", tmp_path / "s").path
     (found,) = analyse(path, "convergence").values.values()
     assert found["size_uv"][-1] == pytest.approx(15.70 + 15.80, abs=0.02)
     (found,) = analyse(path, "woody").values.values()
     assert found["control_from"] == "from before each stimulus"
+    (found,) = open_session(path).analyze("low-pass", band=(0.5, 30))["measures"].values()
+    losses = [found[f"loss_at_{hz}_hz_percent"] for hz in (10, 8, 6, 4)]
+    assert losses == pytest.approx([3.9, 6.9, 14.8, 30.1], abs=2)  # Arendt-Nielsen's own

@@ -1,3 +1,7 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
@@ -5,7 +9,9 @@ from scipy.signal import butter, sosfiltfilt
 from nocistation.engine import analyses
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.averaging import average
+from nocistation.engine.decisions import decide
 from nocistation.engine.store.reader import read
+from nocistation.model.decisions import ChannelMarked, SegmentMarked
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Rejection
 from nocistation.model.recipe import MethodCall, Recipe
@@ -58,6 +64,27 @@ def test_a_stretch_is_the_filtered_signal_without_seams(path, signal):
         (stretch,) = Material(reader).stretches(2, 85)
     expected = sosfiltfilt(butter(2, 30, fs=250, output="sos"), signal)[:, 500 : 85 * 250]
     np.testing.assert_allclose(stretch.data, expected, atol=0.01)
+
+
+def test_review_decisions_reach_every_kind_of_material(path, tmp_path):
+    copy = Path(shutil.copy(path, tmp_path))
+    for choice in (ChannelMarked("Pz", True), SegmentMarked(36, 40)):
+        decide(copy, choice, "reviewer")
+    with read(copy) as reader:
+        material = Material(reader)
+        assert [t.trial for t in material.epochs("hand").trials] == [1, 3, 4, 6, 7, 8, 9, 10]
+        assert material.channels() == ["Cz"]
+        assert not [t for t in material.control("hand", count=99).onsets_s if 35 < t < 40.5]
+        spans = [(s.from_s, s.from_s + s.data.shape[1] / 250) for s in material.stretches(2, 85)]
+    np.testing.assert_allclose(spans, [(2, 36), (40, 85)], atol=0.005)
+    assert "marked bad" in analyse(copy, "convergence").cautions[-1]
+
+
+def test_only_the_first_trials_count_if_the_recipe_says_so(path):
+    with read(path) as reader:
+        material = Material(reader)
+        epochs = material.epochs("hand", replace(material.recipe, most_trials=(("Hand", 3),)))
+    assert [trial.trial for trial in epochs.trials] == [1, 3, 5]
 
 
 def test_findings_carry_their_method_and_recipe(path):

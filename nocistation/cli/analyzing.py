@@ -1,0 +1,105 @@
+"""The `analyze` command: the methods and their options, or their findings on a session."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nocistation.api.session import RecipeArguments, all_json, recipe_options
+from nocistation.cli import options, output
+from nocistation.cli.recipe import with_recipe
+from nocistation.model.errors import NocistationError
+from nocistation.model.findings import Findings, Listing
+
+_FIGURE = (100, 20)
+
+
+@with_recipe
+def analyze(
+    method: Annotated[
+        str | None, Argument(metavar="METHOD", help="A method, or 'all' for the session's own.")
+    ] = None,
+    session: Annotated[Path | None, Argument(metavar="SESSION", help="A session file.")] = None,
+    condition: Annotated[str | None, Option(metavar="NAME", help="Only this one.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="One of the method's options.")
+    ] = None,
+    call: Annotated[
+        int | None, Option(metavar="N", help="Which, if the protocol names the method twice.")
+    ] = None,
+    as_json: options.Json = False,
+    *,
+    recipe: RecipeArguments,
+) -> None:
+    """Run a method on a session, with its protocol's options unless you set others.
+
+    With no METHOD it lists the methods, and with no SESSION that method's options.
+
+    Example: nocistation analyze woody sim.sqlite --condition "left hand" --set shift=40ms
+    """
+    from nocistation.engine import analyses
+
+    everything = method is not None and method.casefold() == "all"
+    if method is None or session is None:
+        if method is not None and (everything or Path(method).is_file()):
+            raise NocistationError("name a method, or all, and then the session")
+        _describe(method, as_json)
+        return
+    chosen = None if everything else analyses.load(method)
+    if chosen is None and (settings or call is not None):
+        raise NocistationError("--set and --call belong to one method; name it in place of all")
+    given = chosen.typed(settings or ()) if chosen else {}
+
+    from nocistation.engine.analyses.material import Material
+    from nocistation.engine.store.reader import read
+
+    with read(session) as reader, output.progress_bar("Analysing") as progress:
+        material = Material(reader, recipe_options(recipe), condition)
+        if chosen is None:
+            found, refused = analyses.run_all(material, progress)
+        else:
+            own = analyses.own_options(material, method, call)
+            found, refused = [analyses.run(material, method, own | given, progress)], []
+    if as_json:
+        output.print_json(all_json(found, refused) if everything else found[0].as_json())
+        return
+    for number, findings in enumerate(found):
+        print(end="\n\n" * bool(number))
+        _print(findings)
+    for name, why in refused:
+        output.say(f"\n{name} was not run: {why}")
+
+
+def _print(findings: Findings) -> None:
+    from nocistation.tui import figures, tables
+    from nocistation.tui.figure_scales import terminal_colours
+
+    console = output.console()
+    colours = terminal_colours() if console.color_system else 0
+    title = tables.plain(f"{findings.title} ({findings.method})", "bold")
+    console.print(title, *([tables.SIMULATED] if findings.simulated else []))
+    if findings.figures:
+        size = min(console.width, _FIGURE[0]), _FIGURE[1]
+        console.print(figures.gallery(findings.figures, *size, colours), end="\n\n")
+    console.print(figures.findings_text(findings, console.width))
+    console.print(tables.plain(findings.recipe, "dim"))
+
+
+def _describe(name: str | None, as_json: bool) -> None:
+    from nocistation.engine import analyses
+
+    methods = [analyses.load(each) for each in (analyses.names() if name is None else [name])]
+    if as_json:
+        output.print_json({m.name: {"title": m.title, "options": m.defaults()} for m in methods})
+        return
+    from nocistation.tui.figures import findings_text
+
+    if name is None:
+        table = Listing("", ("Method", "Gives"), [(m.name, m.title) for m in methods])
+        hint = "'analyze METHOD' lists its options; 'analyze all SESSION' runs a session's own."
+    else:
+        table = Listing(methods[0].title, ("Option", "Default", "Meaning"), methods[0].described())
+        hint = "Give each as --set KEY=VALUE, with its unit, and commas within a list."
+    console = output.console()
+    console.print(findings_text(Findings({}, tables=[table]), console.width))
+    console.print(hint, style="dim")
