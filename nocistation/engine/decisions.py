@@ -4,13 +4,13 @@ import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from nocistation.engine.averaging import store_averages
 from nocistation.engine.epochs import EpochCutter
-from nocistation.engine.store.claims import claim, file_identity
+from nocistation.engine.store.claims import claim, file_identity, is_claimed
 from nocistation.engine.store.reader import Reader, read
 from nocistation.engine.store.writer import Writer, copy, open_closed
 from nocistation.model.decisions import ChannelMarked, PeakMarked, SegmentMarked, TrialKept, Undone
@@ -40,7 +40,7 @@ def decide(
     """Log it, and store fresh averages. Many quick decisions may leave that to one `refresh`."""
     with _reviewing(path) as (reader, writer):
         entry, before = _checked(reader, entry), reader.decisions
-        after = decided(before.first_recipe, (*before.history, entry), ended=True)
+        after = decided(before.first_recipe, (*before.history, entry), True, before.arms)
         if reader.montage is not None:
             EpochCutter(after.recipe, reader.montage, after)
         _append(reader, writer, [entry], who)
@@ -102,15 +102,18 @@ def _refuse_unfinished(reader: Reader) -> None:
 
 
 def _turn(path: Path) -> socket.socket:
-    """One reviewer at a time. Not the rig's claim, which would make the session look live."""
-    deadline = time.monotonic() + _PATIENCE_S
+    """One writer at a time, or results from before a decision could be stored as if after it.
+
+    The claim is not the rig's own, which would make the session look live.
+    """
+    identity, deadline = file_identity(path), time.monotonic() + _PATIENCE_S
     while True:
-        try:
-            return claim(f"review of {file_identity(path)}", str(path))
-        except NocistationError:
-            if time.monotonic() > deadline:
-                raise NocistationError(f"{path} is busy in another review; try again") from None
-            time.sleep(0.02)
+        if not is_claimed(identity):
+            with suppress(NocistationError):
+                return claim(f"review of {identity}", str(path))
+        if time.monotonic() > deadline:
+            raise NocistationError(f"{path} is still closing, or busy in another review; try again")
+        time.sleep(0.02)
 
 
 def _append(reader: Reader, writer: Writer, entries: list[Entry], who: str) -> None:

@@ -148,7 +148,7 @@ class EpochCutter:
     def _reason_to_reject(self, data: Waves, unfiltered: Waves, eyes: Correction) -> str | None:
         reason = self._rules.by_swing(data, eyes_corrected=bool(eyes.sources))
         if reason is None and self._rules.limits:
-            return self._rules.by_shape(self._referenced(unfiltered))
+            return self._rules.by_shape(unfiltered)
         return reason
 
     def _name(self, wanted: str, place: str) -> str:

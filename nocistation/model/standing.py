@@ -29,6 +29,7 @@ class Decisions:
     peaks: dict[tuple[str, str], PeakMarked] = field(default_factory=dict)  # by wave and peak
     kept: frozenset[int] = frozenset()
     history: tuple[Choice, ...] = ()  # not undone, oldest first
+    arms: dict[str, str] = field(default_factory=dict)  # by code, once unblinded
 
     def bad_segment(self, from_s: float, to_s: float) -> SegmentMarked | None:
         return next((s for s in self.segments if s.use == "bad" and s.touches(from_s, to_s)), None)
@@ -49,7 +50,10 @@ def not_undone(entries: Iterable[Choice | Undone | Ended]) -> list[Choice]:
     return history
 
 
-def decided(first_recipe: Recipe, history: Iterable[Choice], ended: bool) -> Decisions:
+def decided(
+    first_recipe: Recipe, history: Iterable[Choice], ended: bool, arms: dict[str, str]
+) -> Decisions:
+    """A peak that was marked blind follows its condition to the name that unblinding gave it."""
     history, recipe = tuple(history), first_recipe
     bad: dict[str, str] = {}
     segments: list[SegmentMarked] = []
@@ -68,12 +72,20 @@ def decided(first_recipe: Recipe, history: Iterable[Choice], ended: bool) -> Dec
             case SegmentMarked():
                 segments.append(entry)
             case PeakMarked(latency_ms=None):
-                peaks.pop((entry.wave, entry.peak), None)
+                peaks.pop((_unblinded(entry.wave, arms), entry.peak), None)
             case PeakMarked():
-                peaks[entry.wave, entry.peak] = entry
+                peaks[_unblinded(entry.wave, arms), entry.peak] = entry
             case TrialKept():
                 kept.add(entry.trial)
             case Rejection():
                 kept.discard(entry.trial)
     in_order = tuple(sorted(segments, key=lambda segment: segment.from_s))
-    return Decisions(recipe, first_recipe, ended, bad, in_order, peaks, frozenset(kept), history)
+    return Decisions(
+        recipe, first_recipe, ended, bad, in_order, peaks, frozenset(kept), history, arms
+    )
+
+
+def _unblinded(wave: str, arms: dict[str, str]) -> str:
+    for code, arm in arms.items():
+        wave = wave.replace(code, arm)
+    return wave

@@ -103,7 +103,7 @@ def rat(tmp_path_factory):
 
 def test_each_rule_takes_its_own_artefact_although_the_filter_hides_it(rat):
     named = ["amplitude", "drift", "chewing", "spindle", "muscle", "behaviour"]
-    assert causes(rat) == dict(enumerate(named, 2))
+    assert causes(rat) == causes(rat, reference="Cz") == dict(enumerate(named, 2))
 
 
 def test_reject_0_turns_off_every_rule_that_is_not_given_beside_it(rat, cli):
@@ -145,6 +145,16 @@ def test_a_marked_peak_stands_and_is_measured_where_it_was_put(tmp_path):
     decide(path, PeakMarked("hand", "N2", 100, moved=True, channel="c3"), "reviewer")
     peaks = open_session(path).average(epoch=(-100, 400))["peaks"]
     assert (peaks["N2"]["amplitude_uv"], peaks["P2"]["marked"]) == (-20, None)
+
+
+def test_no_moved_peak_can_change_a_verdict(simulated, tmp_path):
+    path = tmp_path / "s.sqlite"
+    path.write_bytes(simulated.read_bytes())
+    before = open_session(path).average("left hand")["quality"]
+    decide(path, PeakMarked("left hand", "P2", -200, moved=True), "reviewer", store=False)
+    after = open_session(path).average("left hand")["quality"]
+    assert (after["response"], after["p"]) == (before["response"], before["p"])
+    assert after["peak_to_peak_uv"] < before["peak_to_peak_uv"]
 
 
 def test_the_eog_has_its_own_limit_and_a_missing_response_costs_the_trial(tmp_path):

@@ -17,7 +17,7 @@ from nocistation.model.decisions import (
     SegmentMarked,
     TrialKept,
 )
-from nocistation.model.log import Rejection
+from nocistation.model.log import Rejection, Unblinded
 from nocistation.model.recipe import Recipe
 from tests.engine.drafted import drafted
 
@@ -136,6 +136,18 @@ def test_a_decision_that_cannot_hold_is_not_logged(path, entry, message):
     with pytest.raises(NocistationError, match=message):
         decide(path, entry, "reviewer")
     assert path.read_bytes() == before
+
+
+def test_a_peak_marked_blind_follows_its_condition_through_unblinding(tmp_path):
+    path = made(tmp_path / "s.sqlite", extra=[Unblinded({"[A]": "mustard oil"}, "study over")])
+    now = decide(path, PeakMarked("lance [A]", "N", 130), "reviewer", store=False)
+    assert list(now.peaks) == [("lance mustard oil", "N")]
+
+
+def test_a_decision_waits_for_a_rig_that_is_still_storing_its_results(path, monkeypatch):
+    monkeypatch.setattr(decisions, "_PATIENCE_S", 0)
+    with claim(file_identity(path), "it"), pytest.raises(NocistationError, match="still closing"):
+        decide(path, Rejection(1, True), "reviewer")
 
 
 def test_an_unfinished_session_is_refused(tmp_path):

@@ -165,7 +165,9 @@ def _scores(material: Material, names: list[str], bad: list[int]) -> dict[str, d
         swings = np.ptp(material.epochs(name, every).data, axis=2)
         for key, rows in (("amplitude_uv", eeg), ("eog_uv", eog)):
             found.setdefault(key, []).extend(swings[:, rows].max(axis=1) if rows else [])
-        unfiltered = material.epochs(name, replace(every, band_hz=(0, 0))).data[:, eeg]
+        unfiltered = material.epochs(
+            name, replace(every, band_hz=(0, 0), reference="recorded")
+        ).data[:, eeg]
         for rule in artefacts.RULES if eeg else ():
             if rule.fits(montage.rate_hz, length_ms):
                 scores = (np.max(rule.score(epoch, montage.rate_hz)) for epoch in unfiltered)

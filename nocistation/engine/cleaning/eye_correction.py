@@ -132,7 +132,10 @@ class BlinkComponents:
         signal = np.hstack(stretches) if blinks >= FEWEST_BLINKS else None
         if signal is None or not signal[self._eeg].any():
             return Correction("no eye correction: too few blinks to fit one")
-        found = _components(signal[self._eeg].tobytes(), len(self._eeg))
+        try:
+            found = _components(signal[self._eeg].tobytes(), len(self._eeg))
+        except ValueError:  # how Infomax gives up; a session must still close with its averages
+            return Correction("no eye correction: the ICA did not converge")
         likeness = eyes.blink_likeness(found.unmixing @ signal[self._eeg], signal[self._witnesses])
         chosen = np.flatnonzero(likeness >= eyes.LEAST_CORRELATION)
         if not len(chosen):

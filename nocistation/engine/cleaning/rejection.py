@@ -55,7 +55,7 @@ class SignalRules:
         return None
 
     def by_shape(self, unfiltered: Waves) -> str | None:
-        """Before the filter, which may take out the very bands that tell."""
+        """Before filter and reference (Shaw et al.), which take out the very bands that tell."""
         for rule, limit in self.limits.items():
             scores = np.atleast_1d(rule.score(unfiltered[self._eeg], self._rate_hz))
             if scores.max() > limit:

@@ -17,7 +17,7 @@ from nocistation.engine.store.opening import damaged, explained, open_for_readin
 from nocistation.model.codec import from_json, kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.header import Header, Participant
-from nocistation.model.log import ENTRY_KINDS, Ended, Record, Rejection, StateChanged
+from nocistation.model.log import ENTRY_KINDS, Ended, Record, Rejection, StateChanged, Unblinded
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
 from nocistation.model.signal import Channel, Montage
@@ -52,7 +52,8 @@ class Reader:
     def decisions(self) -> Decisions:
         entries: list[Any] = self.entries(Ended, Rejection, *get_args(Decision))
         ended = any(isinstance(entry, Ended) for entry in entries)
-        return decided(self._first_header.recipe, not_undone(entries), ended)
+        arms = {code: arm for entry in self.entries(Unblinded) for code, arm in entry.arms.items()}
+        return decided(self._first_header.recipe, not_undone(entries), ended, arms)
 
     @cached_property
     def _first_header(self) -> Header:
