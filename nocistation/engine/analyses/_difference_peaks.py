@@ -66,15 +66,16 @@ class Scorer:
         window = of.epochs.window(window_ms, f"{wave.label}, window")
         upright = of.data * (1 if (wave.polarity or self._options.polarity) == "positive" else -1)
         allowed = np.zeros(upright.shape, dtype=bool)
-        for channel in {*([only] if only else self._anywhere)} - self._unused:
-            early = standard_name(channel) in _OVER_THE_EYES
-            allowed[self._names.index(channel)] = times >= self._options.eyes_until if early else 1
-        mark = self._marks.get((wave.label, name))
+        for each in {*([only] if only else self._anywhere)} - self._unused:
+            early = standard_name(each) in _OVER_THE_EYES
+            allowed[self._names.index(each)] = times >= self._options.eyes_until if early else 1
+        mark = self._marks.get((wave.label, name)) if allowed.any() else None
         status: Literal["found", "confirmed", "moved", "no clear peak"]
         if mark and mark.latency_ms is not None and times[0] <= mark.latency_ms <= times[-1]:
             sample = int(np.abs(times - mark.latency_ms).argmin())
             row = int(np.where(allowed[:, sample], upright[:, sample], -np.inf).argmax())
-            row = self._names.index(only or mark.channel or self._names[row])
+            if (channel := only or mark.channel) and channel not in self._unused:
+                row = self._names.index(channel)
             status = "moved" if mark.moved else "confirmed"
         elif place := largest_peak(upright, window, allowed):
             row, sample = place

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from nocistation.engine.analyses._difference_options import Options, Wave
 from nocistation.engine.analyses._difference_peaks import Difference
-from nocistation.engine.analyses._same_trials import recut
+from nocistation.engine.analyses._same_trials import average_again
 from nocistation.engine.analyses.material import Material
 from nocistation.model.errors import NocistationError
 from nocistation.model.progress import Progress
@@ -33,11 +33,9 @@ def differences(
         except NocistationError as error:
             problems[name] = str(error)
             continue
+        axis = replace(kept, data=kept.data[:0].copy())
         for recipe in recipes:
-            same = recipe == material.recipe
-            epochs = kept if same else recut(material, name, kept.onsets_s, recipe)
-            axis = replace(epochs, data=epochs.data[:0].copy())
-            averages[name, recipe.band_hz] = epochs.data.mean(axis=0), len(epochs), axis
+            averages[name, recipe.band_hz] = average_again(material, kept, recipe), len(kept), axis
     made, cautions = [], []
     for wave in waves:
         if problem := problems.get(wave.first) or problems.get(wave.minus):

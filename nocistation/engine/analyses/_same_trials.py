@@ -1,18 +1,36 @@
-"""The trials that one recipe keeps, cut again by another."""
+"""The trials that one recipe keeps, averaged again by another."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from nocistation.engine.analyses.material import Epochs, Material
+from nocistation.engine.averaging import cutter_for
+from nocistation.engine.measures import Waves
+from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Recipe
 
 
-def recut(material: Material, name: str, onsets_s: Iterable[float], recipe: Recipe) -> Epochs:
-    """With no limits, since a narrower filter would let other trials through, or overshoot."""
+def average_again(material: Material, kept: Epochs, recipe: Recipe) -> Waves:
+    """(channels, time). No limit applies, since another filter would meet it in other trials."""
+    if recipe == kept.recipe:
+        return np.asarray(kept.data.mean(axis=0))
     limits: dict[str, Any] = {
         key: 0
         for key, value in vars(recipe).items()
         if key.startswith("reject") and not isinstance(value, tuple)
     }
-    return material.epochs_at(onsets_s, replace(recipe, **limits), name=name).require(1)
+    reader = material.reader
+    cutter, segments = cutter_for(reader, replace(recipe, **limits)), reader.segments()
+    cut = (
+        cutter.cut(reader, segments, onset_s, False, trial)
+        for trial, onset_s in zip(kept.trials, kept.onsets_s, strict=True)
+    )
+    waves = [epoch.data for epoch in cut if epoch is not None and epoch.data is not None]
+    if not waves:
+        raise NocistationError(
+            f"no trial of {kept.condition} has unbroken signal from {recipe.epoch_ms[0]:g} to "
+            f"{recipe.epoch_ms[1]:g} ms"
+        )
+    return np.asarray(np.mean(waves, axis=0))

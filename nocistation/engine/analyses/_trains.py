@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nocistation.engine.analyses._same_trials import recut
+from nocistation.engine.analyses._same_trials import average_again
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods import steady_state as steady
@@ -111,5 +111,5 @@ def _cycle(material: Material, during: Epochs, train_hz: float, window_ms: Span)
     first, last = int(samples.min()), int(samples.max())
     band = max(train_hz - _HALF_BAND_HZ, train_hz / 2), train_hz + _HALF_BAND_HZ
     narrow = replace(_recipe(material, first, last + 1 - first), band_hz=band)
-    average = recut(material, during.condition, during.onsets_s, narrow).data.mean(axis=0)
+    average = average_again(material, during, narrow)
     return np.asarray(average[:, samples - first].mean(axis=1))

@@ -5,7 +5,7 @@ import pytest
 
 from nocistation.engine.decisions import decide
 from nocistation.engine.importing.session import import_recording
-from nocistation.model.decisions import ChannelMarked, PeakMarked
+from nocistation.model.decisions import ChannelMarked, PeakMarked, SegmentMarked, TrialKept
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Map
 from nocistation.model.recipe import Recipe, RecipeOptions
@@ -84,11 +84,13 @@ def test_the_operators_decisions_stand(path, tmp_path):
     path = shutil.copy(path, tmp_path / "s.sqlite")
     decide(path, PeakMarked("Pain 4", "Pain", 330, moved=True), "OP", store=False)
     decide(path, PeakMarked("Pain 5", "Pain", 305, channel="Fz"), "OP", store=False)
+    decide(path, PeakMarked("Pain 6", "Pain", 305, channel="Pz"), "OP", store=False)
     decide(path, ChannelMarked("Pz", True), "OP", store=False)
     found = analyse(path, "difference", waves=WAVES, clear="8 µV")
     peaks = {name: list(each["peak"].values())[1:] for name, each in found.values["waves"].items()}
     assert peaks["Pain 4"] == ["moved", "Cz", 330, pytest.approx(9 * np.exp(-0.5), abs=1e-3)]
     assert peaks["Pain 5"][:3] == ["confirmed", "Fz", 305]
+    assert peaks["Pain 6"][:2] == ["confirmed", "Cz"]
     assert peaks["P300 8"][0] == "no clear peak"
     assert found.measures["Pain"]["mean_latency_ms"] == 317.5
     assert found.measures["P300"]["mean_latency_ms"] is None
@@ -127,6 +129,11 @@ def test_a_filter_halves_its_cut_off_and_keeps_the_same_trials(tmp_path):
     assert found.measures["a − b"]["amplitude_uv"] == pytest.approx(10, abs=0.01)
     assert found.measures["a − b"]["amplitude_uv, unfiltered"] == pytest.approx(20, abs=0.01)
     assert found.recipe.band_hz == (0, 7)
+    decide(path, SegmentMarked(6, 7), "OP", store=False)
+    decide(path, TrialKept(2), "OP", store=False)
+    found = analyse(path, "difference", filters=[["0 Hz", "7 Hz"]])
+    assert found.values["waves"]["a − b"]["trials"] == [2, 3]
+    assert found.measures["a − b"]["amplitude_uv"] != pytest.approx(10, abs=0.01)
 
 
 def test_a_wave_that_the_session_lacks_does_not_cost_the_others(path):
