@@ -62,7 +62,8 @@ def response(material: Material, name: str, train_hz: float, window_ms: Span) ->
         train_hz,
         rate_hz / samples,
         _spectrum(during, cycles),
-        _spectrum(control, cycles) if len(control) else None,
+        # The average of far fewer epochs is so much noisier that it controls nothing.
+        _spectrum(control, cycles) if 2 * len(control) >= len(during) else None,
         _cycle(material, during, train_hz, window_ms),
         during.recipe,
     )

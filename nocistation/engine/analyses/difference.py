@@ -7,6 +7,7 @@ from typing import Any
 
 from nocistation.engine.analyses._difference_maps import peak_maps
 from nocistation.engine.analyses._difference_options import Options as Options
+from nocistation.engine.analyses._difference_options import Wave
 from nocistation.engine.analyses._difference_peaks import Difference, Score, Scorer
 from nocistation.engine.analyses._difference_waves import bands, differences
 from nocistation.engine.analyses.material import Material
@@ -30,15 +31,21 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         difference = versions[shown]
         wave = difference.wave
         window = wave.window or options.window or material.recipe.window_ms
-        scores = _scores(material, options, scorer, versions, window)
+        scores: dict[str, Score] = {}
+        for band, version in versions.items():
+            under = "" if band == shown else f", {_band(band)}"
+            ways = {
+                way: scorer.score(version, wave.component + way + under, span, only)
+                for way, (span, only) in _ways(material, options, wave, window).items()
+            }
+            scores |= {way + under: score for way, score in ways.items()}
+            others.append((wave.flagged, _band(band), ways))
         peak = scores[""]
         for where, score in scores.items():
             measures[wave.label] |= score.measures(where)
             if "latencies" not in wave.omit_from:
                 latency = score.measures()["latency_ms"]
                 latencies[wave.component, where] += [] if latency is None else [latency]
-            if where:
-                others.append((wave.flagged, where.strip(" ,"), *_cells(score)))
         peaks.append((difference, peak))
         rows.append((wave.flagged, "{} − {}".format(*difference.trials), *_cells(peak)))
         figures.append(_curves(material, difference, peak))
@@ -56,8 +63,8 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
             measures[component][f"mean_latency_ms{where}"] = fmean(found) if found else None
     maps = peak_maps(material, options, peaks)
     tables = [Listing("", _COLUMNS, rows), *maps.tables]
-    if others:
-        tables.append(Listing("Scored otherwise", ("Wave", "How", *_COLUMNS[2:]), others))
+    if any(each["other_peaks"] for each in waves.values()):
+        tables.append(_every_way(others))
     return Findings(
         values={"times_ms": made[0][shown].epochs.times_ms, "waves": waves, **maps.values},
         measures={**measures, **maps.measures},
@@ -68,27 +75,31 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     )
 
 
-def _scores(
-    material: Material,
-    options: Options,
-    scorer: Scorer,
-    versions: dict[Span, Difference],
-    window: Span,
-) -> dict[str, Score]:
-    """By what follows the component's name: '' for the peak that is shown, or ' at Cz, 0–15 Hz'."""
-    scores = {}
-    for number, (band, difference) in enumerate(versions.items()):
-        component = difference.wave.component
-        ways: dict[str, tuple[Span, str | None]] = {"": (window, None)}
-        for shared in options.shared:
-            if component in shared.components:
-                ways[" in {:g}–{:g} ms".format(*shared.window)] = shared.window, None
-        for channel in map(material.channel, options.also_at):
-            ways[f" at {channel}"] = window, channel
-        for way, (span, only) in ways.items():
-            where = way + (f", {_band(band)}" if number else "")
-            scores[where] = scorer.score(difference, component + where, span, only)
-    return scores
+def _ways(
+    material: Material, options: Options, wave: Wave, window: Span
+) -> dict[str, tuple[Span, str | None]]:
+    """A window, and perhaps one channel, by what follows the component in the peak's name."""
+    ways: dict[str, tuple[Span, str | None]] = {"": (window, None)}
+    for shared in options.shared:
+        if wave.component in shared.components:
+            ways[" in {:g}–{:g} ms".format(*shared.window)] = shared.window, None
+    for channel in map(material.channel, options.also_at):
+        ways[f" at {channel}"] = window, channel
+    return ways
+
+
+def _every_way(scored: list[tuple[str, str, dict[str, Score]]]) -> Listing:
+    ways = sorted({way: 0 for *_, scores in scored for way in scores}, key=lambda way: way[:3])
+
+    def cell(score: Score | None) -> Cell:
+        if score is None or not score.clear:
+            return "none" if score else None
+        decided = "" if score.status == "found" else "*"
+        return f"{score.latency_ms:.0f}/{score.amplitude_uv:.1f}{decided}"
+
+    columns = ["Wave", "Filter", *(way[4:].removesuffix(" ms") or "Anywhere" for way in ways)]
+    rows = [(wave, band, *(cell(scores.get(way)) for way in ways)) for wave, band, scores in scored]
+    return Listing("Peaks in ms/µV, by channel and shared window (* the operator's)", columns, rows)
 
 
 def _band(band: Span) -> str:

@@ -33,18 +33,20 @@ class Options(Table):
     conditions: tuple[Name, ...] = Field((), description="all that have a rate, unless named")
     rate: Hertz | None = Field(None, description="the trains' own, unless given")
     rates: dict[Name, Hertz] = Field({}, description="by condition")
-    window: Times = Field((0, 2000), description="the control is as long, and ends at the onset")
+    window: Times | None = Field(None, description="the recipe's if 1 s or more, else 0–2 s")
     without: tuple[Name, ...] = Field((), description="channels to leave out of maps")
     dipole: Flag = Field(False, description="fit one to the map of each negative peak")
 
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
-    rates, cautions = _rates(material, options)
+    start, end = material.recipe.window_ms
+    window = options.window or ((start, end) if end - start >= 1000 else (0, 2000))
+    rates, cautions = _rates(material, options, window[1] / 1000)
     responses: dict[str, Response] = {}
     for done, (name, rate) in enumerate(rates.items()):
         progress(done / (len(rates) + 1))
         try:
-            responses[name] = response(material, name, rate, options.window)
+            responses[name] = response(material, name, rate, window)
         except NocistationError as error:
             if done == len(rates) - 1 and not responses:
                 raise
@@ -76,7 +78,9 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     )
 
 
-def _rates(material: Material, options: Options) -> tuple[dict[str, float], list[str]]:
+def _rates(
+    material: Material, options: Options, end_s: float
+) -> tuple[dict[str, float], list[str]]:
     given = {material.condition(name): rate for name, rate in options.rates.items()}
     rates, cautions = {}, []
     for name in material.chosen(options.conditions):
@@ -91,7 +95,7 @@ def _rates(material: Material, options: Options) -> tuple[dict[str, float], list
         elif options.conditions:
             raise NocistationError(f"{name} has no trains of a known rate; give it as `rate`")
         shortest = min((t.length_s for t in trials if t.length_s and t.rate_hz), default=None)
-        if shortest and name in rates and options.window[1] / 1000 > shortest + 1 / rates[name]:
+        if shortest and name in rates and end_s > shortest + 1 / rates[name]:
             cautions.append(f"The window outlasts the {shortest:.3g} s trains of {name}.")
     if not rates:
         raise NocistationError("no condition has trains of a known rate; give one as `rate`")
@@ -133,7 +137,7 @@ def _cautions(material: Material, responses: Mapping[str, Response], row: int) -
         "One train cannot be tested, so the latency and maps may be those of noise": [
             name for name, found in responses.items() if found.during.trials == 1
         ],
-        "There is no control, for want of clean, stimulus-free EEG before the trains": [
+        "There is no control, for want of clean, stimulus-free EEG before most trains": [
             name for name, found in responses.items() if found.control is None
         ],
         "The recipe's filter takes away part of the power at the rate": [

@@ -55,9 +55,9 @@ def test_latency_map_and_dipole_are_those_put_in(found):
 
 @pytest.fixture(scope="module")
 def close_trains(tmp_path_factory):
-    times = np.arange(12 * RATE) / RATE
-    wave = sum(train(times, onset, 40, hz=7.3) for onset in (1, 4, 7))
-    trials = [(onset, "a") for onset in (1, 4, 7)]
+    times = np.arange(14 * RATE) / RATE
+    wave = sum(train(times, onset, 40, hz=7.3) for onset in (3, 6, 9))
+    trials = [(onset, "a") for onset in (3, 6, 9)]
     path = tmp_path_factory.mktemp("close") / "s.sqlite"
     return write_session(path, wave, trials, recipe=Recipe(band_hz=(0, 0)))
 
