@@ -171,8 +171,12 @@ def _figure(width: int, height: int, smallest: tuple[int, int] = _SMALLEST) -> A
 
 
 def _axis(figure: Any, axis: str, low: float, high: float, most: int, unit: str) -> Any:
-    """Ticks at round numbers. The unit goes on the one nearest the axis's end."""
     high = high if high > low else low + 1
+    return figure.ruler(axis).lim(low, high).ticks(*round_ticks(low, high, most, unit))
+
+
+def round_ticks(low: float, high: float, most: int, unit: str) -> tuple[list[float], list[str]]:
+    """Ticks at round numbers, and their labels. The unit goes on zero, or else on the last."""
     rough = (high - low) / max(most, 2)
     power = 10 ** math.floor(math.log10(rough))
     quarters = (2.5,) if power != 1 else ()
@@ -185,7 +189,7 @@ def _axis(figure: Any, axis: str, low: float, high: float, most: int, unit: str)
     if labels and unit:
         named = labels.index("0") if "0" in labels else -1
         labels[named] += f" {unit}"
-    return figure.ruler(axis).lim(low, high).ticks(ticks, labels)
+    return ticks, labels
 
 
 def _dots(colour: str) -> Any:

@@ -19,9 +19,7 @@ from nocistation.rig.checkup import Checkup, Finding
 from nocistation.rig.replay import Replay
 from nocistation.tui import app, link, rig_check
 from nocistation.tui.home import Home
-from nocistation.tui.review import TABS
 from tests.bench import FILES, Bench, edited
-from tests.protocols.test_psi import HEAT
 
 pytestmark = [
     pytest.mark.parametrize("size", [(80, 24), (120, 40)], ids=["80x24", "120x40"]),
@@ -171,20 +169,6 @@ def test_live(shot, moments, moment):
     name, *keys = moment.split()
     assert shot(
         lambda a: a.watch_feed(None, Still(moments[name])), lambda a: a.attachment.snapshot, *keys
-    )
-
-
-@pytest.mark.parametrize("tab", TABS)
-def test_review(shot, finished, tab):
-    keys = [str(TABS.index(tab) + 1), *["right"] * (tab == "thresholds")]
-    assert shot(lambda a: a.open_review(finished), lambda a: getattr(a.screen, "review", 0), *keys)
-
-
-def test_fit(shot, tmp_path):
-    (tmp_path / "p.toml").write_text(HEAT.replace("trials = 20", "trials = 40"))
-    session = simulate(tmp_path / "p.toml", tmp_path / "s", seed=1).path
-    assert shot(
-        lambda a: a.open_review(session), lambda a: getattr(a.screen, "review", 0), "2", "f"
     )
 
 

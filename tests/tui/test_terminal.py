@@ -88,7 +88,8 @@ def test_a_whole_session_from_the_home_screen_to_review():
             rate(trial, next(script[found[2]]))
         terminal.type("f")
         terminal.at("Press y", "y")
-        terminal.at("P07 · clinical-lep · completed", "7")
+        terminal.at("Review.*P07", "1")
+        terminal.at("P07 · clinical-lep · completed", "8")
         terminal.at("opened by nocistation", "q")
         terminal.at("completed +P07", "q")
         assert terminal.process.wait(20) == 0
