@@ -171,7 +171,7 @@ def _figure(width: int, height: int, smallest: tuple[int, int] = _SMALLEST) -> A
 
 
 def _axis(figure: Any, axis: str, low: float, high: float, most: int, unit: str) -> Any:
-    high = high if high > low else low + 1
+    high = high if high > low else low + max(1, abs(low) / 1000)
     return figure.ruler(axis).lim(low, high).ticks(*round_ticks(low, high, most, unit))
 
 

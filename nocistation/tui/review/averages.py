@@ -14,6 +14,7 @@ from nocistation.engine import scoring
 from nocistation.engine.review import Review
 from nocistation.model.results import Average
 from nocistation.tui import tables
+from nocistation.tui.figure_scales import terminal_colours
 from nocistation.tui.review.scorer import Beside, Scorer
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, turned
 
@@ -88,10 +89,11 @@ class AveragesTab(Tab):
     def _beside(self, review: Review, average: Average) -> tuple[list[Beside], str]:
         name, names = average.condition, list(review.averages)
         if self._overlay == "conditions":
+            dots = not terminal_colours()
             return [
-                Beside(other, self._sheet(review, other).channels_uv, ink, _letter(names, other))
-                for other, ink in zip(names, cycle(_INKS))
-                if other != name and review.averages[other].accepted
+                Beside(each, self._sheet(review, each).channels_uv, ink, _letter(names, each), dots)
+                for each, ink in zip(names, cycle(_INKS))
+                if each != name and review.averages[each].accepted
             ], "conditions by letter · "
         if self._overlay == "nothing":
             return [], ""

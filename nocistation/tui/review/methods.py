@@ -43,7 +43,7 @@ class MethodsTab(Tab):
         self._found: Findings | None = None
         self._sheets: list[scoring.Sheet] = []
         self._list, self._options = Rows(id="offers"), Rows(id="options")
-        self._plot, self._text, self._scorer = Pane(id="figure"), Reading(), Scorer(self.sitting)
+        self._plot, self._text, self._scorer = Pane(), Reading(), Scorer(self.sitting)
         with Horizontal():
             yield self._list
             yield self._options
@@ -139,6 +139,7 @@ class MethodsTab(Tab):
         self._text.display = (
             not scoring_peaks and found is not None and (view != "figure" or not found.figures)
         )
+        self._text.set_class(self._plot.display, "beneath")
 
     def _draw_lists(self, chosen: Offer) -> None:
         done = [self._finished.get((self.sitting.basis, offer)) for offer in self._offers]

@@ -180,7 +180,7 @@ class Scorer(Vertical):
             parts.append(plain(offer, "yellow"))
         lettered = sorted((wave for wave in drawn if wave.letter), key=lambda wave: wave.letter)
         key = [
-            plain(f"{wave.letter} {wave.name} {uv(wave, at):.1f}", wave.style) for wave in lettered
+            plain(f"{wave.letter} {wave.name}: {uv(wave, at):.1f}", wave.style) for wave in lettered
         ]
         lines = [Text(" · ").join(parts), *([Text("  ").join(key)] if key else [])]
         return Text("\n").join(lines)
