@@ -16,6 +16,7 @@ from nocistation.model.errors import NocistationError
 from nocistation.protocols.course import Course
 from nocistation.protocols.protocol import parse_protocol
 from nocistation.protocols.requests import Done
+from nocistation.protocols.scales import BUILT_IN_SCALES
 
 _STAIRCASE = 'method = "staircase"\nstep = ["0.5 J", "0.25 J"]\nreversals = '
 _PSI = 'method = "psi"\nfloor = "1 J"\nstep = "0.25 J"\nmax_rise = "0.5 J"\ntrials = '
@@ -24,10 +25,11 @@ METHODS = {
     "Limits, 3 series": 'method = "limits"\nstep = "0.25 J"\nseries = 3',
     "Staircase, 5 reversals": f"{_STAIRCASE}5",
     "Staircase, 11 reversals": f"{_STAIRCASE}11",
-    "Two staircases, 5 each": f'{_STAIRCASE}5\nsecond_start = "2 J"',
+    "Two staircases, 5 each": f'{_STAIRCASE}5\ninterleaved = [{{ start = "2 J" }}]',
     "Psi, 10 trials": f"{_PSI}10",
     "Psi, 30 trials": f"{_PSI}30",
 }
+_PAINFUL = BUILT_IN_SCALES["painful"].asked("painful")
 _PROTOCOL = """
 name = "search"
 stimulus = { modality = "laser", duration = "4 ms", interval = "6 s", site = "hand" }
@@ -53,17 +55,20 @@ def measure(keys: str, participants: int) -> dict[str, float | None]:
             [],
         )
         course.apply(log.StepFinished(0, "Checklist"))
+        felt_pain = 0
         while not isinstance(request := course.request(), Done):
-            trial = len(answers) + 1
-            participant.receive(request.stimulus, 0)
-            course.apply(log.Intent(trial, "", request.stimulus, step=1))
+            trial, stimulus = len(course.trials) + 1, request.stimulus
+            course.apply(log.Intent(trial, "", stimulus, step=1, name=request.name))
             course.apply(log.Outcome(trial, "delivered"))
-            yes = participant.answer(course.trial_question()) == "y"
-            course.apply(log.Answer("painful", "", "yes_no", float(yes), trial))
-            answers.append((request.stimulus.intensity, yes))
+            participant.receive(stimulus, 0)
+            question = course.trial_question().question
+            answer = question.read(participant.answer(question))
+            course.apply(answer)
+            answers.append((stimulus.intensity, answer.response == "yes"))
+            felt_pain += participant.answer(_PAINFUL) == "y"
         stimuli.append(len(answers))
-        painful.append(sum(yes for _, yes in answers))
-        truth, found = participant.threshold("laser", "hand", "pain"), request.threshold
+        painful.append(felt_pain)
+        truth, found = participant.threshold("laser", "hand", "pain"), request.thresholds[0]
         if found.value is not None:
             errors.append(found.value - truth)
             if interval := found.interval or _fitted_interval(answers):

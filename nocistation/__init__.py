@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from nocistation.api.protocols import check_protocol, list_protocols, protocol_text
+    from nocistation.api.protocols import check_protocol, list_protocols, make_key, protocol_text
     from nocistation.api.rigs import check_rig
     from nocistation.api.screens import demo, replay, workstation
     from nocistation.api.session import Session, open_session
@@ -23,6 +23,7 @@ __all__ = [
     "demo",
     "import_recording",
     "list_protocols",
+    "make_key",
     "open_session",
     "protocol_text",
     "replay",

@@ -105,6 +105,16 @@ def attach(session: Path, operator: str | None) -> None:
     _run(lambda app: app.watch_feed(session, feed), who)
 
 
+def display(session: Path) -> None:
+    from nocistation.rig.client import Connection
+    from nocistation.tui.display import ParticipantsScreen
+
+    if not places.is_running(session):
+        raise NocistationError(f"{session} is not running; start it with run, or attach to it")
+    terminal.require("the operator can type the answers without it")
+    terminal.run(ParticipantsScreen(Connection(session)))
+
+
 def _home(folder: Path, demo_speed: float | None) -> None:
     from nocistation.tui.home import Home
 

@@ -79,6 +79,13 @@ class Session:
         with read(self.path) as reader:
             return [asdict(trial) for trial in reader.trials()]
 
+    def answers(self) -> list[dict[str, Any]]:
+        """The rows of the `answers` view: each question's latest answer, of a trial or not."""
+        from nocistation.engine.store.reader import read
+
+        with read(self.path) as reader:
+            return reader.answers()
+
     def average(
         self, condition: str | None = None, **recipe: Unpack[RecipeArguments]
     ) -> dict[str, Any]:
@@ -132,6 +139,21 @@ class Session:
         from nocistation.api.screens import attach
 
         attach(self.path, operator)
+
+    def display(self) -> None:
+        """The participant's screen, for a session that is running."""
+        from nocistation.api.screens import display
+
+        display(self.path)
+
+    def unblind(
+        self, why: str, key: Location | None = None, operator: str | None = None
+    ) -> dict[str, str]:
+        """Each code's arm. It is logged, and cannot be undone."""
+        from nocistation.engine.blinding import unblind
+        from nocistation.rig.lifetime import login_name
+
+        return unblind(self.path, None if key is None else Path(key), operator or login_name(), why)
 
     def review(self) -> None:
         """The review screens."""

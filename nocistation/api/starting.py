@@ -24,6 +24,7 @@ def start(
     speed: float = 1,
     autopilot: bool = False,
     rehearse: bool = False,
+    key: Location | None = None,
 ) -> Session:
     """Start a rig process, disarmed. Nothing fires until a terminal is attached and arms it."""
     from nocistation.rig import launch, preflight
@@ -34,7 +35,7 @@ def start(
     header = launch.new_header(parsed, devices, person, who, seed, speed, autopilot)
     if out is None:
         out = places.new_session_path(places.sessions_folder(), person.code, parsed.name)
-    launch.start(parsed, devices, header, Path(out))
+    launch.start(parsed, devices, header, Path(out), None if key is None else Path(key))
     return Session(Path(out))
 
 
@@ -45,13 +46,22 @@ def simulate(
     seed: int | None = None,
     person: Location = "typical",
     participant: str = "SIM",
+    key: Location | None = None,
     progress: Progress = unwatched,
 ) -> Session:
     """A whole session on the virtual rig and clock. One seed gives one trial table."""
     from nocistation.rig import simulation
 
     code = Participant(participant)
-    simulation.simulate(fspath(protocol), Path(out), code, seed, fspath(person), progress)
+    simulation.simulate(
+        fspath(protocol),
+        Path(out),
+        code,
+        seed,
+        fspath(person),
+        progress,
+        None if key is None else Path(key),
+    )
     return Session(Path(out))
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nocistation.cli import analyzing, making, protocols, reading, rigs, running
+from nocistation.cli import analyzing, blinding, making, protocols, reading, rigs, running
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable_lines
 
@@ -16,14 +16,18 @@ app.command()(running.demo)
 app.command()(running.run)
 app.command()(running.attach)
 app.command()(running.stop)
+app.command()(running.display)
 app.command()(making.simulate)
 app.command("import")(making.import_)
 app.command()(reading.replay)
 app.command()(reading.review)
 app.command()(reading.summary)
 app.command()(reading.trials)
+app.command()(reading.answers)
 app.command()(reading.average)
 app.command()(analyzing.analyze)
+app.command()(blinding.key)
+app.command()(blinding.unblind)
 
 _protocols = typer.Typer(help="List, show and check protocols.")
 _protocols.command("list")(protocols.list_)

@@ -18,6 +18,7 @@ def simulate(
         str, Option(metavar="NAME|FILE", help="typical, neuropathy, restless or insensitive.")
     ] = "typical",
     participant: Annotated[str, Option(metavar="ID", help="The code to store.")] = "SIM",
+    key: options.Key = None,
 ) -> None:
     """Run a whole session on the virtual rig and clock.
 
@@ -27,7 +28,13 @@ def simulate(
 
     with output.progress_bar("Simulating") as progress:
         starting.simulate(
-            protocol, out, seed=seed, person=person, participant=participant, progress=progress
+            protocol,
+            out,
+            seed=seed,
+            person=person,
+            participant=participant,
+            key=key,
+            progress=progress,
         )
     output.print_summary(out)
 

@@ -11,5 +11,9 @@ RigName = Annotated[str, Option("--rig", metavar="RIG", help="A rig file, or 'vi
 Out = Annotated[Path, Option("--out", metavar="SESSION", help="The session file to make.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Fixes every random draw.")]
 Operator = Annotated[str | None, Option(metavar="NAME", help="For the log; else your login.")]
+Key = Annotated[
+    Path | None,
+    Option("--key", metavar="KEY", help="A blinded study's key file; else one beside the session."),
+]
 Rehearse = Annotated[bool, Option("--rehearse", help="Use emulators; open no real port.")]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]

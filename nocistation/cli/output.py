@@ -1,15 +1,16 @@
 """Results go to stdout; progress and mistakes go to stderr."""
 
+import csv
 import json
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nocistation.model.progress import Progress, unwatched
-from nocistation.model.text import printable, printable_lines
+from nocistation.model.text import printable, printable_lines, spreadsheet_cell
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -30,6 +31,14 @@ def say(text: str) -> None:
 
 def print_json(value: object) -> None:
     print(json.dumps(value, allow_nan=False))
+
+
+def print_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(
+        [spreadsheet_cell(printable(c)) if isinstance(c, str) else c for c in row] for row in rows
+    )
 
 
 def quoted(path: Path) -> str:

@@ -36,7 +36,7 @@ def check(
     if as_json:
         output.print_json(check_protocol(protocol, rig))
         return
-    plan = preflight.plan(*preflight.load(protocol, rig))
+    plan = preflight.check(*preflight.load(protocol, rig))
     verdict = tables.plain(f"{plan.protocol} can be run on the rig '{plan.rig}'.", "bold")
     console = output.console()
     console.print(verdict, *([tables.SIMULATED] if plan.simulated else []))

@@ -1,7 +1,5 @@
 """The commands that show a session, and never change it."""
 
-import csv
-import sys
 from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +9,6 @@ from typer import Argument, Option
 from nocistation.api.session import RecipeArguments, average_json, open_session, recipe_options
 from nocistation.cli import options, output
 from nocistation.cli.recipe import with_recipe
-from nocistation.model.text import printable, spreadsheet_cell
 
 _CHART = (100, 18)
 
@@ -40,17 +37,34 @@ def trials(
     with read(session) as reader:
         rows, simulated = reader.trials(), reader.header.simulated
     if as_csv:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(TRIAL_COLUMNS)
-        writer.writerows(
-            [spreadsheet_cell(printable(c)) if isinstance(c, str) else c for c in astuple(row)]
-            for row in rows
-        )
+        output.print_csv(TRIAL_COLUMNS, map(astuple, rows))
         return
     from nocistation.tui import tables
 
     table = tables.table(tables.TRIAL_HEADINGS, map(tables.trial_cells, rows))
     output.console().print(*([tables.SIMULATED] if simulated else []), table)
+
+
+def answers(
+    session: options.SessionFile,
+    as_csv: Annotated[bool, Option("--csv", help="Print the whole answers view as CSV.")] = False,
+) -> None:
+    """One row an answer: every rating, word list, time and measurement.
+
+    Example: nocistation answers sim.sqlite --csv > answers.csv
+    """
+    from nocistation.engine.store.reader import ANSWER_COLUMNS, read
+    from nocistation.model.log import Answer, standing_answers
+
+    with read(session) as reader:
+        rows, given, header = reader.answers(), reader.entries(Answer), reader.header
+    if as_csv:
+        output.print_csv(ANSWER_COLUMNS, (row.values() for row in rows))
+        return
+    from nocistation.tui import tables
+
+    table = tables.answers_table(standing_answers(given))
+    output.console().print(*([tables.SIMULATED] if header.simulated else []), table)
 
 
 @with_recipe

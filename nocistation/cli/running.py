@@ -62,6 +62,7 @@ def run(
         bool, Option("--autopilot", help="Virtual rig: a virtual operator.")
     ] = False,
     rehearse: options.Rehearse = False,
+    key: options.Key = None,
 ) -> None:
     """Start a session.
 
@@ -71,7 +72,8 @@ def run(
     from nocistation.rig import preflight
     from nocistation.tui import terminal
 
-    preflight.plan(*preflight.load(protocol, rig, rehearse))  # a mistake in the files comes first
+    if not terminal.present():  # a mistake in the files comes first
+        preflight.plan(*preflight.load(protocol, rig, rehearse))
     terminal.require("simulate runs a whole virtual session without one")
     session = start(
         protocol,
@@ -86,6 +88,7 @@ def run(
         speed=speed,
         autopilot=autopilot,
         rehearse=rehearse,
+        key=key,
     )
     session.attach(operator)
     output.say(f"The session is in {output.quoted(session.path)}")
@@ -101,6 +104,16 @@ def attach(session: _Which = None, operator: options.Operator = None) -> None:
 
     screens.attach(session or _the_open_session("attach to"), operator)
     _mention_open_sessions()
+
+
+def display(session: _Which = None) -> None:
+    """The participant's screen, for a second terminal. Ctrl-Q leaves it.
+
+    Example: nocistation display
+    """
+    from nocistation.api import screens
+
+    screens.display(session or _the_open_session("show"))
 
 
 def stop(

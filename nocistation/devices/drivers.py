@@ -10,7 +10,7 @@ from pydantic import Field
 from nocistation.devices.emulation import Emulator
 from nocistation.devices.interfaces import Amplifier, Buttons, Stimulator, Trigger
 from nocistation.devices.room import Room
-from nocistation.model.documents import Name, Seconds, Table, in_unit
+from nocistation.model.documents import Name, Number, Seconds, Table, in_unit
 from nocistation.model.errors import NocistationError
 from nocistation.model.stimulus import Capabilities, Stimulus
 
@@ -73,6 +73,7 @@ class AmplifierDriver(Driver):
     """The rig applies these keys itself, in the same way for every amplifier."""
 
     delay: Annotated[float, in_unit("s", signed=True), Field(ge=-1, le=1)] = 0
+    gain: Annotated[Number, Field(gt=0, le=1e7)] = 1
     trigger_within: Annotated[Seconds, Field(le=5)] = 0.25
     triggers: tuple[Name, ...] = ()
     response_markers: tuple[Name, ...] = ()

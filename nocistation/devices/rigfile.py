@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,11 @@ from nocistation.devices.drivers import (
     StimulatorDriver,
     TriggerDriver,
 )
+from nocistation.devices.virtual.fitting import rig_text
 from nocistation.model.documents import Document, Flag, Name, Table, read_document
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.limits import Limits
+from nocistation.model.needs import Needs
 from nocistation.model.stimulus import Capabilities, Modality
 
 VIRTUAL = "virtual"
@@ -77,15 +78,22 @@ class Rig:
         return [caution for caution in found if caution]
 
     @property
+    def has_button(self) -> bool:
+        """For the participant's responses."""
+        on_a_line = self.amplifier is not None and bool(self.amplifier.response_markers)
+        return self.buttons is not None or self.device.button or on_a_line
+
+    @property
     def wholly_virtual(self) -> bool:
         return all(driver.virtual for driver in self.drivers)
 
 
-def find_rig(name_or_path: str | Path, modality: Modality) -> Document:
-    """The built-in virtual rig has whichever stimulator the protocol needs."""
+def find_rig(name_or_path: str | Path, needs: Needs | Modality) -> Document:
+    """The built-in virtual rig has whatever the protocol needs."""
     if str(name_or_path) == VIRTUAL:
-        file = files("nocistation.devices.virtual").joinpath("rigs", f"{modality}.toml")
-        return Document("the virtual rig", file.read_text("utf-8"))
+        return Document(
+            "the virtual rig", rig_text(Needs(needs) if isinstance(needs, str) else needs)
+        )
     path = Path(name_or_path).expanduser()
     if not path.exists():
         raise NocistationError(
@@ -136,8 +144,10 @@ def _mistakes(rig: Rig) -> Iterator[str]:
 
 
 def required_limits(device: Capabilities) -> list[str]:
-    """Without `max_train`, the rig gives no trains."""
-    others = {"max_train", *_OWN_LIMIT.values()} - {_OWN_LIMIT.get(device.modality)}
+    """Without the optional ones, the rig gives no trains, no cold, and no ramp past a step."""
+    others = {"max_train", "max_ramp", "min_temperature", *_OWN_LIMIT.values()} - {
+        _OWN_LIMIT.get(device.modality)
+    }
     return [key for key in Limits.model_fields if key not in others]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from nocistation.devices.clock import Clock
 from nocistation.devices.virtual.participant import VirtualParticipant
 from nocistation.devices.virtual.person import Person
-from nocistation.model.stimulus import Stimulus
+from nocistation.model.stimulus import Capabilities, Stimulus
 
 
 class Room:
@@ -22,13 +22,15 @@ class Room:
         seed: int = 0,
         person: Person | None = None,
         past: Sequence[Stimulus] = (),
+        device: Capabilities | None = None,
     ) -> None:
         self.clock = clock
         self.seed = seed
         self.past = past
         self.person = person or Person()
-        self.participant = VirtualParticipant(self.person, seed, past)
+        self.participant = VirtualParticipant(self.person, seed, past, device)
         self.marker_line: deque[tuple[float, str]] = deque(maxlen=1024)
+        self.arms: dict[str, str] = {}  # behind the codes; only a simulation is ever told
         self.aimed: Stimulus | None = None  # the rig sets it: a wire does not carry the site
 
     def mark(self, code: int | str) -> None:

@@ -2,32 +2,46 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import PrivateAttr, model_validator
 
 from nocistation.devices.drivers import StimulatorDriver
 from nocistation.devices.interfaces import NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.room import Room
-from nocistation.model.documents import in_unit
+from nocistation.model.documents import Count, Name, in_unit
 from nocistation.model.quantities import show
 from nocistation.model.stimulus import Capabilities, Modality, Stimulus
 
 
 class ByHandDriver(StimulatorDriver):
-    """Pinpricks and lances. `forces` are those of the instruments on the table."""
+    """Pinpricks and lances. `forces` are those of the calibrated ones on the table.
 
-    forces: tuple[Annotated[float, in_unit("mN")], ...] = Field(min_length=1)
+    `instruments` have no force to state. Each has the most times it may be used at one site.
+    """
+
+    forces: tuple[Annotated[float, in_unit("mN")], ...] = ()
+    instruments: dict[Name, Count] = {}  # noqa: RUF012 (pydantic copies it)
     timed_by: Literal["trigger", "key"]
     _rehearsed: bool = PrivateAttr(default=False)
 
+    @model_validator(mode="after")
+    def _has_something_to_give(self) -> Self:
+        if not (self.forces or self.instruments):
+            raise ValueError("give forces, instruments, or both")
+        return self
+
     def capabilities(self) -> Capabilities:
-        lowest, highest = min(self.forces), max(self.forces)
-        return Capabilities("mechanical", lowest, highest, 0.01, 0.001, 600, by_hand=self.timed_by)
+        lowest, highest = min(self.forces, default=0), max(self.forces, default=0)
+        device = Capabilities(
+            "mechanical", lowest, highest, 0.01, 0.001, 600, by_hand=self.timed_by
+        )
+        return replace(device, instruments=self.instruments)
 
     def objections(self, stimulus: Stimulus) -> Iterator[str]:
-        yield from super().objections(stimulus)
-        if stimulus.intensity not in self.forces:
+        yield from super().objections(replace(stimulus, until_button=False))
+        if stimulus.intensity not in self.forces and not stimulus.instrument:
             forces = ", ".join(show(force, "mN") for force in self.forces)
             yield f"no instrument gives {show(stimulus.intensity, 'mN')}; there are {forces}"
 
@@ -85,7 +99,8 @@ class Unwired:
             raise NotDeliveredError("no stimulus was announced")
         if self._room is not None:
             self._room.stimulated()
-            self._room.mark(stimulus.code)
+            if not stimulus.timed_by_key:
+                self._room.mark(stimulus.code)
 
     def abort(self) -> None:
         self._loaded = None

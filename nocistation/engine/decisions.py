@@ -66,6 +66,13 @@ def undo(path: Path, who: str, progress: Progress = unwatched, *, store: bool = 
     return last
 
 
+def append_when_closed(path: Path, entry: Entry, who: str) -> None:
+    """For what is no review decision, and so cannot be undone."""
+    with _reviewing(path) as (reader, writer):
+        _append(reader, writer, [entry], who)
+        _store(writer, unwatched)
+
+
 def refresh(path: Path, progress: Progress = unwatched) -> None:
     """Store the averages that decisions have made stale, so that `summary` is quick again."""
     with _reviewing(path) as (_, writer):

@@ -37,6 +37,13 @@ class Follower:
             if average != last:
                 yield average
 
+    def average(self, condition: str) -> Average | None:
+        """As the file stands now, for a caller that has no other process to follow it."""
+        trials = [trial for trial in self._reader.trials() if trial.condition == condition]
+        if condition not in self._running:
+            self._running[condition] = RunningAverage(condition, self._cutter)
+        return self._running[condition].update(self._reader, trials, self._reader.segments(), True)
+
     def traces(self, segment: Segment) -> Traces | None:
         """The end of the segment, unless it has been shown already or is too short to judge."""
         montage = self._cutter.montage

@@ -1,6 +1,6 @@
 """A session at a glance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
@@ -44,6 +44,9 @@ class Summary:
     conditions: dict[str, Condition]
     trials: list[Trial]
     warnings: list[str]
+    answers: list[log.Answer]  # those of a step: measurements and questionnaires
+    treatments: list[log.Treated]
+    arms: dict[str, str] | None  # by code, once it is unblinded
 
     def as_json(self) -> dict[str, Any]:
         header, montage = self.header, self.montage
@@ -53,6 +56,8 @@ class Summary:
             "sex": header.participant.sex,
             "height_cm": header.participant.height_cm,
             "operator": header.operator,
+            "species": header.species,
+            "blinding": header.key_id and {"key": header.key_id, "arms": self.arms},
             "protocol": header.protocol,
             "source": header.source,
             "seed": header.seed,
@@ -72,6 +77,10 @@ class Summary:
                     "interval": t.interval and list(t.interval),
                     "method": t.method,
                     "reason": t.reason,
+                    "fluence_mj_mm2": t.fluence_mj_mm2,
+                    "false_alarms": t.false_alarms
+                    and dict(zip(("yeses", "catch_trials"), t.false_alarms, strict=True)),
+                    "false_alarm_rate": t.false_alarm_rate,
                 }
                 for name, t in self.thresholds.items()
             },
@@ -87,6 +96,14 @@ class Summary:
                 }
                 for name, condition in self.conditions.items()
             },
+            "answers": [
+                {"step": a.label, "name": a.name, "value": a.value, "shown": a.shown}
+                for a in self.answers
+            ],
+            "treatments": [
+                {"name": t.name, "site": t.site, "dose": t.dose, "onset_s": t.onset_s}
+                for t in self.treatments
+            ],
             "warnings": self.warnings,
         }
 
@@ -98,6 +115,8 @@ def summarise(reader: Reader) -> Summary:
     reasons = [entry.reason for entry in reader.entries(log.StateChanged)]
     reasons += [entry.reason for entry in reader.entries(log.Ended)]
     samples = sum(segment.stop - segment.start for segment in reader.segments())
+    arms = next((entry.arms for entry in reader.entries(log.Unblinded)), None)
+    treated = reader.entries(log.Treated)
     return Summary(
         header=reader.header,
         status=status,
@@ -110,6 +129,9 @@ def summarise(reader: Reader) -> Summary:
             for name, group in by_condition(trials).items()
         },
         trials=trials,
+        answers=[a for a in log.standing_answers(reader.entries(log.Answer)) if a.step is not None],
+        treatments=[replace(t, name=(arms or {}).get(t.name, t.name)) for t in treated],
+        arms=arms,
         warnings=_warnings(reader, trials, averages),
     )
 

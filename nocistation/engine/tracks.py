@@ -1,5 +1,7 @@
 """A stored session's threshold searches, level by level."""
 
+from dataclasses import replace
+
 from nocistation.model import log
 from nocistation.model.events import Track
 from nocistation.model.results import Trial
@@ -10,7 +12,9 @@ def searches(trials: list[Trial], records: list[log.Record]) -> list[Track]:
 
     Interleaved staircases that find thresholds of their own are one track each.
     """
-    by_number = {trial.trial: trial for trial in trials}
+    answers = (record.entry for record in records if isinstance(record.entry, log.Answer))
+    ramped = {answer.trial: answer.level for answer in answers if answer.level is not None}
+    by_number = {t.trial: replace(t, intensity=ramped.get(t.trial, t.intensity)) for t in trials}
     runs: dict[tuple[int, int], list[Trial]] = {}
     results: dict[tuple[int, int], tuple[log.Threshold, ...]] = {}
     run_of: dict[int, int] = {}

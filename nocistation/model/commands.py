@@ -11,6 +11,11 @@ class Hello:
 
 
 @dataclass(frozen=True)
+class Display:
+    """From the participant's screen. It gets scenes alone, and can only answer and stop."""
+
+
+@dataclass(frozen=True)
 class Alive:
     """The terminal answered a probe, or, with `key`, a person pressed something."""
 
@@ -71,6 +76,7 @@ class Correct:
     trial: int
     typed: str
     why: str = ""
+    which: str = ""  # of the trial's answers, from 1, as typed
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,17 @@ class ReportAdverseEvent:
 
 
 @dataclass(frozen=True)
+class Tag:
+    label: str
+
+
+@dataclass(frozen=True)
+class LogDrug:
+    name: str
+    dose: str = ""
+
+
+@dataclass(frozen=True)
 class Skip:
     step: int
     why: str = ""
@@ -106,6 +123,7 @@ class Repeat:
 class SetIntensity:
     step: int
     typed: str
+    of: str = ""  # in a mixed block, the stimulus that it was typed for
 
 
 @dataclass(frozen=True)
@@ -121,6 +139,7 @@ class Finish:
 
 Command = (
     Hello
+    | Display
     | Alive
     | TakeControl
     | Stop
@@ -134,6 +153,8 @@ Command = (
     | Reject
     | AddNote
     | ReportAdverseEvent
+    | Tag
+    | LogDrug
     | Skip
     | Repeat
     | SetIntensity

@@ -1,6 +1,7 @@
 """The TOML files that people write: decoding them, and naming the place of every mistake."""
 
 import codecs
+import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -21,14 +22,20 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from nocistation.model.errors import NocistationError, choices
-from nocistation.model.quantities import parse_quantity
-from nocistation.model.stimulus import DOSE_UNIT, INTENSITY_UNIT, Modality
+from nocistation.model.quantities import down_to_grid, parse_quantity, show
+from nocistation.model.stimulus import DOSE_UNIT, INTENSITY_UNIT, Capabilities, Modality
 from nocistation.model.text import printable
 
 T = TypeVar("T", bound=BaseModel)
 
 LARGEST_FILE_BYTES = 1_000_000
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
+
+
+@dataclass(frozen=True)
+class Units:
+    modality: Modality | None
+    device: Capabilities | None
 
 
 @dataclass(frozen=True)
@@ -53,10 +60,11 @@ class Document:
         table: object,
         modality: Modality | None = None,
         within: tuple[str, ...] = (),
+        device: Capabilities | None = None,
     ) -> T:
-        """`table` as a `model`. Intensities and doses take their units from `modality`."""
+        """`table` as a `model`. `modality` gives levels their unit, and `device` their beam."""
         try:
-            return model.model_validate(table, context=modality)
+            return model.model_validate(table, context=Units(modality, device))
         except ValidationError as error:
             raise self.mistakes([_explain(e, table, within) for e in error.errors()]) from None
 
@@ -104,7 +112,7 @@ class Table(BaseModel):
     def _tell_unknown_keys_what_is_allowed(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        unknown = _UnknownKey(tuple(cls.model_fields))
+        unknown = _UnknownKey(tuple(field.alias or key for key, field in cls.model_fields.items()))
         return {key: value if key in unknown.allowed else unknown for key, value in table.items()}
 
 
@@ -159,13 +167,35 @@ def in_unit(unit: str | Mapping[Modality, str], *, signed: bool = False) -> Befo
     """Reads "500 mJ" as a number of `unit`, which may depend on the document's modality."""
 
     def convert(written: object, info: ValidationInfo) -> float:
-        modality: Any = info.context
-        value = parse_quantity(written, unit if isinstance(unit, str) else unit[modality])
+        units: Any = info.context
+        if unit is INTENSITY_UNIT and units.modality == "laser" and "/" in str(written):
+            value = _energy_j(written, units.device)
+        else:
+            value = parse_quantity(written, unit if isinstance(unit, str) else unit[units.modality])
         if value <= 0 and not signed:
             raise ValueError(f"'{written}' must be above zero")
         return value
 
     return BeforeValidator(convert)
+
+
+def _energy_j(written: object, device: Capabilities | None) -> float:
+    """A fluence on the device's beam, rounded towards zero onto its grid."""
+    fluence = parse_quantity(written, "mJ/mm²")
+    if device is None or device.beam_mm2 is None:
+        raise ValueError(f"'{written}' is a fluence, which needs a rig that states its beam")
+    energy_j = down_to_grid(abs(fluence) * device.beam_mm2 / 1000, device.grid)
+    if fluence and not energy_j:
+        beam, grid = show(device.beam_mm or 0, "mm"), show(device.grid, "J")
+        raise ValueError(f"'{written}' on a beam of {beam} is finer than the laser's step, {grid}")
+    return math.copysign(energy_j, fluence)
+
+
+def _lines(text: str) -> str:
+    lines = [line.strip() for line in text.strip().split("\n")]
+    if not text.strip() or any(printable(line) != line for line in lines):
+        raise ValueError("must be text, with no control characters, and not empty")
+    return "\n".join(lines)
 
 
 def _one_line(text: str) -> str:
@@ -186,5 +216,11 @@ Seconds = Annotated[float, in_unit("s")]
 Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
 Number = Annotated[float, Field(strict=True)]
 Flag = Annotated[bool, Field(strict=True)]
-Name = Annotated[str, Field(max_length=60), AfterValidator(_one_line)]
+Name = Annotated[
+    str,
+    Field(max_length=60),
+    AfterValidator(_one_line),
+    BeforeValidator(lambda written: str(written) if type(written) is int else written),
+]
+Paragraph = Annotated[str, Field(max_length=600), AfterValidator(_lines)]
 Sentence = Annotated[str, Field(max_length=150), AfterValidator(_one_line)]

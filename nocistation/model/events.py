@@ -17,7 +17,7 @@ class StepView:
     kind: str
     status: StepStatus = "pending"
     progress: str = ""
-    condition: str | None = None
+    condition: str | None = None  # a block's first
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class TrialView:
     level: str
     site: str
     answer: str = ""
+    names: tuple[str, ...] = ()  # of its answers
+    condition: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,17 @@ class Snapshot:
     current: int | None = None  # None: every step is done
     upcoming: Stimulus | None = None
     remark: str = ""
+    catch: bool = False  # the upcoming stimulus is withheld
+    reach: str = ""  # the weakest to the strongest, in a block of several levels
+    by_hand: str = ""  # what an intensity set by hand would be for
     countdown_s: int | None = None
     waiting: str = ""  # what must happen before the stimulus can
     confirm: bool = False  # and the operator must say when it has
     held: bool = False
     ending: bool = False
     question: Question | None = None
+    timer: str = ""  # what is being waited for, with no stimulus counting down
+    left_s: int | None = None  # of that, or of a timed question
     heard: str | None = None  # what a simulated participant says
     instruction: str = ""
     reminder: str = ""
@@ -70,6 +77,9 @@ class Snapshot:
     rejected: tuple[int, ...] = ()
     unit: str = ""
     has_eeg: bool = True
+    tags: tuple[str, ...] = ()
+    since_drug: str = ""
+    has_display: bool = False
     replay: bool = False
     controller: str | None = None
     stimuli_before_check: int | None = None  # set once the presence check is near
@@ -78,7 +88,21 @@ class Snapshot:
 
     @property
     def coming(self) -> str:
+        if self.catch:
+            return "a catch trial, with no stimulus"
         return f"{self.upcoming} ({self.remark})" if self.remark else str(self.upcoming)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The participant's screen: a question, or else a text, or else the fixation cross."""
+
+    text: str
+    question: Question | None
+    stop: str
+    confirm: str
+    yes: str
+    no: str
 
 
 @dataclass(frozen=True)
@@ -122,4 +146,4 @@ class AnalysisFailed:
     reason: str
 
 
-Event = Snapshot | Role | Reply | Traces | Impedances | Average | AnalysisFailed
+Event = Snapshot | Scene | Role | Reply | Traces | Impedances | Average | AnalysisFailed

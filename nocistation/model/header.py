@@ -1,5 +1,6 @@
 """What is known of a session before its first trial."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -44,6 +45,12 @@ class Participant:
         if self.height_cm is not None and not 30 <= self.height_cm <= 250:
             raise NocistationError(f"height: {self.height_cm:g} is outside 30 to 250 cm")
 
+    @property
+    def number(self) -> int | None:
+        """The last number in the code: P014 is 14."""
+        numbers = re.findall("[0-9]+", self.code)
+        return int(numbers[-1][-9:]) if numbers else None
+
 
 def now_iso() -> str:
     """The wall clock, with its offset from UTC. For the record only: nothing is timed by it."""
@@ -67,4 +74,6 @@ class Header:
     autopilot: bool = False
     source: str | None = None
     species: str | None = None  # None: a person
+    number: int | None = None  # the participant's, where counterbalancing or blinding needs one
+    key_id: str | None = None  # tells its key file from any other, and nothing of what that holds
     started_at: str = field(default_factory=now_iso)

@@ -23,6 +23,8 @@ class Limits(Table):
     max_fluence: Annotated[float, in_unit("mJ/mm²")] | None = None
     max_charge: Annotated[float, in_unit("mC")] | None = None
     max_heat: tuple[HeatLimit, ...] | None = None
+    max_ramp: Annotated[float, in_unit("°C/s")] | None = None
+    min_temperature: Annotated[float, in_unit("°C", signed=True)] | None = None
     min_interval: Seconds | None = None
     max_site_stimuli: Count | None = None
     max_session_stimuli: Count | None = None

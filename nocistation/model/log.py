@@ -160,11 +160,14 @@ class Answer:
     above_ceiling: bool = False
     corrects: str | None = None  # the answer as it stood
     why: str = ""
+    label: str = ""  # of its `step`
     unit: str = ""
     text: str = ""  # a category's label, or the words
     fibre: str = ""  # what the words point to
     censored: bool = False  # no response came, and `value` is how long it was waited for
     source: str = ""  # of a time
+    level: float | None = None  # what a ramp had reached by then
+    confirms: bool = False  # a checklist's item or the like, and no datum
     is_rating: bool = False  # the one of its trial that the `trials` view calls so
     response: Literal["", "yes", "no", "missing"] = ""  # likewise; in a search, what it counts as
     condition: str | None = None  # the bin that it puts its trial in
@@ -178,7 +181,8 @@ class Answer:
         if self.form == "words":
             return (self.text or "none") + (f" ({self.fibre})" if self.fibre else "")
         number = show(self.value, self.unit).strip()
-        return f"none in {number}" if self.censored else f"{number} {self.text}".strip()
+        reached = "" if self.level is None else f"at {show(self.level, '°C')}"
+        return f"none in {number}" if self.censored else f"{number} {self.text}{reached}".strip()
 
     def __str__(self) -> str:
         where = "" if self.trial is None else f"trial {self.trial}: "
@@ -239,6 +243,11 @@ class Threshold:
     false_alarms: tuple[int, int] | None = None  # yeses, of so many answered catch trials
 
     @property
+    def false_alarm_rate(self) -> float | None:
+        yeses, trials = self.false_alarms or (0, 0)
+        return yeses / trials if trials else None
+
+    @property
     def result(self) -> str:
         return self.reason if self.value is None else show(round(self.value, 3), self.unit)
 
@@ -276,7 +285,7 @@ class Assessed:
 
 @dataclass(frozen=True)
 class Tagged:
-    """What an animal was doing. It belongs to a trial if it came within that trial's epoch."""
+    """What an animal was doing. It belongs to a trial if it came soon after its stimulus."""
 
     label: str
     onset_s: float
@@ -311,18 +320,6 @@ class Rest:
 
     def __str__(self) -> str:
         return f"{self.label} recorded from {self.from_s:.1f} to {self.to_s:.1f} s"
-
-
-@dataclass(frozen=True)
-class Blinded:
-    """`key` tells its key file from any other, and says nothing of what is in it."""
-
-    codes: tuple[str, ...]
-    key: str
-    number: int  # the participant's row in it
-
-    def __str__(self) -> str:
-        return f"blinded as {', '.join(self.codes)}, by row {self.number} of key {self.key}"
 
 
 @dataclass(frozen=True)
@@ -466,7 +463,6 @@ Entry = (
     | Tagged
     | Treated
     | Rest
-    | Blinded
     | Unblinded
     | Decision
 )
@@ -492,3 +488,9 @@ def standing_thresholds(entries: Iterable[Entry]) -> dict[str, Threshold]:
         elif isinstance(entry, StepReopened | StepRepeated):
             by_step.pop(entry.step, None)
     return {found.name: found for step in sorted(by_step) for found in by_step[step]}
+
+
+def standing_answers(answers: Iterable[Answer]) -> list[Answer]:
+    """Each question's latest, without the checklists."""
+    latest = {(a.trial, a.name, a.step if a.trial is None else None): a for a in answers}
+    return [answer for answer in latest.values() if not answer.confirms]

@@ -29,6 +29,7 @@ _UNITS: dict[str, tuple[str, float]] = {
     "mN": ("mN", 1),
     "N": ("mN", 1e3),
     "°C/s": ("°C/s", 1),
+    "%": ("%", 1),
     "mC": ("mC", 1),
     "µC": ("mC", 1e-3),
 }

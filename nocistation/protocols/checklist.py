@@ -5,41 +5,49 @@ from typing import Literal
 
 from pydantic import Field
 
-from nocistation.model.documents import Name, Sentence, Table
-from nocistation.model.question import Question
+from nocistation.model.documents import Sentence
 from nocistation.model.stimulus import Modality
 from nocistation.model.text import counted
-from nocistation.protocols.requests import Ask, Done, Inputs, Outline, Request
+from nocistation.protocols.questions import SECONDS_A_QUESTION, confirmation
+from nocistation.protocols.requests import Done, Inputs, Outline, Request
+from nocistation.protocols.scales import Scale
+from nocistation.protocols.step import StepTable
 
-_SECONDS_AN_ITEM = 15
+_GOGGLES = "Is everyone in the room wearing goggles?"
+_APPROVAL = "Is this procedure approved for this animal, and is the animal well?"
 _CONSENT = "Has the participant consented, and been shown the stop button?"
 _CONTRAINDICATIONS = "Have contraindications been asked about, and none found?"
 _SKIN = "Is the skin at every site intact, clean and unmarked?"
-STANDARD_ITEMS: dict[Modality, tuple[str, ...]] = {
-    "laser": (_CONSENT, _CONTRAINDICATIONS, "Is everyone in the room wearing goggles?", _SKIN),
+_ITEMS: dict[Modality, tuple[str, ...]] = {
+    "laser": (_CONSENT, _CONTRAINDICATIONS, _GOGGLES, _SKIN),
     "electrical": (_CONSENT, _CONTRAINDICATIONS, "Is the participant free of implants?", _SKIN),
     "mechanical": (_CONSENT, _CONTRAINDICATIONS, _SKIN),
     "heat": (_CONSENT, _CONTRAINDICATIONS, _SKIN),
 }
 
 
-class Checklist(Table):
+class Checklist(StepTable):
     kind: Literal["checklist"]
-    label: Name = "Checklist"
     items: tuple[Sentence, ...] = Field(min_length=1)
 
+    @classmethod
+    def standard(cls, modality: Modality, animal: bool) -> "Checklist":
+        items = _ITEMS[modality]
+        if animal:
+            items = (_APPROVAL, *(item for item in items if item in (_GOGGLES, _SKIN)))
+        return cls(kind="checklist", items=items)
+
     def next(self, inputs: Inputs) -> Request:
+        refused = "Answered no. Put it right and answer y, or end the session with f."
         for number, item in enumerate(self.items, 1):
-            name = f"item {number}"
-            if not inputs.answers.get(name):
-                refused = "Answered no. Put it right and answer y, or end the session with f."
-                question = Question(name, item, "yes_no", step=inputs.step)
-                return Ask(question, refused if name in inputs.answers else "")
+            if ask := confirmation(f"item {number}", item, inputs, refused):
+                return ask
         return Done()
 
     def progress(self, inputs: Inputs) -> str:
-        return f"{sum(map(bool, inputs.answers.values()))}/{len(self.items)}"
+        return f"{sum(bool(a.value) for a, _ in inputs.answers.values())}/{len(self.items)}"
 
-    def outline(self, highest: Mapping[str, float]) -> Outline:
-        seconds = len(self.items) * _SECONDS_AN_ITEM
-        return Outline(seconds=(seconds, seconds), summary=counted(len(self.items), "item"))
+    def outline(self, highest: Mapping[str, float], scales: Mapping[str, Scale]) -> Outline:
+        return Outline(
+            (len(self.items) * SECONDS_A_QUESTION,) * 2, counted(len(self.items), "item")
+        )

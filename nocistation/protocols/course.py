@@ -1,47 +1,21 @@
 """Where a session stands in its protocol. Feeding it the log again rebuilds it exactly."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 from nocistation.model import log
-from nocistation.model.events import StepStatus
-from nocistation.model.question import Question
+from nocistation.model.question import TIMED, Question
 from nocistation.model.stimulus import Capabilities
-from nocistation.protocols.block import NO_SCALE, Block
+from nocistation.protocols.block import Block
 from nocistation.protocols.protocol import Protocol
-from nocistation.protocols.requests import Ask, Done, Given, Inputs, Request
+from nocistation.protocols.requests import Ask, Assess, Done, Inputs, Request
+from nocistation.protocols.scales import delay_s, lasts_s
+from nocistation.protocols.states import StepState, TrialState
+from nocistation.protocols.stimulation import Stimulating, trial_questions
 from nocistation.protocols.thresholds.search import ThresholdStep
 
 REPEAT_QUESTION = "repeat"
+NOT_NEEDED = "not needed"
 _TEST_PULSE_SCALE = "pain"
-
-
-@dataclass
-class TrialState:
-    intent: log.Intent
-    outcome: log.Delivery | None = None
-    repeat: bool | None = None
-    answer: log.Answer | None = None
-    rejected: bool = False
-    cut_short: bool = False
-
-    @property
-    def counts(self) -> bool:
-        """Whether its step takes it as given."""
-        return self.outcome == "delivered" or (self.outcome == "unknown" and self.repeat is False)
-
-    @property
-    def given(self) -> Given:
-        value = self.answer.value if self.answer and not (self.rejected or self.cut_short) else None
-        return Given(self.intent.stimulus.intensity if self.intent.stimulus else 0, value)
-
-
-@dataclass
-class StepState:
-    status: StepStatus = "pending"
-    run: int = 1
-    trials: list[TrialState] = field(default_factory=list)
-    answers: dict[str, float | None] = field(default_factory=dict)
-    threshold: log.Threshold | None = None
 
 
 class Course:
@@ -53,48 +27,77 @@ class Course:
         self._device = device
         self.steps = [StepState() for _ in protocol.steps]
         self.trials: list[TrialState] = []
+        self.treatments: list[log.Treated] = []
         self._set_by_hand: dict[str, float] = {}
+        self._assessed: dict[str, tuple[int, log.Assessment]] = {}
+        self._latest: dict[str, int] = {}
+        self._moments: dict[str, float] = {}
 
-    def apply(self, entry: log.Entry) -> None:
-        if isinstance(entry, log.StepFinished | log.StepReopened | log.StepRepeated):
-            self._forget_what_was_set_by_hand(entry.step)
+    def apply(self, entry: log.Entry, time_s: float = 0) -> None:
+        if isinstance(entry, log.Intent):
+            self.trials.append(TrialState(entry))
+            if entry.step is not None:
+                self.steps[entry.step].trials.append(self.trials[-1])
+        elif number := getattr(entry, "trial", None):
+            trial = self.trials[number - 1]
+            trial.apply(entry, time_s)
+            if trial.counts and trial.condition:
+                self._latest[trial.condition] = max(self._latest.get(trial.condition, 0), number)
+        if isinstance(entry, log.Rejection) or (isinstance(entry, log.Answer) and entry.corrects):
+            self._assessed.clear()
         match entry:
-            case log.Intent():
-                self.trials.append(TrialState(entry))
-                if entry.step is not None:
-                    self.steps[entry.step].trials.append(self.trials[-1])
-            case log.Outcome():
-                self.trials[entry.trial - 1].outcome = entry.outcome
-                self.trials[entry.trial - 1].cut_short = entry.cut_short
-            case log.RepeatDecided():
-                self.trials[entry.trial - 1].repeat = entry.repeat
-            case log.Rejection():
-                self.trials[entry.trial - 1].rejected = entry.rejected
-            case log.Answer(trial=int(trial)):
-                self.trials[trial - 1].answer = entry
             case log.Answer(step=int(step)):
-                self.steps[step].answers[entry.name] = entry.value
+                self.steps[step].answers[entry.name] = (entry, time_s)
+            case log.Sampled(step=int(step)):
+                self.steps[step].samples.append(entry)
             case log.IntensityChanged():
                 self._set_by_hand[entry.condition] = entry.intensity
-            case log.StepFinished():
-                state = self.steps[entry.step]
-                state.status, state.threshold = "finished", next(iter(entry.thresholds), None)
-            case log.StepReopened():
-                state = self.steps[entry.step]
-                state.status, state.threshold = "pending", None
-            case log.StepSkipped():
-                self.steps[entry.step].status = "skipped"
-            case log.StepRepeated():
-                state = self.steps[entry.step]
-                state.status, state.run = "pending", state.run + 1
-                state.trials, state.answers, state.threshold = [], {}, None
+            case log.Assessed():
+                self._assessed |= {c: (entry.through, a) for c, a in entry.conditions.items()}
+            case log.Treated():
+                self.treatments.append(entry)
+                self._moments[entry.name] = time_s
+                if entry.step is not None:
+                    self.steps[entry.step].treated = True
+            case log.Stopped() | log.StateChanged(state="faulted") | log.Opened(resumed=True):
+                if self.trials:
+                    self.trials[-1].disturbed = True
+                if isinstance(entry, log.Opened) and self.current is not None:
+                    self.steps[self.current].interrupted_s = time_s
+            case log.StepFinished() | log.StepReopened() | log.StepSkipped() | log.StepRepeated():
+                self._step_changed(entry, time_s)
 
-    def _forget_what_was_set_by_hand(self, step: int) -> None:
+    def _step_changed(
+        self,
+        entry: log.StepFinished | log.StepReopened | log.StepSkipped | log.StepRepeated,
+        time_s: float,
+    ) -> None:
+        step, state = self.protocol.steps[entry.step], self.steps[entry.step]
+        if isinstance(step.does, ThresholdStep) and not isinstance(entry, log.StepSkipped):
+            self._forget_what_was_set_by_hand(step.does.place)
+        if state.status == "pending":
+            state.marked_s, state.tolerances = time_s, self._tolerances(entry.step)
+        match entry:
+            case log.StepFinished():
+                state.status, state.thresholds, state.note = (
+                    "finished",
+                    entry.thresholds,
+                    entry.note,
+                )
+                self._moments[step.label] = state.marked_s
+            case log.StepReopened():
+                state.status, state.thresholds = "pending", ()
+            case log.StepSkipped():
+                state.status = "skipped"
+            case log.StepRepeated():
+                self.steps[entry.step] = StepState(run=state.run + 1, marked_s=time_s)
+
+    def _forget_what_was_set_by_hand(self, site: str) -> None:
         """A threshold that changes outdates whatever was chosen for its site before."""
-        if isinstance(search := self.protocol.steps[step].does, ThresholdStep):
-            for does in (other.does for other in self.protocol.steps):
-                if isinstance(does, Block) and does.site == search.site:
-                    self._set_by_hand.pop(does.condition_name, None)
+        for block in (step.does for step in self.protocol.steps if isinstance(step.does, Block)):
+            for kind in block.stimuli:
+                if kind.site == site:
+                    self._set_by_hand.pop(block.key_of(kind), None)
 
     @property
     def current(self) -> int | None:
@@ -106,32 +109,58 @@ class Course:
         step = self.current
         return step, 0 if step is None else self.steps[step].run
 
-    @property
-    def thresholds(self) -> dict[str, log.Threshold]:
-        return {state.threshold.name: state.threshold for state in self.steps if state.threshold}
+    def treatment_at(self, site: str) -> str | None:
+        """The last that was given there, or to the whole body."""
+        return next((t.name for t in reversed(self.treatments) if t.site in (None, site)), None)
 
     def request(self) -> Request | None:
         """What comes next, or None when every step is done."""
-        if question := self.trial_question():
-            return Ask(question)
-        step = self.current
-        return None if step is None else self.protocol.steps[step].does.next(self.inputs(step))
+        if ask := self.trial_question():
+            return ask
+        if (step := self.current) is None:
+            return None
+        inputs = self.inputs(step)
+        return self._spared(step, inputs) or self.protocol.steps[step].does.next(inputs)
+
+    def _spared(self, step: int, inputs: Inputs) -> Done | Assess | None:
+        """A step that has not begun is not needed once its group has had enough."""
+        goal, state = self.protocol.steps[step].goal, self.steps[step]
+        if goal is None or state.trials or state.answers or state.run > 1:
+            return None
+        given = [trial for member in goal.steps for trial in self.steps[member].given]
+        met = goal.until.met(goal.conditions, given, inputs, float("inf"))
+        if isinstance(met, Assess):
+            return met
+        return Done(note=NOT_NEEDED) if goal.until.reason(goal.conditions, met) else None
 
     def inputs(self, step: int) -> Inputs:
+        """Of thresholds, a step knows those of earlier steps alone."""
         state = self.steps[step]
-        given = [trial.given for trial in state.trials if trial.counts]
+        earlier = [found for before in self.steps[:step] for found in before.thresholds]
         return Inputs(
             self._seed,
             step,
             state.run,
             self._device,
-            given,
+            self.protocol.scales,
+            state.given,
             state.answers,
-            self.thresholds,
+            {found.name: found for found in earlier},
+            self._tolerances(step),
             self._set_by_hand,
+            self._assessed,
+            self._latest,
+            max(before.marked_s for before in self.steps[: step + 1]),
+            self._moments,
+            state.treated,
         )
 
-    def trial_question(self) -> Question | None:
+    def _tolerances(self, step: int) -> dict[str, float]:
+        earlier = (found for before in self.steps[:step] for found in before.thresholds)
+        caps = sorted(((t.cap, t.site) for t in earlier if t.cap is not None), reverse=True)
+        return {site: cap for cap, site in caps}
+
+    def trial_question(self) -> Ask | None:
         """What the last trial still needs. Nothing fires, and no step changes, until it is had."""
         if not self.trials:
             return None
@@ -140,26 +169,41 @@ class Course:
         ours = trial.intent.step is not None and trial.intent.stimulus is not None
         if ours and trial.outcome == "unknown" and trial.repeat is None:
             text = f"Trial {number} ({trial.intent.stimulus}) may have been given. Give it again?"
-            return Question(f"{REPEAT_QUESTION} {number}", text, "yes_no")
-        return self.question_of(trial) if trial.counts and trial.answer is None else None
+            return Ask(Question(f"{REPEAT_QUESTION} {number}", text, "yes_no", required=True))
+        for question in self.questions_of(trial) if trial.counts else ():
+            if question.name not in trial.answers:
+                scale = self.protocol.scales[question.name]
+                if question.form not in TIMED:
+                    return Ask(question, opens_s=trial.began_s + delay_s(scale))
+                open_s = lasts_s(scale) if question.form == "continuous" else question.highest
+                return Ask(question, opens_s=trial.began_s, closes_s=trial.began_s + open_s)
+        return None
 
-    def question_of(self, trial: TrialState) -> Question | None:
-        name = _TEST_PULSE_SCALE
-        if trial.intent.step is not None:
-            does = self.protocol.steps[trial.intent.step].does
-            name = does.ask if isinstance(does, Block | ThresholdStep) else NO_SCALE
-        if name == NO_SCALE:
-            return None
-        return self.protocol.scales[name].asked(name, trial.intent.trial)
+    def questions_of(self, trial: TrialState) -> list[Question]:
+        """Those that follow its stimulus."""
+        intent, scales = trial.intent, self.protocol.scales
+        if intent.step is None:
+            return trial_questions(
+                () if self.protocol.animal else (_TEST_PULSE_SCALE,), intent, scales
+            )
+        does = self.protocol.steps[intent.step].does
+        return does.questions(intent, scales) if isinstance(does, Stimulating) else []
+
+    def question_behind(self, trial: TrialState, answer: log.Answer) -> Question:
+        if answer.step is None:
+            return next(q for q in self.questions_of(trial) if q.name == answer.name)
+        asked = self.protocol.scales[answer.name].asked(answer.name)
+        return replace(asked, trial=answer.trial, step=answer.step)
 
     def revision(self) -> log.StepFinished | log.StepReopened | None:
         """The entry that is due because a correction or rejection has changed a threshold."""
         for index, (step, state) in enumerate(zip(self.protocol.steps, self.steps, strict=True)):
-            if state.threshold is None or state.status != "finished":
+            if not state.thresholds or state.status != "finished":
                 continue
-            request = step.does.next(self.inputs(index))
+            # It is judged within the bounds that it ran in, whatever was found since.
+            request = step.does.next(replace(self.inputs(index), tolerances=state.tolerances))
             if not isinstance(request, Done):
                 return log.StepReopened(index, step.label)
-            if request.threshold != state.threshold:
-                return log.StepFinished(index, step.label, tuple(filter(None, [request.threshold])))
+            if request.thresholds != state.thresholds:
+                return log.StepFinished(index, step.label, request.thresholds)
         return None

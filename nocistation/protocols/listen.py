@@ -3,23 +3,32 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from nocistation.model.documents import Name, Seconds, Table
+from nocistation.model.documents import Name, Seconds
 from nocistation.model.quantities import show_duration
+from nocistation.protocols.questions import confirmation
 from nocistation.protocols.requests import Inputs, Listen, Outline, Request
+from nocistation.protocols.scales import Scale
+from nocistation.protocols.step import StepTable
 
 
-class ListenStep(Table):
+class ListenStep(StepTable):
+    """With an `instruction`, it starts once the operator has confirmed that."""
+
     kind: Literal["listen"]
-    label: Name = "Listen"
     duration: Seconds
     conditions: dict[str, Name] = {}  # noqa: RUF012 (pydantic copies it)
 
+    @property
+    def conditions_given(self) -> tuple[str, ...]:
+        return tuple(self.conditions.values())
+
     def next(self, inputs: Inputs) -> Request:
         """It has no clock: the rig finishes it when the time is up."""
-        return Listen(self.duration, self.conditions)
+        ask = self.instruction and confirmation("start", "Start listening?", inputs)
+        return ask or Listen(self.duration, self.conditions)
 
     def progress(self, inputs: Inputs) -> str:
         return str(len(inputs.given))
 
-    def outline(self, highest: Mapping[str, float]) -> Outline:
-        return Outline(seconds=(self.duration,) * 2, summary=show_duration(self.duration))
+    def outline(self, highest: Mapping[str, float], scales: Mapping[str, Scale]) -> Outline:
+        return Outline((self.duration,) * 2, show_duration(self.duration))

@@ -1,199 +1,112 @@
 """A protocol file, checked and unfolded into the list of steps that will be run."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Annotated, Literal, get_args
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-from pydantic import Field
-
-from nocistation.model.documents import Document, Name, Sentence, Table
-from nocistation.model.errors import choices
+from nocistation.model.documents import Document
+from nocistation.model.errors import NocistationError
 from nocistation.model.limits import Limits
+from nocistation.model.needs import Needs
 from nocistation.model.recipe import Recipe
 from nocistation.model.stimulus import Modality
-from nocistation.protocols.analysis import Analysis
-from nocistation.protocols.block import NO_SCALE, Block
-from nocistation.protocols.checklist import STANDARD_ITEMS, Checklist
-from nocistation.protocols.listen import ListenStep
+from nocistation.protocols import references
+from nocistation.protocols.checklist import Checklist
+from nocistation.protocols.file import Display, ProtocolFile, needs_of
 from nocistation.protocols.requests import Outline
 from nocistation.protocols.scales import BUILT_IN_SCALES, Scale
-from nocistation.protocols.stimulation import Pulse, Relative
-from nocistation.protocols.thresholds.methods import Method
 from nocistation.protocols.thresholds.search import ThresholdStep
+from nocistation.protocols.timers import WaitStep
+from nocistation.protocols.unfolding import Setting, Step, Unfolding
 
 MOST_TRIALS = 100_000
-MOST_STEPS = 1_000
-
-StepKind = Checklist | ListenStep | ThresholdStep | Block
-_Written = Checklist | ListenStep | Method | Block
-
-
-class EachSite(Table):
-    """Its steps, once for each site in turn."""
-
-    kind: Literal["each_site"]
-    sites: tuple[Name, ...] = Field(min_length=1)
-    steps: tuple[Annotated[_Written, Field(discriminator="kind")], ...] = Field(min_length=1)
-
-
-class ProtocolFile(Table):
-    name: Name
-    title: Sentence | None = None
-    animal: Name | None = None
-    stimulus: Pulse
-    limits: Limits = Limits()
-    scales: dict[str, Scale] = {}  # noqa: RUF012 (pydantic copies it)
-    analysis: Analysis = Analysis()
-    steps: tuple[Annotated[_Written | EachSite, Field(discriminator="kind")], ...] = Field(
-        min_length=1
-    )
-
-
-@dataclass(frozen=True)
-class Step:
-    """`place` is where the file has it, such as 'step 2.3'."""
-
-    place: str
-    label: str
-    does: StepKind
 
 
 @dataclass(frozen=True)
 class Protocol:
+    """`assigned` is what counterbalancing chose; `cycle` participants get every order."""
+
     document: Document
     name: str
-    title: str
-    modality: Modality
+    needs: Needs
     limits: Limits
     scales: Mapping[str, Scale]
     recipe: Recipe
     steps: tuple[Step, ...]
     animal: str | None
+    tags: tuple[str, ...]
+    display: Display
+    arms: tuple[str, ...]
+    setting: Setting
+    assigned: Mapping[str, object]
+    cycle: int
+
+    @property
+    def modality(self) -> Modality:
+        return self.needs.modality
+
+    def arranged(self, setting: Setting) -> "Protocol":
+        return self if setting == self.setting else parse_protocol(self.document, setting)
 
     def outlines(self) -> list[Outline]:
-        ceilings = {
-            step.does.threshold_name: step.does.ceiling or 0
-            for step in self.steps
-            if isinstance(step.does, ThresholdStep)
+        searches = (step.does for step in self.steps if isinstance(step.does, ThresholdStep))
+        highest = {
+            f"{search.place} {name}": search.part().strongest.intensity
+            for search in searches
+            for name in (search.name, *search.other_names())
         }
-        return [step.does.outline(ceilings) for step in self.steps]
+        outlines: list[Outline] = []
+        ended: dict[str, int] = {}
+        for step in self.steps:
+            does, outline = step.does, step.does.outline(highest, self.scales)
+            if isinstance(does, WaitStep) and does.since:  # part of it has passed by then
+                since = outlines[ended[does.since] :]
+                low, high = (
+                    max(does.duration - sum(o.seconds[n] for o in since), 0) for n in (0, 1)
+                )
+                outline = replace(outline, seconds=(low, high))
+            if step.spare:
+                parts = tuple(replace(part, fewest=0) for part in outline.parts)
+                outline = Outline((0, outline.seconds[1]), f"if needed, {outline.summary}", parts)
+            outlines.append(outline)
+            treated = [getattr(does, "name", "")] if does.kind == "treatment" else []
+            ended |= dict.fromkeys([step.label, *treated], len(outlines))
+        return outlines
 
 
-def parse_protocol(document: Document) -> Protocol:
+def parse_protocol(document: Document, setting: Setting = Setting()) -> Protocol:  # noqa: B008
     """Raises with every mistake that can be seen, one on a line."""
     table = document.table()
-    stimulus = table.get("stimulus")
-    modality = stimulus.get("modality") if isinstance(stimulus, dict) else None
-    if modality not in get_args(Modality):
-        cause = "is missing" if modality is None else f"there is no modality '{modality}'"
-        allowed = choices(str(modality or ""), get_args(Modality))
-        raise document.mistakes([f"stimulus, modality: {cause}; {allowed}"])
-    file = document.parse(ProtocolFile, table, modality)
+    needs, file, found = needs_of(document, table), None, []
+    try:
+        file = document.parse(ProtocolFile, table, needs.modality, device=setting.device)
+    except NocistationError as error:
+        found = str(error).splitlines()
+    unfolding, written = Unfolding(document, needs.modality, file, setting), table.get("steps")
+    if file and file.steps[0].get("kind") != "checklist":
+        unfolding.add_checklist(Checklist.standard(needs.modality, file.animal is not None))
+    if isinstance(written, list) and (file or "counterbalance" not in table):
+        unfolding.unfold(written, unfolding.assigned)
+    if file is None or unfolding.mistakes:
+        raise NocistationError("\n".join(dict.fromkeys(found + unfolding.mistakes)))
     scales = BUILT_IN_SCALES | file.scales
-    steps: list[Step] = []
-    for step in _unfolded(file):
-        steps.append(step)
-        if len(steps) > MOST_STEPS:
-            raise document.mistakes([f"steps: more than {MOST_STEPS:,}, the most allowed"])
-    if found := [*_step_mistakes(steps, scales), *_peak_mistakes(steps, file.analysis)]:
+    if found := references.mistakes(unfolding.steps, file, scales):
         raise document.mistakes(found)
-    if not isinstance(steps[0].does, Checklist):
-        standard = Checklist(kind="checklist", items=STANDARD_ITEMS[file.stimulus.modality])
-        steps.insert(0, Step("the standard checklist", standard.label, standard))
     protocol = Protocol(
         document,
         file.name,
-        file.title or file.name,
-        file.stimulus.modality,
+        needs,
         file.limits,
         scales,
         file.analysis.recipe(),
-        tuple(steps),
+        tuple(unfolding.steps),
         file.animal,
+        file.tags,
+        file.display,
+        file.blinding.arms if file.blinding else (),
+        setting,
+        unfolding.assigned,
+        unfolding.cycle,
     )
     if (most := sum(outline.most for outline in protocol.outlines())) > MOST_TRIALS:
         raise document.mistakes([f"steps: {most:,} trials are more than {MOST_TRIALS:,}"])
     return protocol
-
-
-def _unfolded(file: ProtocolFile) -> Iterator[Step]:
-    runs: Counter[str] = Counter()
-    for number, written in enumerate(file.steps, 1):
-        if not isinstance(written, EachSite):
-            yield _completed(f"step {number}", written, file, None, runs)
-            continue
-        for site in written.sites:
-            for inner, step in enumerate(written.steps, 1):
-                yield _completed(f"step {number}.{inner}", step, file, site, runs)
-
-
-def _completed(
-    place: str, step: StepKind, file: ProtocolFile, site: str | None, runs: Counter[str]
-) -> Step:
-    """The step with what it inherits, and a label."""
-    if isinstance(step, Checklist | ListenStep):
-        return Step(place, f"{site} {step.label}" if site else step.label, step)
-    inherited = dict(file.stimulus) | ({"site": site} if site else {})
-    if isinstance(step, ThresholdStep):
-        inherited["ceiling"] = file.limits.max_intensity
-    own = step.model_fields_set
-    step = step.model_copy(update={k: v for k, v in inherited.items() if k not in own})
-    if step.modality != file.stimulus.modality or step.site is None:
-        return Step(place, "", step)  # refused by `_step_mistakes`
-    if step.label:
-        label = f"{site} {step.label}" if site else step.label
-    elif isinstance(step, ThresholdStep):
-        label = step.threshold_name
-    else:
-        runs[step.condition_name] += 1
-        label = f"{step.condition_name} run {runs[step.condition_name]}"
-    return Step(place, label, step)
-
-
-def _step_mistakes(steps: list[Step], scales: Mapping[str, Scale]) -> Iterator[str]:
-    found: dict[str, list[str]] = {}  # site → the thresholds that earlier steps find there
-    for step in steps:
-        does = step.does
-        if isinstance(does, Checklist | ListenStep):
-            continue
-        yield from (f"{step.place}, {mistake}" for mistake in does.mistakes())
-        if does.site is None:
-            continue
-        if not step.label:
-            yield f"{step.place}, modality: must be that of [stimulus]"
-        searching = isinstance(does, ThresholdStep)
-        usable = [name for name, s in scales.items() if s.kind == "yes_no" or not searching]
-        usable += [] if searching else [NO_SCALE]
-        if does.ask not in usable:
-            kind = "yes_no scale" if searching else "scale"
-            yield f"{step.place}, ask: there is no {kind} '{does.ask}'; {choices(does.ask, usable)}"
-        known = found.setdefault(does.site, [])
-        key = "start" if searching else "intensity"
-        level = getattr(does, key)
-        if isinstance(level, Relative) and level.of not in known:
-            yield (
-                f"{step.place}, {key}: no earlier step finds a threshold '{level.of}' at this "
-                f"site; {choices(level.of, known)}"
-            )
-        if isinstance(does, ThresholdStep):
-            if does.name in known:
-                yield f"{step.place}, name: this site has a threshold '{does.name}' already"
-            known.append(does.name)
-
-
-def _peak_mistakes(steps: list[Step], analysis: Analysis) -> Iterator[str]:
-    blocks = [step.does for step in steps if isinstance(step.does, Block) and step.does.site]
-    conditions = [block.condition_name for block in blocks]
-    for step in steps:
-        conditions += step.does.conditions.values() if isinstance(step.does, ListenStep) else ()
-    conditions = list(dict.fromkeys(conditions))
-    named: set[tuple[str, str]] = set()
-    for number, peak in enumerate(analysis.peaks or (), 1):
-        for name in peak.conditions or conditions:
-            if name not in conditions:
-                cause = f"no block has the condition '{name}'; {choices(name, conditions)}"
-                yield f"analysis, peak {number}, conditions: {cause}"
-            elif (peak.name, name) in named:
-                yield f"analysis, peak {number}, name: {name} has a peak {peak.name} already"
-            named.add((peak.name, name))

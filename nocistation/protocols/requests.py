@@ -2,54 +2,88 @@
 
 import random
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from nocistation.model.log import Threshold
+from nocistation.model import log
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.protocols.scales import Scale
 
 
 @dataclass(frozen=True)
 class Given:
-    """A trial that counts in its step. `answer` is None if it is missing or was rejected."""
+    """A trial that counts in its step. One that is not `usable` has no answers."""
 
-    intensity: float
-    answer: float | None
+    trial: int
+    level: float  # for a ramp, the level that it had reached at the response
+    answers: Mapping[str, log.Answer]
+    usable: bool = True
+    name: str | None = None
+    role: log.Role | None = None
+    condition: str | None = None
+
+    @property
+    def yes(self) -> bool | None:
+        said = {answer.response for answer in self.answers.values()}
+        return True if "yes" in said else False if "no" in said else None
+
+    def value(self, scale: str) -> float | None:
+        return self.answers[scale].value if scale in self.answers else None
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that a step may depend on."""
+    """All that a step may depend on. Times are those of the log's entries."""
 
     seed: int
     step: int
     run: int
     device: Capabilities
+    scales: Mapping[str, Scale]
     given: Sequence[Given]
-    answers: Mapping[str, float | None]
-    thresholds: Mapping[str, Threshold]
+    answers: Mapping[str, tuple[log.Answer, float]]  # the step's own, each with its time
+    thresholds: Mapping[str, log.Threshold]
+    tolerances: Mapping[str, float]  # by site, as earlier steps found them
     set_by_hand: Mapping[str, float]
+    assessed: Mapping[str, tuple[int, log.Assessment]]  # by condition, with its last trial
+    latest: Mapping[str, int]  # by condition, its last trial
+    began_s: float
+    moments: Mapping[str, float]  # when each treatment was given, and each step ended
+    treated: bool
+
+    def draws(self, purpose: str) -> random.Random:
+        """The same however often the session is resumed. Only its `random` is stable in Python."""
+        return random.Random(f"{self.seed}/{self.step}/{self.run}/{purpose}")
 
     def uniform(self, low: float, high: float) -> float:
-        """The draw for the coming trial. It is the same however often the session is resumed."""
-        key = f"{self.seed}/{self.step}/{self.run}/{len(self.given)}"
-        return low + (high - low) * random.Random(key).random()
+        """The draw for the coming trial."""
+        return low + (high - low) * self.draws(str(len(self.given))).random()
 
 
 @dataclass(frozen=True)
 class Ask:
+    """A timed question runs from `opens_s`, and the rig closes it at `closes_s`."""
+
     question: Question
     instruction: str = ""
+    opens_s: float = 0
+    closes_s: float | None = None
 
 
 @dataclass(frozen=True)
 class Give:
-    """A stimulus, no sooner than `interval_s` after the end of the one before."""
+    """A stimulus, no sooner than `interval_s` after the end of the one before.
+
+    A catch trial takes its time and questions from the stimulus, which is not given.
+    """
 
     stimulus: Stimulus
     interval_s: float
     condition: str | None = None
-    remark: str = ""  # what sets it apart from the protocol's own
+    remark: str = ""
+    name: str | None = None
+    role: log.Role | None = None
+    searching: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,7 +95,8 @@ class Blocked:
 
 @dataclass(frozen=True)
 class Done:
-    threshold: Threshold | None = None
+    thresholds: tuple[log.Threshold, ...] = ()
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -72,19 +107,59 @@ class Listen:
     conditions: Mapping[str, str]
 
 
-Request = Ask | Give | Listen | Blocked | Done
+@dataclass(frozen=True)
+class Wait:
+    """The rig finishes the step at that time. With `rest_from_s`, it logs a rest recording."""
+
+    until_s: float
+    rest_from_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Treat:
+    """The operator has given it, and the rig is to log that."""
+
+    name: str
+    site: str | None
+    dose: str
+
+
+@dataclass(frozen=True)
+class Assess:
+    """The analysis must speak first. After `patience_s`, an unsettled epoch will do."""
+
+    conditions: tuple[str, ...]
+    patience_s: float = 0
+
+
+Request = Ask | Give | Listen | Wait | Treat | Assess | Blocked | Done
+
+
+@dataclass(frozen=True)
+class Part:
+    """The bounds of one of a step's stimuli."""
+
+    fewest: int
+    most: int
+    strongest: Stimulus  # the most that it could come to
+    shortest_interval_s: float
+    stated: tuple[tuple[str, Stimulus], ...] = ()  # by key: the levels that the file spells out
+    first: Stimulus | None = None  # its opening stimulus, where no threshold decides it
+    strides: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
 class Outline:
     """A step's bounds, known before anyone is wired up."""
 
-    fewest: int = 0
-    most: int = 0
-    seconds: tuple[float, float] = (0, 0)
-    summary: str = ""
-    strongest: Stimulus | None = None  # the most that it could come to
-    stated: tuple[tuple[str, Stimulus], ...] = ()  # by key: the levels that the file spells out
-    first: Stimulus | None = None  # its opening stimulus, where no threshold decides it
-    strides: tuple[float, ...] = ()
-    shortest_interval_s: float | None = None
+    seconds: tuple[float, float]
+    summary: str
+    parts: tuple[Part, ...] = field(default=())
+
+    @property
+    def fewest(self) -> int:
+        return sum(part.fewest for part in self.parts)
+
+    @property
+    def most(self) -> int:
+        return sum(part.most for part in self.parts)

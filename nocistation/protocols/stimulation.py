@@ -1,157 +1,79 @@
-"""What all steps that stimulate share: the pulse, the site, the interval and the intensity."""
+"""What all steps that stimulate share: a pulse, and the questions that follow each trial."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Discriminator,
-    Field,
-    Tag,
-    ValidationInfo,
-    model_validator,
-)
-
-from nocistation.model.documents import (
-    Count,
-    Flag,
-    Level,
-    Name,
-    Number,
-    Seconds,
-    Sentence,
-    Table,
-    in_order,
-    in_unit,
-)
-from nocistation.model.quantities import down_to_grid, show, tidy
-from nocistation.model.stimulus import INTENSITY_UNIT, Modality, Stimulus
-from nocistation.protocols.requests import Blocked, Give, Inputs
+from nocistation.model.log import Intent
+from nocistation.model.question import RATINGS, TIMED, Question
+from nocistation.model.stimulus import Capabilities
+from nocistation.protocols.pulse import Pulse, Relative
+from nocistation.protocols.requests import Inputs, Request
+from nocistation.protocols.scales import Asks, Scale, Time, delay_s, lasts_s
+from nocistation.protocols.step import StepTable
 
 _SECONDS_TO_SET_UP = 20
-
-_Offset = Annotated[float, in_unit("mm", signed=True)]
-Interval = Annotated[
-    tuple[Seconds, Seconds],
-    BeforeValidator(lambda written: written if isinstance(written, list) else [written] * 2),
-    AfterValidator(in_order),
-]
+_SECONDS_TO_ANSWER = 4
 
 
-class Relative(Table):
-    """A threshold of the same site, times `times`, plus `plus`."""
+class Stimulating(StepTable, Pulse):
+    """The protocol has filled in what it inherits before it is run."""
 
-    of: Name
-    times: Annotated[Number, Field(gt=0, le=100)] = 1
-    plus: Annotated[float, in_unit(INTENSITY_UNIT, signed=True)] = 0
+    ask: Asks = ()
 
-    @model_validator(mode="after")
-    def _no_ratio_of_temperatures(self, info: ValidationInfo) -> Self:
-        if info.context == "heat" and self.times != 1:
-            raise ValueError("a temperature cannot be multiplied; use plus")
+    @abstractmethod
+    def rests_on(self) -> Iterator[tuple[str, str, Relative]]:
+        """The key and site of each level that a threshold decides."""
+
+    def completed(self, parent: Pulse, device: Capabilities | None) -> Self:
+        return self.inheriting(parent)
+
+    def pulse_now(self, inputs: Inputs, request: Request | None) -> Pulse:
+        """What a test pulse, or an intensity set by hand, takes its shape and site from."""
         return self
 
-    def from_threshold(self, value: float) -> float:
-        return tidy(value * self.times + self.plus)
-
-    def describe(self, unit: str) -> str:
-        times = f"{self.times:g} × " if self.times != 1 else ""
-        plus = f" {'+' if self.plus > 0 else '−'} {show(abs(self.plus), unit)}" if self.plus else ""
-        return f"{times}{self.of}{plus}"
-
-
-def _form(written: Any) -> str:
-    return "(relative)" if isinstance(written, dict) else "(absolute)"
-
-
-Intensity = Annotated[
-    Annotated[Relative, Tag("(relative)")] | Annotated[Level, Tag("(absolute)")],
-    Discriminator(_form),
-]
-
-
-class Pulse(Table):
-    """The `[stimulus]` table. A step inherits it, and may change any key but the modality."""
-
-    modality: Modality
-    duration: Seconds | None = None
-    pulses: Count = 1
-    period: Seconds | None = None
-    code: Annotated[int, Field(strict=True, ge=1, le=255)] = 1
-    ramp: Annotated[float, in_unit("°C/s")] | None = None
-    until_button: Flag = False
-    spots: tuple[tuple[_Offset, _Offset], ...] = Field(default=(), max_length=1000)
-    interval: Interval | None = None
-    site: Name | None = None
-    reminder: Sentence | None = None
-
-
-class Stimulating(Pulse):
-    """A step that stimulates. The protocol has filled in what it inherits before it is run."""
-
-    label: Name | None = None
-    instruction: Sentence | None = None
-    modality: Modality = "laser"
-
     @property
-    def unit(self) -> str:
-        return INTENSITY_UNIT[self.modality]
+    def asks(self) -> tuple[str, ...]:
+        return self.ask
 
-    @property
-    def place(self) -> str:
-        assert self.site is not None
-        return self.site
+    def mistakes(self, scales: Mapping[str, Scale]) -> Iterator[str]:
+        for name in self.ask[1:]:
+            if scales[name].kind in TIMED:
+                yield f"ask: '{name}' runs from the onset, so it must come first"
+        if len(set(self.ask)) < len(self.ask):
+            yield "ask: it names a scale twice"
 
-    def mistakes(self) -> list[str]:
-        """What only shows once the step has inherited its defaults."""
-        found = [
-            f"{key}: is missing; give it here or under [stimulus]"
-            for key in ("site", "duration", "interval")
-            if getattr(self, key) is None
-        ]
-        if self.pulses > 1 and (self.period or 0) <= (self.duration or 0):
-            found.append("period: a train needs one that is longer than its pulses' duration")
-        return found
+    def questions(self, intent: Intent, scales: Mapping[str, Scale]) -> list[Question]:
+        """The first rating and the first yes/no are those that the trial table shows."""
+        asked = trial_questions(self.ask, intent, scales)
+        for at, question in enumerate(asked):
+            scale, stimulus = scales[question.name], intent.stimulus
+            if isinstance(scale, Time) and not scale.within and stimulus and stimulus.until_button:
+                asked[at] = replace(question, highest=stimulus.length_s)
+        return asked
 
-    def stimulus(self, intensity: float) -> Stimulus:
-        assert self.duration is not None
-        period = self.period if self.period and self.pulses > 1 else 0.0
-        return Stimulus(
-            self.modality,
-            intensity,
-            self.unit,
-            self.duration,
-            self.place,
-            self.pulses,
-            period,
-            self.code,
-            self.ramp,
-            self.until_button,
-            self.spots,
-        )
+    def seconds(self, pulse: Pulse, trials: int, scales: Mapping[str, Scale]) -> float:
+        assert pulse.interval is not None
+        asked = [scales[name] for name in self.ask]
+        answered_s = max((delay_s(s) + lasts_s(s) for s in asked), default=0)
+        between_s = max(sum(pulse.interval) / 2, answered_s + _SECONDS_TO_ANSWER * len(asked))
+        return trials * (between_s + pulse.stimulus(0).length_s)
 
-    def _give(self, intensity: float, inputs: Inputs, condition: str | None = None) -> Give:
-        assert self.interval is not None
-        return Give(self.stimulus(intensity), round(inputs.uniform(*self.interval), 3), condition)
+    @staticmethod
+    def set_up(fewest_s: float, most_s: float) -> tuple[float, float]:
+        return _SECONDS_TO_SET_UP + fewest_s, _SECONDS_TO_SET_UP + most_s
 
-    def _resolve(self, intensity: Relative | float, inputs: Inputs) -> float | Blocked:
-        """A derived intensity goes down to the device's grid, never up."""
-        if not isinstance(intensity, Relative):
-            return intensity
-        name = f"{self.place} {intensity.of}"
-        threshold = inputs.thresholds.get(name)
-        if threshold is None or threshold.value is None:
-            why = "its step was skipped" if threshold is None else threshold.reason
-            return Blocked(f"There is no {name} threshold: {why}.")
-        return down_to_grid(intensity.from_threshold(threshold.value), inputs.device.grid)
 
-    def _at_most(self, intensity: Relative | float, highest: Mapping[str, float]) -> float:
-        if isinstance(intensity, Relative):
-            return intensity.from_threshold(highest[f"{self.place} {intensity.of}"])
-        return intensity
-
-    def _seconds(self, fewest: int, most: int) -> tuple[float, float]:
-        assert self.interval is not None
-        each = sum(self.interval) / 2 + self.stimulus(0).length_s
-        return _SECONDS_TO_SET_UP + fewest * each, _SECONDS_TO_SET_UP + most * each
+def trial_questions(
+    names: tuple[str, ...], intent: Intent, scales: Mapping[str, Scale]
+) -> list[Question]:
+    rating = next((name for name in names if scales[name].kind in RATINGS), None)
+    yes_no = next((name for name in names if scales[name].kind == "yes_no"), None)
+    asked = []
+    for name in names:
+        question = scales[name].asked(name)
+        yes = (1, 1) if name == yes_no else None
+        meaning = replace(question.meaning, is_rating=name == rating, yes_between=yes)
+        asked.append(replace(question, trial=intent.trial, meaning=meaning))
+    return asked

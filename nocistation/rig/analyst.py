@@ -15,7 +15,7 @@ from pathlib import Path
 from nocistation.engine.live import Follower
 from nocistation.engine.store.reader import read
 from nocistation.model.events import AnalysisFailed, Event
-from nocistation.model.results import Trial
+from nocistation.model.results import Average, Trial
 from nocistation.rig import wire
 
 _POLL_S = 0.25
@@ -32,6 +32,8 @@ class Analyst:
         failed: Callable[[AnalysisFailed], None],
     ) -> None:
         self._closing = False
+        self._lines: dict[bytes, bytes] = {}
+        self._read: dict[str, tuple[bytes, Average]] = {}
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __spec__.name, session],
             stdin=subprocess.PIPE,
@@ -40,6 +42,13 @@ class Analyst:
         )
         self._relay = threading.Thread(target=self._pass_on, args=(publish, failed), daemon=True)
         self._relay.start()
+
+    def latest(self, condition: str) -> Average | None:
+        """Only an average that a step asks for is ever read in the rig's process."""
+        line = self._lines.get(_topic(condition))
+        if line is not None and self._read.get(condition, (None,))[0] is not line:
+            self._read[condition] = line, wire.decode(line, {"average": Average})
+        return None if line is None else self._read[condition][1]
 
     def close(self) -> None:
         self._closing = True
@@ -63,9 +72,14 @@ class Analyst:
                 if topic == _FAILED:
                     failure = wire.decode(event, {"analysis_failed": AnalysisFailed})
                 elif event.endswith(b"\n"):
+                    self._lines[topic] = event
                     publish(topic, event)
         if not self._closing:
             failed(failure)
+
+
+def _topic(condition: str) -> bytes:
+    return condition.encode().hex().encode()
 
 
 def _print(topic: bytes, event: Event) -> None:
@@ -84,7 +98,7 @@ def _follow(session: Path) -> None:
                 length, trials = now, reader.trials()
             segments = reader.segments()
             for average in follower.averages(trials, segments):
-                _print(average.condition.encode().hex().encode(), average)
+                _print(_topic(average.condition), average)
             if segments and (traces := follower.traces(segments[-1])):
                 _print(b"traces", traces)
 

@@ -37,7 +37,14 @@ class Autopilot:
         if runner.state not in ("idle", "armed", "running") or runner.ending:
             return None
         match request := station.request:
-            case Ask() if request.question.about and station.voice:
+            case Ask() if (
+                request.opens_s > station.clock.now() or request.question.form == "reaction"
+            ):
+                return None
+            case Ask() if request.question.form == "time" and request.question.trial:
+                return None  # the virtual button answers it
+            case Ask() if request.question.form != "yes_no" or request.question.about:
+                assert station.voice is not None
                 return commands.Respond(
                     request.question.key, station.voice.answer(request.question)
                 )

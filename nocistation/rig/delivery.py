@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 from nocistation.devices.interfaces import NotDeliveredError, Waiting
+from nocistation.devices.virtual.participant import Task
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.stimulus import Stimulus
+from nocistation.protocols.requests import Ask
 from nocistation.rig.station import Station
 
 INTENT_LEAD_S = 0.05  # the intent is written this long before the onset, so as not to delay it
@@ -54,6 +56,7 @@ class Delivery:
         """Its intent is on the disk already. Stores the outcome, then raises what went wrong."""
         station, stimulus = self._station, intent.stimulus
         assert stimulus is not None
+        self._tell_the_simulation(intent)
         at_s = station.clock.now()
         try:
             station.hardware.fire(stimulus)
@@ -65,6 +68,7 @@ class Delivery:
             self._conclude(intent, "unknown", at_s, at_s, str(error) or repr(error))
             raise
         if by_hand := station.gate.device.by_hand:
+            by_hand = "key" if stimulus.timed_by_key else by_hand
             how = ", and press ENTER as you do" if by_hand == "key" else ""
             self.cued, self.waiting = intent, Waiting(f"Give {stimulus} now{how}", bool(how))
         if by_hand != "key":
@@ -73,6 +77,22 @@ class Delivery:
             self._conclude(
                 intent, "delivered", at_s, due_s if at_s - due_s < INTENT_LEAD_S else at_s
             )
+
+    def withhold(self, intent: log.Intent, stimulus: Stimulus) -> None:
+        """A catch trial takes the time of that stimulus, and no device hears of it."""
+        now = self._station.clock.now()
+        self._station.room.participant.receive_nothing(intent.trial, now)
+        self._conclude(replace(intent, stimulus=stimulus), "delivered", now, now)
+
+    def _tell_the_simulation(self, intent: log.Intent) -> None:
+        station, course = self._station, self._station.course
+        if station.voice is not None:
+            asked = course.questions_of(course.trials[-1])
+            about = asked[0].about if asked and asked[0].form in ("reaction", "time") else None
+            given = [t.onset_s for t in course.treatments if t.name == intent.treatment]
+            since_s = station.seconds_at(station.clock.now()) - given[-1] if given else 0
+            treatment = station.room.arms.get(intent.treatment or "", intent.treatment)
+            station.room.participant.task = Task(intent.role, about, treatment, since_s)
 
     def failed(self, intent: log.Intent, error: Exception) -> None:
         self._station.logbook.report(log.Outcome(intent.trial, "failed", str(error)))
@@ -104,17 +124,27 @@ class Delivery:
             )
             station.logbook.report(self.last.outcome)
 
-    def responded(self, after_s: float, source: str) -> None:
+    def responded(self, after_s: float, source: str, ends_itself: bool = False) -> None:
         """The first press after the last stimulus. It is also the end of a ramp."""
-        last = self.last
+        last, request = self.last, self._station.request
         if last is None or last.reacted or after_s <= 0:
             return
-        stimulus = last.stimulus
-        ends_s = min(last.at_s + after_s, last.ends_s) if stimulus.until_button else last.ends_s
-        self.last = replace(last, reacted=True, ends_s=ends_s)
-        if after_s <= stimulus.length_s + REACTION_WINDOW_S:
-            reaction = log.Reaction(last.outcome.trial, round(after_s * 1000, 1), source)
-            self._station.logbook.report(reaction)
+        self.last = replace(last, reacted=True)
+        try:
+            self.end_early(abort=not ends_itself)
+        finally:
+            awaited = isinstance(request, Ask) and request.question.trial and request.closes_s
+            if awaited or after_s <= last.stimulus.length_s + REACTION_WINDOW_S:
+                reaction = log.Reaction(last.outcome.trial, round(after_s * 1000, 1), source)
+                self._station.logbook.report(reaction)
+
+    def end_early(self, abort: bool = True) -> None:
+        """A stimulus that lasts until a response has had it."""
+        last, now = self.last, self._station.clock.now()
+        if last and last.stimulus.until_button and now < last.ends_s:
+            if abort:
+                self._station.interlock.end_stimulus()
+            self.last = replace(last, ends_s=now)
 
     def _expect_trigger(self, intent: log.Intent, at_s: float | None) -> None:
         station = self._station

@@ -10,12 +10,22 @@ class Desk:
         self._monotonic = monotonic
         self._renewed_s = 0.0
         self.names: dict[int, str] = {}
+        self.displays: dict[
+            int, float
+        ] = {}  # the participant's screens, and when each last answered
         self.controller: int | None = None
         self.unattended = 0  # stimuli since the controller's last key
 
     @property
     def present(self) -> bool:
         return self.controller is not None and self._monotonic() - self._renewed_s < LEASE_S
+
+    @property
+    def display_silent(self) -> bool:
+        return any(self._monotonic() - at_s >= LEASE_S for at_s in self.displays.values())
+
+    def renew_display(self, terminal: int) -> None:
+        self.displays[terminal] = self._monotonic()
 
     def take_control(self, terminal: int) -> None:
         self.controller = terminal

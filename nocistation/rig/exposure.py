@@ -12,6 +12,7 @@ class Exposure:
     def __init__(self) -> None:
         self.stimuli: Counter[str] = Counter()
         self.dose: defaultdict[str, float] = defaultdict(float)
+        self.instruments: Counter[tuple[str, str]] = Counter()  # by site and name
         self.last_end_s: dict[str, float] = {}
         self._given: dict[int, Stimulus] = {}
         self._delivered: defaultdict[str, dict[int, float]] = defaultdict(dict)
@@ -30,7 +31,12 @@ class Exposure:
             case log.DeviceReport() if entry.trial in self._given:
                 self._reported(entry)
             case log.Answer(trial=int(trial)):
-                self._doubt(trial, "rating", entry.above_ceiling)
+                self._doubt(trial, f"rating {entry.name}", entry.above_ceiling)
+            case log.Sampled(trial=int(trial), above_ceiling=True):
+                self._doubt(trial, "sample")
+            case log.Reaction() if entry.trial in self._given:
+                if (ended := self._given[entry.trial]).until_button:
+                    self.last_end_s[ended.site] = min(self.last_end_s[ended.site], time_s)
             case log.Rejection():
                 self._doubt(entry.trial, "rejected", entry.rejected)
             case log.TriggerFlag(problem="missing"):
@@ -86,4 +92,5 @@ class Exposure:
 
     def _count(self, stimulus: Stimulus, sign: int) -> None:
         self.stimuli[stimulus.site] += sign
+        self.instruments[stimulus.site, stimulus.instrument] += sign
         self.dose[stimulus.site] += sign * stimulus.dose

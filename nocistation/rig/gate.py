@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from nocistation.devices.drivers import StimulatorDriver
 from nocistation.devices.rigfile import Rig
+from nocistation.model.errors import choices
 from nocistation.model.limits import Limits
 from nocistation.model.quantities import on_grid, show, tidy
 from nocistation.model.stimulus import DOSE_UNIT, Capabilities, Stimulus
@@ -34,6 +35,7 @@ class Gate:
     rig: Source
     protocol: Source
     animal: bool
+    button: bool
 
     @classmethod
     def of(cls, rig: Rig, protocol: Protocol) -> "Gate":
@@ -43,6 +45,7 @@ class Gate:
             Source("this rig's", rig.document.name, rig.limits),
             Source("this protocol's", protocol.document.name, protocol.limits),
             protocol.animal is not None,
+            rig.has_button,
         )
 
     def refusal(
@@ -71,7 +74,7 @@ class Gate:
         if (stimulus.modality, unit) != (device.modality, device.unit):
             yield f"this rig gives {device.modality} stimuli in {device.unit}, and no others"
             return
-        if not math.isfinite(stimulus.intensity + stimulus.duration_s + stimulus.period_s):
+        if not math.isfinite(stimulus.intensity + stimulus.duration_s + stimulus.length_s):
             yield "the stimulus holds a value that is not a number"
             return
         yield from self.above("max_intensity", stimulus.intensity, unit)
@@ -89,6 +92,25 @@ class Gate:
             yield from self.above("max_charge", stimulus.dose, "mC", "a charge of ")
         elif stimulus.modality == "heat":
             yield from self._too_hot(stimulus)
+            yield from self._too_cold(stimulus)
+
+    def creeps(self, stimulus: Stimulus) -> bool:
+        """A ramp so slow that the participant's button ends it in time may aim past any step."""
+        ramp = stimulus.ramp_per_s if stimulus.until_button and self.button else None
+        allowed = self.rig.limits.max_ramp is not None
+        return allowed and ramp is not None and ramp <= self.tightest("max_ramp")
+
+    def totals(self, scope: str, count: int, dose: float) -> Iterator[str]:
+        """`scope` is site or session."""
+        what, unit = f"a {scope} total of ", DOSE_UNIT[self.device.modality]
+        yield from self.above(f"max_{scope}_stimuli", count, "stimuli", what)
+        yield from self.above(f"max_{scope}_dose", dose, unit, what)
+
+    def overused(self, instrument: str, site: str, count: int) -> Iterator[str]:
+        if count > (most := self.device.instruments.get(instrument, math.inf)):
+            yield self.rig.breach(
+                f"use {count} of the {instrument} at the {site}", "instruments", f"{most}"
+            )
 
     def above(self, key: str, value: float, unit: str, what: str = "") -> Iterator[str]:
         for source in (self.rig, self.protocol):
@@ -119,24 +141,27 @@ class Gate:
                 f"{show(tolerance, unit)} at the {site}"
             )
         tolerated = exposure.tolerated(site)
-        if tolerated is None:
+        if self.creeps(stimulus):
+            pass
+        elif tolerated is None:
             yield from self.above("max_first", level, unit, "with nothing tolerated there yet, ")
         elif level > self.tightest("max_first"):
             what = f"from the highest level tolerated there, {show(tolerated, unit)}, a step of "
             yield from self.above("max_step", level - tolerated, unit, what)
-        dose_unit = DOSE_UNIT[stimulus.modality]
-        for scope, count, dose in (
-            ("site", exposure.stimuli[site], exposure.dose[site]),
-            ("session", exposure.stimuli.total(), sum(exposure.dose.values())),
-        ):
-            what = f"a {scope} total of "
-            yield from self.above(f"max_{scope}_stimuli", count + 1, "stimuli", what)
-            yield from self.above(f"max_{scope}_dose", dose + stimulus.dose, dose_unit, what)
+        counts, doses, instrument = exposure.stimuli, exposure.dose, stimulus.instrument
+        yield from self.totals("site", counts[site] + 1, doses[site] + stimulus.dose)
+        yield from self.totals("session", counts.total() + 1, sum(doses.values()) + stimulus.dose)
+        yield from self.overused(instrument, site, exposure.instruments[site, instrument] + 1)
         yield from self.too_soon(at_s - exposure.last_end_s.get(site, -math.inf))
 
     def _outside_the_device(self, stimulus: Stimulus) -> Iterator[str]:
         device, level = self.device, show(stimulus.intensity, stimulus.unit)
-        if not device.lowest <= stimulus.intensity <= device.highest:
+        if name := stimulus.instrument:
+            if name not in device.instruments:
+                yield f"this rig has no instrument '{name}'; {choices(name, device.instruments)}"
+            elif stimulus.intensity:
+                yield f"the {name} has no intensity to set"
+        elif not device.lowest <= stimulus.intensity <= device.highest:
             span = f"{device.lowest:g} to {show(device.highest, device.unit)}"
             yield f"{level} is outside the stimulator's range, {span}"
         elif not on_grid(stimulus.intensity, device.grid):
@@ -148,8 +173,26 @@ class Gate:
             yield f"{stimulus.pulses} pulses are outside the stimulator's 1 to {device.max_pulses}"
         elif stimulus.pulses > 1 and stimulus.period_s <= stimulus.duration_s:
             yield "the pulses of the train overlap"
+        if stimulus.bursts != 1:
+            if not device.bursts:
+                yield "this stimulator gives no bursts"
+            elif stimulus.bursts < 1 or stimulus.pulses % stimulus.bursts:
+                yield f"{stimulus.pulses} pulses do not make {stimulus.bursts} equal bursts"
+            elif stimulus.burst_period_s <= stimulus.burst_s:
+                yield "the bursts of the train overlap"
         if stimulus.spots_mm and len(stimulus.spots_mm) != stimulus.pulses:
             yield f"{stimulus.pulses} pulses need as many spots, not {len(stimulus.spots_mm)}"
+
+    def _too_cold(self, stimulus: Stimulus) -> Iterator[str]:
+        if stimulus.intensity < (self.device.baseline or -math.inf):
+            if self.rig.limits.min_temperature is None:
+                yield f"this rig allows no cooling ({self.rig.file} has no min_temperature)"
+            for source in (self.rig, self.protocol):
+                limit = source.limits.min_temperature
+                if limit is not None and stimulus.intensity < limit:
+                    yield source.breach(
+                        stimulus.level, "min_temperature", show(limit, "°C"), "below"
+                    )
 
     def _too_hot(self, stimulus: Stimulus) -> Iterator[str]:
         """The way back counts. Only a stated ramp is credited with the time it takes to rise."""

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from nocistation.devices.drivers import Driver
 from nocistation.devices.emulation import Emulator
+from nocistation.devices.gain import Amplified
 from nocistation.devices.interfaces import Amplifier, Buttons, Trigger
 from nocistation.devices.rigfile import Rig
 from nocistation.devices.room import Room
@@ -37,6 +38,8 @@ class Hardware:
         self.amplifier_settings = amplifier
         self.interlock = Interlock(stimulator.build(self._stimulator_room), room.clock.now)
         self.amplifier: Amplifier | None = amplifier.build(room) if amplifier else None
+        if amplifier and self.amplifier and amplifier.gain != 1 and not rig.simulated:
+            self.amplifier = Amplified(self.amplifier, amplifier.gain)
         self.buttons: Buttons | None = buttons.build(room) if buttons else None
         self.trigger: Trigger | None = None
         held.callback(self._close_the_rest)

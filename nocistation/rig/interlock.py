@@ -81,6 +81,11 @@ class Interlock:
             return str(error) or repr(error)
         return None
 
+    def end_stimulus(self) -> None:
+        """For a stimulus that lasts until a response. The latch stays as it is."""
+        with self._device() as stimulator:
+            stimulator.abort()
+
     def prepare(self, stimulus: Stimulus) -> Waiting | None:
         with self._unlatched() as stimulator:
             return stimulator.prepare(stimulus)

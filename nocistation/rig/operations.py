@@ -1,29 +1,37 @@
 """The operator's commands: each is checked, logged under its sender's name, and carried out."""
 
+from dataclasses import replace
+
 from nocistation.devices.interfaces import DeviceError
 from nocistation.engine.store.writer import StoreError
 from nocistation.model import commands, log
 from nocistation.model.codec import kind_of
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, pick
 from nocistation.model.events import Reply
 from nocistation.model.quantities import parse_number, parse_quantity, show
-from nocistation.model.question import Question
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.block import Block
 from nocistation.protocols.checklist import Checklist
-from nocistation.protocols.course import TrialState
-from nocistation.protocols.requests import Ask, Give
+from nocistation.protocols.requests import Give
+from nocistation.protocols.states import TrialState
 from nocistation.protocols.stimulation import Stimulating
+from nocistation.rig import answering
 from nocistation.rig.runner import Runner
+from nocistation.rig.scene import participants_question
 
 LONGEST_TEXT = 2000
-_STALE = "the session has moved on since that was on the screen; look again"
+PARTICIPANT = "participant"
+_TAG_LAG_S = 2  # from seeing it to pressing its key
 
 
 def receive(runner: Runner, terminal: int, command: commands.Command) -> Reply:
     """A command from a terminal. Only the one in control can do more than watch and stop."""
     runner.take_stops()
     desk = runner.station.desk
+    if terminal in desk.displays or (
+        isinstance(command, commands.Display) and terminal not in desk.names
+    ):
+        return _from_the_display(runner, terminal, command)
     match command:
         case commands.Hello():
             desk.names[terminal] = command.who
@@ -44,7 +52,23 @@ def receive(runner: Runner, terminal: int, command: commands.Command) -> Reply:
     return Reply(kind_of(type(command)), True)
 
 
+def _from_the_display(runner: Runner, terminal: int, command: commands.Command) -> Reply:
+    """The reply has no words, since they could give away more than the participant may see."""
+    desk, name = runner.station.desk, kind_of(type(command))
+    if isinstance(command, commands.Display | commands.Alive):
+        runner.check_lease()
+        if terminal not in desk.displays and runner.state != "ended":
+            runner.station.logbook.report(log.Notice("the participant's screen is connected"))
+        desk.renew_display(terminal)
+        return Reply(name, True)
+    if not isinstance(command, commands.Respond) or not participants_question(runner):
+        return Reply(name, False)
+    return Reply(name, perform(runner, command, PARTICIPANT).ok)
+
+
 def leave(runner: Runner, terminal: int) -> None:
+    if runner.station.desk.displays.pop(terminal, None) is not None and runner.armed:
+        runner.pause("the participant's screen has gone, and its stop key with it")
     if runner.station.desk.leave(terminal):
         runner.pause_once("the operator's terminal has gone")
 
@@ -106,9 +130,10 @@ class _Operator:
             case commands.Recover():
                 runner.recover(who)
             case commands.Respond():
-                return self._respond(command)
+                return answering.respond(runner, command, who)
             case commands.Correct():
-                return self._correct(command)
+                checked = replace(command, why=_text(command.why))
+                return answering.correct(runner, self._trial(command.trial), checked, who)
             case commands.Reject():
                 self._trial(command.trial)
                 return self._commit(
@@ -119,6 +144,12 @@ class _Operator:
             case commands.ReportAdverseEvent():
                 runner.pause("an adverse event was recorded", who)
                 return self._commit(log.AdverseEvent(_text(command.text, required=True)))
+            case commands.Tag():
+                return self._tag(command.label)
+            case commands.LogDrug():
+                onset_s = self._station.seconds_at(self._station.clock.now())
+                name, dose = _text(command.name, required=True), _text(command.dose)
+                return self._commit(log.Treated(name, onset_s, dose=dose))
             case commands.Skip():
                 return self._skip(command)
             case commands.Repeat():
@@ -132,58 +163,18 @@ class _Operator:
         return None
 
     def _commit(self, entry: log.Entry) -> str:
-        """Log it, then bring any threshold that it bears on up to date."""
-        self._station.logbook.commit(entry, self._who)
-        self._runner.postpone()
-        if isinstance(entry, log.Rejection | log.Answer) and (revision := self._course.revision()):
-            self._station.logbook.report(revision, self._who)
-            self._runner.pause(f"a threshold has changed: {revision}")
-        return f"Saved: {entry}"
+        return self._runner.enter(entry, self._who)
 
-    def _respond(self, command: commands.Respond) -> str:
-        request = self._station.request
-        if not isinstance(request, Ask) or request.question.key != command.question:
-            raise NocistationError(_STALE)
-        question = request.question
-        if question.trial is None and question.step is None:
-            trial = self._course.trials[-1].intent.trial
-            return self._commit(log.RepeatDecided(trial, bool(question.read(command.typed))))
-        return self._answer(question, command.typed)
-
-    def _correct(self, command: commands.Correct) -> str:
-        trial = self._trial(command.trial)
-        question = self._course.question_of(trial)
-        if question is None or trial.answer is None:
-            raise NocistationError(f"trial {command.trial} has no answer to correct")
-        was = trial.answer.shown
-        return self._answer(question, command.typed, was, _text(command.why))
-
-    def _answer(self, question: Question, typed: str, was: str | None = None, why: str = "") -> str:
-        value, ceiling = question.read(typed), question.ceiling
-        above = value is not None and ceiling is not None and value > ceiling
-        if above:
-            self._runner.pause(f"the rating {value:g} is above the ceiling of {ceiling:g}")
-        return self._commit(
-            log.Answer(
-                question.name,
-                question.text,
-                question.form,
-                value,
-                question.trial,
-                question.step,
-                above,
-                was,
-                why,
-                is_rating=question.form == "number",
-                response=""
-                if question.form == "number"
-                else "missing"
-                if value is None
-                else "yes"
-                if value
-                else "no",
-            )
+    def _tag(self, label: str) -> str:
+        """It never holds up the next stimulus: an animal may be tagged all the time."""
+        station, last, now = self._station, self._runner.delivery.last, self._station.clock.now()
+        label = pick(label, self._course.protocol.tags, "tag")
+        soon = last and now - last.ends_s <= station.tail_s(with_margin=False) + _TAG_LAG_S
+        tag = log.Tagged(
+            label, station.seconds_at(now), last.outcome.trial if last and soon else None
         )
+        station.logbook.commit(tag, self._who)
+        return f"Saved: {tag}"
 
     def _skip(self, command: commands.Skip) -> str:
         self._expect(command.step == self._course.current)
@@ -192,6 +183,7 @@ class _Operator:
         if isinstance(step.does, Checklist):
             raise NocistationError("a checklist cannot be skipped")
         self._runner.disarm()
+        self._runner.timers.log_rest()
         return self._commit(log.StepSkipped(command.step, step.label, _text(command.why)))
 
     def _repeat(self, command: commands.Repeat) -> str:
@@ -211,19 +203,25 @@ class _Operator:
             raise NocistationError("only a block's intensity can be set by hand")
         stimulus = self._typed_stimulus(command.typed)
         self._runner.admit(Give(stimulus, 0), self._who)
-        self._commit(log.IntensityChanged(block.condition_name, stimulus.intensity, stimulus.unit))
-        return f"Saved: {block.condition_name} goes on at {show(stimulus.intensity, stimulus.unit)}"
+        name = block.key_of(
+            block.pulse_now(self._course.inputs(command.step), self._station.request)
+        )
+        self._expect(command.of in ("", name))
+        self._commit(log.IntensityChanged(name, stimulus.intensity, stimulus.unit))
+        return f"Saved: {name} goes on at {show(stimulus.intensity, stimulus.unit)}"
 
     def _typed_stimulus(self, typed: str) -> Stimulus:
         """The current step's own pulse and site, so that no limit can be dodged by renaming."""
         current = self._course.current
         does = None if current is None else self._course.protocol.steps[current].does
-        if not isinstance(does, Stimulating):
+        if current is None or not isinstance(does, Stimulating):
             raise NocistationError("that needs a step with stimuli, after the checklist")
+        inputs = self._course.inputs(current)
+        pulse = does.pulse_now(inputs, self._station.request)
         try:
             if typed.strip()[-1:].isalpha():
-                return does.stimulus(parse_quantity(typed, does.unit))
-            return does.stimulus(parse_number(typed))
+                return pulse.stimulus(parse_quantity(typed, does.unit), inputs)
+            return pulse.stimulus(parse_number(typed), inputs)
         except ValueError as error:
             raise NocistationError(f"intensity: {error}; type a number of {does.unit}") from None
 
@@ -242,7 +240,7 @@ class _Operator:
 
     def _expect(self, still_true: bool) -> None:
         if not still_true:
-            raise NocistationError(_STALE)
+            raise NocistationError(answering.STALE)
 
 
 def _text(typed: str, required: bool = False) -> str:

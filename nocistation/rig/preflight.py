@@ -3,16 +3,26 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
-from nocistation.devices.rigfile import Rig, find_rig, parse_rig, rehearsed
+from nocistation.devices.rigfile import VIRTUAL, Rig, find_rig, parse_rig, rehearsed
+from nocistation.engine.analyses import mistakes_in
+from nocistation.model.errors import NocistationError
+from nocistation.model.needs import Needs
 from nocistation.model.quantities import down_to_grid, on_grid, show, show_duration, tidy
 from nocistation.model.stimulus import DOSE_UNIT
+from nocistation.protocols.block import Block
+from nocistation.protocols.file import needs_of
 from nocistation.protocols.library import find_protocol
 from nocistation.protocols.listen import ListenStep
-from nocistation.protocols.protocol import Protocol, Step, parse_protocol
-from nocistation.protocols.requests import Outline
+from nocistation.protocols.protocol import Protocol, parse_protocol
+from nocistation.protocols.requests import Part
+from nocistation.protocols.stimulation import Stimulating
+from nocistation.protocols.unfolding import Setting, Step
 from nocistation.rig.gate import Gate
+
+_MOST_ORDERS = 48
 
 
 @dataclass(frozen=True)
@@ -20,9 +30,9 @@ class Plan:
     """Pairs run from the shortest session that can complete to the longest."""
 
     protocol: str
-    title: str
     rig: str
     simulated: bool
+    blinded: bool
     steps: tuple[tuple[str, str], ...]  # label, summary
     seconds: tuple[float, float]
     stimuli: tuple[int, int]
@@ -43,25 +53,38 @@ class Plan:
 
 
 def load(protocol: str | Path, rig: str | Path, rehearse: bool = False) -> tuple[Protocol, Rig]:
-    parsed = parse_protocol(find_protocol(protocol))
-    document = find_rig(rig, parsed.modality)
-    return parsed, parse_rig(rehearsed(document) if rehearse else document)
+    """The protocol as for participant 1 and seed 0, in the rig's own units."""
+    document = find_protocol(protocol)
+    rig_file = find_rig(rig, needs_of(document, document.table()))
+    try:
+        devices = parse_rig(rehearsed(rig_file) if rehearse else rig_file)
+    except NocistationError as error:
+        if str(rig) != VIRTUAL:
+            raise
+        raise document.mistakes(str(error).splitlines()) from None
+    return parse_protocol(document, Setting(devices.device)), devices
+
+
+def check(protocol: Protocol, rig: Rig) -> Plan:
+    """As `plan`, having held every counterbalanced order to the rig too."""
+    for number in range(2, min(protocol.cycle, _MOST_ORDERS) + 1):
+        plan(protocol.arranged(replace(protocol.setting, number=number)), rig)
+    return plan(protocol, rig)
 
 
 def plan(protocol: Protocol, rig: Rig) -> Plan:
     """Raises with every breach that the files alone prove."""
     gate, outlines = Gate.of(rig, protocol), protocol.outlines()
-    if protocol.modality != gate.device.modality:
-        cause = f"{protocol.modality}, but {rig.document.name} gives {gate.device.modality} stimuli"
-        raise protocol.document.mistakes([f"stimulus, modality: it is {cause}"])
+    if mismatches := list(_mismatches(protocol.needs, rig)):
+        raise protocol.document.mistakes(mismatches)
+    parts = [(s, part) for s, o in zip(protocol.steps, outlines, strict=True) for part in o.parts]
     breaches = [
-        *(b for s, o in zip(protocol.steps, outlines, strict=True) for b in _in_step(s, o, gate)),
-        *_opening_breaches(protocol, outlines, gate),
-        *(f"steps: {breach}" for breach in _totals(outlines, gate, certain=True)),
+        *(breach for step, part in parts for breach in _in_step(step, part, gate)),
+        *_opening_breaches(parts, gate),
+        *(f"steps: {breach}" for breach in _totals([p for _, p in parts], gate, certain=True)),
+        *(f"{s.place}: {lack}" for s in protocol.steps for lack in _lacks(s, protocol, rig)),
+        *mistakes_in(protocol.recipe.methods),
     ]
-    for step in protocol.steps:
-        if isinstance(step.does, ListenStep) and rig.amplifier is None:
-            breaches.append(f"{step.place}: it listens, but {rig.document.name} has no amplifier")
     if breaches:
         raise protocol.document.mistakes(breaches)
     return unchecked_plan(protocol, rig)
@@ -70,87 +93,124 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
 def unchecked_plan(protocol: Protocol, rig: Rig) -> Plan:
     gate, outlines = Gate.of(rig, protocol), protocol.outlines()
     cap = min(gate.tightest("max_intensity"), gate.device.highest)
-    capped = [_capped(outline, cap, gate.device.grid) for outline in outlines]
+    parts = [part for outline in outlines for part in outline.parts]
+    capped = [_capped(part, cap, gate.device.grid) for part in parts]
     cautions = [
         f"in the longest session, {breach}" for breach in _totals(capped, gate, certain=False)
     ]
-    if any(outline.strongest and outline.strongest.intensity > cap for outline in outlines):
+    if any(part.strongest.intensity > cap for part in parts):
         limit = show(cap, gate.device.unit)
         cautions.append(f"a high threshold could ask for more than {limit}; that would be refused")
+    if protocol.needs.laser and not rig.device.laser:
+        cautions.append(f"it is written for a {protocol.needs.laser} laser; the rig names no kind")
+    ruled = any(step.goal or getattr(step.does, "until", None) for step in protocol.steps)
+    if ruled and rig.amplifier is None:
+        cautions.append("with no EEG, every trial counts as clean and no verdict ends a block")
     doubts = (protocol.document.doubt, rig.document.doubt)
     return Plan(
         protocol=protocol.name,
-        title=protocol.title,
         rig=rig.name,
         simulated=rig.simulated,
+        blinded=bool(protocol.arms),
         steps=tuple((s.label, o.summary) for s, o in zip(protocol.steps, outlines, strict=True)),
         seconds=(sum(o.seconds[0] for o in outlines), sum(o.seconds[1] for o in outlines)),
-        stimuli=(sum(o.fewest for o in outlines), sum(o.most for o in outlines)),
-        highest=max((o.strongest.intensity for o in capped if o.strongest), default=None),
+        stimuli=(sum(part.fewest for part in parts), sum(part.most for part in parts)),
+        highest=max((part.strongest.intensity for part in capped), default=None),
         unit=gate.device.unit,
-        most_dose=tidy(sum(o.most * o.strongest.dose for o in capped if o.strongest)),
+        most_dose=tidy(sum(part.most * part.strongest.dose for part in capped)),
         dose_unit=DOSE_UNIT[protocol.modality],
         cautions=tuple(filter(None, dict.fromkeys([*doubts, *rig.cautions, *cautions]))),
     )
 
 
-def _capped(outline: Outline, cap: float, grid: float) -> Outline:
-    if outline.strongest is None:
-        return outline
-    level = down_to_grid(min(outline.strongest.intensity, cap), grid)
-    return replace(outline, strongest=replace(outline.strongest, intensity=level))
-
-
-def _in_step(step: Step, outline: Outline, gate: Gate) -> Iterator[str]:
-    if outline.strongest is None or outline.shortest_interval_s is None:
+def _mismatches(needs: Needs, rig: Rig) -> Iterator[str]:
+    """The same energy on another beam, or at another wavelength, is another stimulus."""
+    device, name = rig.device, rig.document.name
+    if needs.modality != device.modality:
+        cause = f"it is {needs.modality}, but {name} gives {device.modality} stimuli"
+        yield f"stimulus, modality: {cause}"
         return
-    device = gate.device
+    if needs.laser and device.laser and needs.laser != device.laser:
+        yield f"stimulus, laser: it is written for {needs.laser}, but {name} has {device.laser}"
+    if needs.beam_mm and device.beam_mm and needs.beam_mm != device.beam_mm:
+        yield (
+            f"stimulus, beam: its energies are for {show(needs.beam_mm, 'mm')}, but {name} has "
+            f"{show(device.beam_mm, 'mm')}"
+        )
+
+
+def _lacks(step: Step, protocol: Protocol, rig: Rig) -> Iterator[str]:
+    does, name = step.does, rig.document.name
+    if isinstance(does, ListenStep) and rig.amplifier is None:
+        yield f"it listens, but {name} has no amplifier"
+    timed = any(protocol.scales[scale].kind == "reaction" for scale in does.asks)
+    targets = isinstance(does, Block) and does.targets
+    if (timed or targets) and not rig.has_button:
+        yield f"it needs the participant's response button, and {name} has none"
+
+
+def _capped(part: Part, cap: float, grid: float) -> Part:
+    level = down_to_grid(min(part.strongest.intensity, cap), grid)
+    return replace(part, strongest=replace(part.strongest, intensity=level))
+
+
+def _in_step(step: Step, part: Part, gate: Gate) -> Iterator[str]:
+    device, strongest = gate.device, part.strongest
     # What is wrong at both ends of its range lies with the pulse, whatever its intensity.
-    weakest = replace(outline.strongest, intensity=max(device.lowest, device.baseline or 0))
-    at_the_top = list(gate.own_breaches(outline.strongest))
+    weakest = replace(strongest, intensity=max(device.lowest, device.baseline or 0))
+    at_the_top = list(gate.own_breaches(strongest))
     of_the_pulse = [breach for breach in gate.own_breaches(weakest) if breach in at_the_top]
     yield from (f"{step.place}: {breach}" for breach in of_the_pulse)
-    for key, stimulus in outline.stated:
+    for key, stimulus in part.stated:
         found = (breach for breach in gate.own_breaches(stimulus) if breach not in of_the_pulse)
         yield from (f"{step.place}, {key}: {breach}" for breach in found)
-    for stride in outline.strides:
+    for stride in part.strides:
         yield from (f"{step.place}, step: {b}" for b in gate.above("max_step", stride, device.unit))
         if not on_grid(stride, device.grid):
             yield f"{step.place}, step: {gate.off_the_grid(stride)}"
-    yield from (f"{step.place}, interval: {b}" for b in gate.too_soon(outline.shortest_interval_s))
+    yield from (f"{step.place}, interval: {b}" for b in gate.too_soon(part.shortest_interval_s))
+    path = step.does.path if isinstance(step.does, Stimulating) else None
+    if path and strongest.pulses > 1 and path.spacing < (device.beam_mm or 0):
+        beam = show(device.beam_mm or 0, "mm")
+        yield f"{step.place}, path: its spots would overlap, being closer than the beam of {beam}"
 
 
-def _opening_breaches(protocol: Protocol, outlines: list[Outline], gate: Gate) -> Iterator[str]:
-    """Steps that open too high, even if all before them went as high as they can."""
+def _opening_breaches(parts: list[tuple[Step, Part]], gate: Gate) -> Iterator[str]:
+    """Steps that open too high, even if all before them went as high as they can.
+
+    Any stimulus of a shuffled block may be its first.
+    """
     reached: dict[str, float] = {}
-    for step, outline in zip(protocol.steps, outlines, strict=True):
-        if outline.strongest is None:
-            continue
-        site, unit = outline.strongest.site, outline.strongest.unit
-        if outline.first and (level := outline.first.intensity) > gate.tightest("max_first"):
-            if site in reached:
-                found = gate.above("max_step", level - reached[site], unit, "a step up of ")
-            else:
-                found = gate.above("max_first", level, unit, "as the first at its site, ")
-            yield from (f"{step.place}: {breach}" for breach in found)
-        reached[site] = max(reached.get(site, 0), outline.strongest.intensity)
+    for _, group in groupby(parts, key=lambda pair: id(pair[0])):
+        before = dict(reached)
+        for step, part in group:
+            site, unit, first = part.strongest.site, part.strongest.unit, part.first
+            known = reached if getattr(step.does, "order", "") == "fixed" else before
+            if first and not gate.creeps(first) and first.intensity > gate.tightest("max_first"):
+                if site in known:
+                    rise = first.intensity - known[site]
+                    found = gate.above("max_step", rise, unit, "a step up of ")
+                else:
+                    found = gate.above(
+                        "max_first", first.intensity, unit, "as the first at its site, "
+                    )
+                yield from (f"{step.place}: {breach}" for breach in found)
+            reached[site] = max(reached.get(site, 0), part.strongest.intensity)
 
 
-def _totals(outlines: list[Outline], gate: Gate, certain: bool) -> Iterator[str]:
+def _totals(parts: list[Part], gate: Gate, certain: bool) -> Iterator[str]:
     counts: Counter[str] = Counter()
     doses: defaultdict[str, float] = defaultdict(float)
-    for outline in outlines:
-        if (stimulus := outline.strongest) is None:
-            continue
-        count = outline.fewest if certain else outline.most
-        if certain and (outline.strides or outline.first is None):
+    uses: Counter[tuple[str, str]] = Counter()
+    for part in parts:
+        stimulus, count = part.strongest, part.fewest if certain else part.most
+        if certain and (part.strides or part.first is None):
             stimulus = replace(stimulus, intensity=gate.device.lowest)
+        if certain and stimulus.until_button:
+            stimulus = replace(stimulus, duration_s=0)
         counts[stimulus.site] += count
         doses[stimulus.site] += count * stimulus.dose
-    unit = DOSE_UNIT[gate.device.modality]
-    for scope, count, dose in (
-        ("site", max(counts.values(), default=0), max(doses.values(), default=0)),
-        ("session", counts.total(), sum(doses.values())),
-    ):
-        yield from gate.above(f"max_{scope}_stimuli", count, "stimuli", f"a {scope} total of ")
-        yield from gate.above(f"max_{scope}_dose", dose, unit, f"a {scope} total of ")
+        uses[stimulus.instrument, stimulus.site] += count
+    yield from gate.totals("site", max(counts.values(), default=0), max(doses.values(), default=0))
+    yield from gate.totals("session", counts.total(), sum(doses.values()))
+    yield from (breach for use, count in uses.items() for breach in gate.overused(*use, count))

@@ -15,14 +15,15 @@ from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import Writer, open_live
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
-from nocistation.model.events import AnalysisFailed, Impedances, Role, Snapshot
+from nocistation.model.events import AnalysisFailed, Impedances, Role, Scene, Snapshot
 from nocistation.model.header import Header
 from nocistation.rig import operations, places, wire
 from nocistation.rig.analyst import Analyst
 from nocistation.rig.autopilot import Autopilot
 from nocistation.rig.lifetime import READY
 from nocistation.rig.runner import Runner
-from nocistation.rig.server import Inbox, Server
+from nocistation.rig.scene import scene
+from nocistation.rig.server import SCENE, Inbox, Server
 from nocistation.rig.snapshot import Snapshots
 from nocistation.rig.station import Station, documents_of, resume_time_s
 from nocistation.rig.watchdog import Machine
@@ -41,6 +42,7 @@ class RigLoop:
         self._autopilot = Autopilot(runner) if station.header.autopilot else None
         self._snapshots = Snapshots(runner)
         self._shown: Snapshot | None = None
+        self._scene: Scene | None = None
         self._roles: dict[int, bool] = {}
         self._impedances: dict[str, float] = {}
         self._signalled: int | None = None
@@ -82,7 +84,7 @@ class RigLoop:
     def close_analyst(self) -> None:
         if self._analyst is not None:
             self._analyst.close()
-            self._analyst = None
+            self._analyst = self._runner.station.averages = None
 
     def publish(self) -> None:
         desk, recorder = self._runner.station.desk, self._runner.station.recorder
@@ -93,6 +95,9 @@ class RigLoop:
         if (snapshot := self._snapshots.now()) != self._shown:
             self._shown = snapshot
             self.server.publish("snapshot", wire.encode(snapshot))
+        if (seen := scene(self._runner)) != self._scene:
+            self._scene = seen
+            self.server.publish(SCENE, wire.encode(seen))
         if recorder and (impedances := recorder.impedances_kohm) != self._impedances:
             self._impedances = impedances
             self.server.publish("impedances", wire.encode(Impedances(impedances)))
@@ -138,7 +143,9 @@ class RigLoop:
     def _start_analyst(self) -> Analyst | None:
         if self._runner.station.recorder is None:
             return None
-        return Analyst(self._session, self.server.publish, self._inbox.put)
+        analyst = Analyst(self._session, self.server.publish, self._inbox.put)
+        self._runner.station.averages = analyst.latest
+        return analyst
 
     def _on_signal(self, number: int, frame: object) -> None:
         self._signalled = number

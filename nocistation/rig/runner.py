@@ -2,20 +2,22 @@
 
 import math
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nocistation.engine.store.writer import StoreError
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import unconfirmed_stop
 from nocistation.model.stimulus import Stimulus
-from nocistation.protocols.requests import Blocked, Done, Give
+from nocistation.protocols.requests import Blocked, Done, Give, Treat
+from nocistation.rig.assessor import Assessor
 from nocistation.rig.delivery import INTENT_LEAD_S, Delivery
 from nocistation.rig.interlock import StoppedError, StopReport
 from nocistation.rig.logbook import RIG
 from nocistation.rig.senses import Senses
 from nocistation.rig.states import TRANSITIONS, Trigger, allows
 from nocistation.rig.station import Station
+from nocistation.rig.timers import Timers
 
 COUNTDOWN_S = 3.0  # from arming to the first stimulus, at the least
 HANDS_CLEAR_S = 2.0  # from the operator's last entry to the next stimulus, at the least
@@ -26,6 +28,7 @@ ROUTINE_WAIT_S = 0.5
 CHECKS_APART_S = 0.5
 TEST_PULSE = "test pulse"
 TERMINAL_LOST = "the operator's terminal stopped answering"
+DISPLAY_LOST = "the participant's screen stopped answering, and its stop key with it"
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class _Arming:
     step: tuple[int | None, int]
     who: str
     from_pause: bool
-    test_pulse: Stimulus | None
+    test_pulse: Give | None
 
 
 class Runner:
@@ -50,6 +53,8 @@ class Runner:
         self._arming: _Arming | None = None
         self.delivery = Delivery(station)
         self.senses = Senses(station, self.delivery, self.pause, self.fail)
+        self.timers = Timers(station, self.enter)
+        self._assessor = Assessor(station, self.delivery, self.postpone)
         self._not_before_s = 0.0
         self._checked_s = -math.inf
         self._faults: set[str] = set()
@@ -71,7 +76,7 @@ class Runner:
         if self.delivery.cued is not None or self._spent:
             return None
         if self._arming is not None and self._arming.test_pulse is not None:
-            return Give(self._arming.test_pulse, 0, remark=TEST_PULSE)
+            return self._arming.test_pulse
         request = self.station.request
         return request if isinstance(request, Give) else None
 
@@ -93,11 +98,16 @@ class Runner:
         if self._ending is not None:
             return self._ending[2]
         if (due_s := self.due_s) is None:
-            return self._over_s if self._spent else None
+            wakes = (
+                self._over_s if self._spent else None,
+                self.timers.wake_s,
+                self._assessor.wake_s,
+            )
+            return min((wake_s for wake_s in wakes if wake_s is not None), default=None)
         return None if self.delivery.waiting else due_s - INTENT_LEAD_S
 
     def tick(self) -> None:
-        for duty in (self.take_stops, self._watch, self._sense, self.advance, self._stimulate):
+        for duty in (self.take_stops, self._watch, self._sense, self._keep_time, self._stimulate):
             if self.state == "ended":
                 return
             try:
@@ -111,13 +121,15 @@ class Runner:
         station = self.station
         if not allows(self.state, "arm") or self.ending:
             raise NocistationError(f"nothing can be armed now: the rig is {self.state}")
-        give = Give(test_pulse, 0, remark=TEST_PULSE) if test_pulse else self.upcoming
-        if give is None:
+        test = Give(test_pulse, 0, remark=TEST_PULSE) if test_pulse else None
+        if (give := test or self.upcoming) is None:
             raise NocistationError("there is no stimulus to arm")
         if not station.desk.present:
             raise NocistationError(f"nothing can be armed: {TERMINAL_LOST}")
+        if station.desk.display_silent:
+            raise NocistationError(f"nothing can be armed: {DISPLAY_LOST}. Close it, or mend it")
         self.admit(give, who)
-        arming = _Arming(station.course.position, who, self.state == "paused", test_pulse)
+        arming = _Arming(station.course.position, who, self.state == "paused", test)
         if not station.interlock.release():
             raise NocistationError("nothing was armed: a stop came first")
         what = f"{TEST_PULSE}, {test_pulse}" if test_pulse else f"next {give.stimulus}"
@@ -133,6 +145,23 @@ class Runner:
             self.pause(f"refused: {reason}")
             station.logbook.report(log.Refused(stimulus, reason), who)
             raise RefusedError(f"refused: {reason}")
+
+    def enter(self, entry: log.Entry, who: str = RIG) -> str:
+        """Log what was said or decided, then bring any threshold that it bears on up to date."""
+        logbook = self.station.logbook
+        if isinstance(entry, log.Answer | log.Sampled) and entry.above_ceiling:
+            ceiling = self.station.course.protocol.scales[entry.name].asked("").meaning.ceiling
+            self.pause(f"the rating {entry.value:g} is above the ceiling of {ceiling:g}")
+        if isinstance(entry, log.Answer) and entry.step is not None:
+            entry = replace(entry, label=self.station.course.protocol.steps[entry.step].label)
+        logbook.commit(entry, who)
+        self.postpone()
+        if isinstance(entry, log.Rejection | log.Answer) and (
+            revision := self.station.course.revision()
+        ):
+            logbook.report(revision, who)
+            self.pause(f"a threshold has changed: {revision}")
+        return f"Saved: {entry}"
 
     def postpone(self, seconds: float = HANDS_CLEAR_S) -> None:
         self._not_before_s = max(self._not_before_s, self.station.clock.now() + seconds)
@@ -172,6 +201,7 @@ class Runner:
         """Closes the session as soon as the last stimulus is over, and all of it is in the file."""
         station = self.station
         complete = station.request is None
+        self.timers.log_rest()
         if not complete or (self.armed and not self._spent):
             self.pause_once("the session is ending", who)
         last, tail_s = self.delivery.last, station.tail_s(with_margin=complete)
@@ -189,17 +219,24 @@ class Runner:
         desk = self.station.desk
         if not desk.present and (self.armed or desk.controller is not None):
             self.pause_once(TERMINAL_LOST)
+        elif self.armed and desk.display_silent:
+            self.pause_once(DISPLAY_LOST)
 
     def advance(self) -> None:
         """Finish what is done, and disarm if what was armed is no longer what comes next."""
         station, course = self.station, self.station.course
-        while isinstance(request := station.request, Done):
+        while isinstance(request := station.request, Done | Treat):
             step = course.current
             assert step is not None
-            label = course.protocol.steps[step].label
-            station.logbook.report(
-                log.StepFinished(step, label, tuple(filter(None, [request.threshold])))
-            )
+            if isinstance(request, Treat):
+                onset_s = station.seconds_at(station.clock.now())
+                entry: log.Entry = log.Treated(
+                    request.name, onset_s, request.site, request.dose, step
+                )
+            else:
+                label = course.protocol.steps[step].label
+                entry = log.StepFinished(step, label, request.thresholds, request.note)
+            station.logbook.report(entry)
         if self._spent and station.clock.now() >= self._over_s:
             self.disarm()
         elif self.armed and isinstance(request, Blocked) and not (self.upcoming or self._spent):
@@ -247,12 +284,20 @@ class Runner:
         self.senses.poll()
         self.take_stops()
 
+    def _keep_time(self) -> None:
+        try:
+            if not self.ending:
+                self.timers.tick()
+                self._assessor.tick()
+        finally:
+            self.advance()
+
     def _stimulate(self) -> None:
         station, give, due_s = self.station, self.upcoming, self.due_s
         if give is None or due_s is None:
             return
         self.admit(give, at_s=due_s)
-        if not self.delivery.prepare(give.stimulus):
+        if give.role != "catch" and not self.delivery.prepare(give.stimulus):
             self._wait_for_the_stimulator(give)
         elif station.clock.now() < due_s - INTENT_LEAD_S:
             return
@@ -283,11 +328,14 @@ class Runner:
         intent = log.Intent(
             trial,
             label,
-            give.stimulus,
+            None if give.role == "catch" else give.stimulus,
             give.condition,
             step,
             run,
-            searching=step is not None and give.condition is None,
+            give.name,
+            give.role,
+            station.course.treatment_at(give.stimulus.site),
+            give.searching,
         )
         station.logbook.commit(intent, arming.who)
         try:
@@ -300,7 +348,12 @@ class Runner:
         except Exception as error:
             self.delivery.failed(intent, error)
             raise
-        self.delivery.fire(intent, due_s)
+        if intent.stimulus is not None:
+            self.delivery.fire(intent, due_s)
+        elif station.interlock.is_open:
+            self.delivery.withhold(intent, give.stimulus)
+        else:
+            self.delivery.failed(intent, StoppedError("a stop came first"))
 
     def _stopped(self, report: StopReport) -> None:
         who = report.who

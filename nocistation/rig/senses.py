@@ -63,7 +63,7 @@ class Senses:
     def _read_stimulator(self) -> None:
         for news in self._station.interlock.poll():
             if isinstance(news, Press):
-                self._pressed(news)
+                self._pressed(news, ends_itself=True)
             elif last := self._delivery.last:
                 report = log.DeviceReport(
                     last.outcome.trial, dict(news.values), news.trace, news.problem
@@ -81,11 +81,11 @@ class Senses:
         if trigger := self._station.hardware.trigger:
             trigger.poll()
 
-    def _pressed(self, press: Press) -> None:
+    def _pressed(self, press: Press, ends_itself: bool = False) -> None:
         if press.button == "stop":
             self._station.interlock.stop("participant", by_participant=True)
         elif last := self._delivery.last:
-            self._delivery.responded(press.time_s - last.at_s, press.source)
+            self._delivery.responded(press.time_s - last.at_s, press.source, ends_itself)
 
     def _read_amplifier(self) -> None:
         station = self._station
@@ -95,6 +95,8 @@ class Senses:
         for at_s, label in station.record():
             last = self._delivery.last
             onset_s = triggers.onset_of(last.outcome.trial) if last else None
+            if last and station.course.trials[last.outcome.trial - 1].intent.role == "catch":
+                onset_s = last.outcome.onset_s
             if label in settings.stop_markers:
                 station.interlock.stop("participant", by_participant=True)
             elif label in settings.response_markers and onset_s is not None:

@@ -8,13 +8,14 @@ from itertools import count
 from pathlib import Path
 from queue import SimpleQueue
 
-from nocistation.model.commands import Command, Hello, Stop
+from nocistation.model.commands import Command, Display, Hello, Stop
 from nocistation.model.events import AnalysisFailed, Reply, unconfirmed_stop
 from nocistation.rig import wire
 from nocistation.rig.interlock import Interlock
 from nocistation.rig.places import short_address, unix_socket
 
 LONGEST_LINE_BYTES = 100_000
+SCENE = "scene"
 
 # From a terminal: a command, or None once it has gone.
 Inbox = SimpleQueue[tuple[int, Command | None] | AnalysisFailed]
@@ -25,12 +26,17 @@ class _Terminal:
 
     def __init__(self, connection: socket.socket) -> None:
         self.connection = connection
-        self.watching = False
+        self.watching = self.is_display = False
         self._outbox: dict[Hashable, bytes] = {}
         self._changed = threading.Condition()
         self._closing = False
         self.writer = threading.Thread(target=self._write, daemon=True)
         self.writer.start()
+
+    def offer(self, topic: Hashable, line: bytes) -> None:
+        """The participant's screen gets its scene, and nothing else that is published."""
+        if self.watching and self.is_display == (topic == SCENE):
+            self.send(topic, line)
 
     def send(self, topic: Hashable, line: bytes) -> None:
         with self._changed:
@@ -76,8 +82,7 @@ class Server:
         with self._lock:
             self._latest[topic] = line
             for terminal in self._terminals.values():
-                if terminal.watching:
-                    terminal.send(topic, line)
+                terminal.offer(topic, line)
 
     def send(self, number: int, topic: Hashable, line: bytes) -> None:
         if terminal := self._terminals.get(number):
@@ -112,13 +117,15 @@ class Server:
 
     def _dispatch(self, number: int, terminal: _Terminal, command: Command) -> None:
         if isinstance(command, Stop):
-            failure = self._interlock.stop(command.who, end=command.end).failure
+            theirs = terminal.is_display
+            end = command.end and not theirs
+            failure = self._interlock.stop(command.who, end=end, by_participant=theirs).failure
             reply = unconfirmed_stop(failure) if failure else Reply("stop", True, "Stopped.")
             terminal.send("stop", wire.encode(reply))
             return
-        if isinstance(command, Hello):
+        if isinstance(command, Hello | Display) and not terminal.watching:
             with self._lock:
-                terminal.watching = True
+                terminal.watching, terminal.is_display = True, isinstance(command, Display)
                 for topic, line in self._latest.items():
-                    terminal.send(topic, line)
+                    terminal.offer(topic, line)
         self._inbox.put((number, command))

@@ -13,7 +13,7 @@ from nocistation.model.header import Participant
 from nocistation.model.progress import Progress, unwatched
 from nocistation.rig import operations, preflight
 from nocistation.rig.autopilot import AUTOPILOT, Autopilot
-from nocistation.rig.launch import new_header
+from nocistation.rig.launch import new_header, prepared
 from nocistation.rig.runner import Runner
 from nocistation.rig.station import Station
 from nocistation.rig.watchdog import Machine
@@ -28,16 +28,17 @@ def simulate(
     seed: int | None = None,
     person: str | Path = "typical",
     progress: Progress = unwatched,
+    key: Path | None = None,
 ) -> None:
     """Nobody is there to lift a pause, so one ends the session as stopped, with its reason."""
     parsed, rig = preflight.load(protocol, VIRTUAL)
-    preflight.plan(parsed, rig)
     truth = load_person(person)
     header = new_header(parsed, rig, participant, AUTOPILOT, seed, autopilot=True)
     clock = VirtualClock()
     machine = Machine(monotonic=clock.now, wall=clock.now)
-    with draft(out, header) as writer:
+    with prepared(parsed, rig, header, out, key) as (header, arms), draft(out, header) as writer:
         station = Station(writer, parsed, rig, clock, machine, truth)
+        station.room.arms = arms
         try:
             _run(Runner(station), clock, progress)
         finally:

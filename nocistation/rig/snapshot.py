@@ -1,13 +1,14 @@
-"""The session as the terminals see it."""
+"""The session as the operator's terminals see it."""
 
 import math
 from dataclasses import replace
 
 from nocistation.model.events import Snapshot, StepView, Track, TrialView
-from nocistation.model.quantities import show
+from nocistation.model.quantities import show, show_duration
 from nocistation.protocols.block import Block
-from nocistation.protocols.course import Course, TrialState
-from nocistation.protocols.requests import Ask, Blocked
+from nocistation.protocols.course import NOT_NEEDED, Course
+from nocistation.protocols.requests import Ask, Assess, Blocked, Inputs, Request, Wait
+from nocistation.protocols.states import TrialState
 from nocistation.protocols.stimulation import Stimulating
 from nocistation.protocols.thresholds.search import ThresholdStep
 from nocistation.rig.runner import Runner
@@ -34,33 +35,73 @@ class Snapshots:
         due_s = listening_s or (None if waiting else due_s)
         asking = runner.armed and desk.unattended > 0 and left <= PRESENCE_NOTICE
         return replace(
-            self._settled,
+            self._timed(),
             state=runner.state,
             reason=runner.reason,
             upcoming=give.stimulus if give else None,
             remark=give.remark if give else "",
-            countdown_s=None if due_s is None else max(math.ceil(due_s - station.clock.now()), 0),
+            catch=give is not None and give.role == "catch",
+            countdown_s=None if due_s is None else self._seconds_to(due_s),
             waiting=waiting.text if waiting else "",
             confirm=bool(waiting and waiting.confirm),
             held=runner.held and runner.armed,
             ending=runner.ending,
+            since_drug=self._since_drug(),
+            has_display=bool(desk.displays),
             controller=None if desk.controller is None else desk.names[desk.controller],
             stimuli_before_check=int(left) if asking else None,
             alarm=runner.alarm,
             warnings=tuple(station.warnings),
         )
 
+    def _timed(self) -> Snapshot:
+        """A question that is not due yet is not there."""
+        station, settled = self._runner.station, self._settled
+        match request := station.request:
+            case Ask() if request.opens_s > station.clock.now():
+                left_s = self._seconds_to(request.opens_s)
+                return replace(
+                    settled, question=None, heard=None, timer="the question", left_s=left_s
+                )
+            case Ask(closes_s=float(closes_s)):
+                return replace(settled, left_s=self._seconds_to(closes_s))
+            case Wait():
+                timer = "the end of the " + ("wait" if request.rest_from_s is None else "recording")
+                return replace(settled, timer=timer, left_s=self._seconds_to(request.until_s))
+            case Assess():
+                return replace(settled, timer="the analysis of the last trial")
+        return settled
+
+    def _seconds_to(self, time_s: float) -> int:
+        return max(math.ceil(time_s - self._runner.station.clock.now()), 0)
+
+    def _since_drug(self) -> str:
+        station = self._runner.station
+        if not station.course.treatments:
+            return ""
+        last = station.course.treatments[-1]
+        minutes = (station.seconds_at(station.clock.now()) - last.onset_s) // 60
+        return f"{last.name} {show_duration(minutes * 60) if minutes > 1 else 'under 2 min'} ago"
+
 
 def _from_the_log(station: Station) -> Snapshot:
     course, request, current = station.course, station.request, station.course.current
     does = None if current is None else course.protocol.steps[current].does
     question = request.question if isinstance(request, Ask) else None
-    instruction = reminder = ""
-    if isinstance(does, Stimulating):
-        instruction, reminder = does.instruction or "", does.reminder or ""
-    if isinstance(request, Ask | Blocked):
-        instruction = request.instruction if isinstance(request, Ask) else request.reason
-    voice = station.voice if question and question.about else None
+    instruction, reminder, reach, by_hand = (does and does.instruction) or "", "", "", ""
+    if isinstance(request, Ask):
+        instruction = request.instruction or (
+            instruction if request.question.step == current else ""
+        )
+    elif isinstance(request, Blocked):
+        instruction = request.reason
+    if current is not None and isinstance(does, Stimulating):
+        reminder = does.reminder or ""
+        if isinstance(does, Block):
+            reminder, reach, by_hand = _of_a_block(does, course.inputs(current), request)
+    spoken = question and (question.about or question.form == "measurement")
+    by_button = question and question.trial and question.form in ("reaction", "time")
+    voice = station.voice if spoken and not by_button else None
     return Snapshot(
         participant=station.header.participant.code,
         protocol=course.protocol.name,
@@ -70,6 +111,8 @@ def _from_the_log(station: Station) -> Snapshot:
         steps=tuple(_step(course, index) for index in range(len(course.steps))),
         plan=tuple(station.plan.facts().items()),
         current=current,
+        reach=reach,
+        by_hand=by_hand,
         question=question,
         heard=voice.answer(question) if voice and question else None,
         instruction=instruction,
@@ -77,20 +120,33 @@ def _from_the_log(station: Station) -> Snapshot:
         blocked=isinstance(request, Blocked),
         track=_latest_track(course),
         recent=tuple(_trial(trial) for trial in course.trials[-RECENT_TRIALS:]),
-        last_answered=next((t.intent.trial for t in reversed(course.trials) if t.answer), None),
+        last_answered=next((t.intent.trial for t in reversed(course.trials) if t.answers), None),
         rejected=tuple(trial.intent.trial for trial in course.trials if trial.rejected),
         unit=station.gate.device.unit,
         has_eeg=station.recorder is not None,
+        tags=course.protocol.tags,
     )
+
+
+def _of_a_block(block: Block, inputs: Inputs, request: Request | None) -> tuple[str, str, str]:
+    """Its reminder, the reach of its levels, and what an intensity set by hand is for."""
+    kind, levels = block.pulse_now(inputs, request), block.levels(inputs)
+    reach = f"{levels[0]:g} to {show(levels[-1], block.unit)}" if len(levels) > 1 else ""
+    return kind.reminder or "", reach, "" if kind.instrument else block.key_of(kind)
 
 
 def _step(course: Course, index: int) -> StepView:
     step, state = course.protocol.steps[index], course.steps[index]
-    progress = step.does.progress(course.inputs(index)) if state.trials or state.answers else ""
-    if state.threshold is not None:
-        progress = "none" if state.threshold.value is None else state.threshold.result
-    condition = step.does.condition_name if isinstance(step.does, Block) else None
-    return StepView(step.label, step.does.kind, state.status, progress, condition)
+    if state.thresholds:
+        progress = "none" if state.thresholds[0].value is None else state.thresholds[0].result
+    elif state.trials or state.answers:
+        progress = step.does.progress(course.inputs(index))
+    else:
+        progress = NOT_NEEDED if state.note == NOT_NEEDED else ""
+    conditions = step.does.conditions_given if isinstance(step.does, Block) else ()
+    return StepView(
+        step.label, step.does.kind, state.status, progress, next(iter(conditions), None)
+    )
 
 
 def _latest_track(course: Course) -> Track | None:
@@ -101,21 +157,22 @@ def _latest_track(course: Course) -> Track | None:
             does := course.protocol.steps[index].does, ThresholdStep
         ):
             state = course.steps[index]
-            given = (trial.given for trial in state.trials if trial.counts)
+            results = [f"{t.name.removeprefix(t.site)} {t.result}" for t in state.thresholds[1:]]
             return Track(
                 course.protocol.steps[index].label,
                 does.unit,
-                tuple((g.intensity, None if g.answer is None else bool(g.answer)) for g in given),
-                state.threshold.value if state.threshold else None,
-                state.threshold.result if state.threshold else "",
+                tuple((given.level, given.yes) for given in state.given if given.role != "catch"),
+                state.thresholds[0].value if state.thresholds else None,
+                ",".join([state.thresholds[0].result, *results]) if state.thresholds else "",
             )
     return None
 
 
 def _trial(trial: TrialState) -> TrialView:
-    stimulus = trial.intent.stimulus
-    level = show(stimulus.intensity, stimulus.unit) if stimulus else trial.intent.condition or ""
-    answer = trial.answer.shown if trial.answer else ""
+    intent, stimulus = trial.intent, trial.intent.stimulus
+    level = stimulus.level if stimulus else intent.role or intent.condition or ""
+    answer = ", ".join(answer.shown for answer in trial.answers.values())
     if trial.outcome != "delivered":
         answer = f"{trial.outcome or ''} {answer}".strip()
-    return TrialView(trial.intent.trial, level, stimulus.site if stimulus else "", answer)
+    site = stimulus.site if stimulus else ""
+    return TrialView(intent.trial, level, site, answer, tuple(trial.answers), trial.condition)

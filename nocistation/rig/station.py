@@ -1,7 +1,7 @@
 """A session file joined to its devices: opened in the same way whether it is new or interrupted."""
 
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
@@ -13,6 +13,7 @@ from nocistation.devices.room import Room
 from nocistation.devices.virtual.person import Person, load_person
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.filtering import margin_samples
+from nocistation.engine.live import Follower
 from nocistation.engine.store import disk
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import StoreError, Writer, versions
@@ -20,9 +21,12 @@ from nocistation.model import log
 from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
+from nocistation.model.results import Average
+from nocistation.model.signal import Montage
 from nocistation.protocols.course import Course
 from nocistation.protocols.protocol import Protocol, parse_protocol
 from nocistation.protocols.requests import Blocked, Request
+from nocistation.protocols.unfolding import Setting
 from nocistation.rig import preflight
 from nocistation.rig.desk import Desk
 from nocistation.rig.exposure import Exposure
@@ -43,6 +47,7 @@ _BESIDE_THE_POINT = (
     log.Gap,
     log.Note,
     log.Notice,
+    log.Tagged,
 )
 
 
@@ -50,8 +55,13 @@ def documents_of(header: Header) -> tuple[Protocol, Rig]:
     """The protocol and rig as they were when the session began, whatever the files say now."""
     if header.protocol_text is None or header.rig_text is None:
         raise NocistationError("an imported session has no protocol to run")
-    protocol = parse_protocol(Document(header.protocol or "", header.protocol_text))
-    return protocol, parse_rig(Document(header.rig or "", header.rig_text))
+    rig = parse_rig(Document(header.rig or "", header.rig_text))
+    document = Document(header.protocol or "", header.protocol_text)
+    return parse_protocol(document, setting_of(header, rig)), rig
+
+
+def setting_of(header: Header, rig: Rig) -> Setting:
+    return Setting(rig.device, header.seed or 0, 1 if header.number is None else header.number)
 
 
 def resume_time_s(reader: Reader, wall_s: float) -> float:
@@ -77,6 +87,7 @@ class Station:
     ) -> None:
         reader = Reader(writer.path, writer.connection)
         self.header, self.rig, self.clock, self.machine = reader.header, rig, clock, machine
+        protocol = protocol.arranged(setting_of(self.header, rig))
         self.gate = Gate.of(rig, protocol)
         self.course = Course(protocol, self.header.seed or 0, rig.device)
         self.plan = preflight.unchecked_plan(protocol, rig)
@@ -93,13 +104,13 @@ class Station:
         for record in past:
             self._apply(record)
         given = [t.intent.stimulus for t in self.course.trials if t.outcome != "failed"]
-        self.room = Room(
-            clock, self.header.seed or 0, person or load_person(rig.person), [s for s in given if s]
-        )
+        truth, past_stimuli = person or load_person(rig.person), [s for s in given if s]
+        self.room = Room(clock, self.header.seed or 0, truth, past_stimuli, rig.device)
         speaks = rig.stimulator.virtual or rig.rehearse
         self.voice: Voice | None = self.room.participant if speaks else None
         self.recorder: Recorder | None = None
         self.triggers: Triggers | None = None
+        self.averages: Callable[[str], Average | None] | None = None  # by condition, as of now
         with ExitStack() as opened:
             self.hardware = Hardware(rig, self.room, opened)
             self.interlock = self.hardware.interlock
@@ -150,7 +161,7 @@ class Station:
         self.hardware.open_buttons()
         if self.recorder:
             if self._amplifier_lost:
-                self.recorder.reopened(self.hardware.open_amplifier())
+                self.recorder.reopened(self._open_amplifier())
                 self._amplifier_lost = False
             self.hardware.open_trigger(self.recorder.montage.rate_hz)
         if trouble := self.watchdog.disk_trouble():
@@ -173,13 +184,16 @@ class Station:
                 self.recorder.flush()
             self.logbook.flush()
 
+    def _open_amplifier(self) -> Montage:
+        return self.course.protocol.needs.placed(self.hardware.open_amplifier())
+
     def _start_recording(self, writer: Writer, reader: Reader) -> str | None:
         """Says what the trigger device is, if there is one."""
         amplifier, settings = self.hardware.amplifier, self.hardware.amplifier_settings
         if amplifier is None or settings is None:
             self._need_room(0)
             return None
-        montage = self.hardware.open_amplifier()
+        montage = self._open_amplifier()
         try:
             EpochCutter(self.header.recipe, montage)
         except NocistationError as error:
@@ -193,6 +207,7 @@ class Station:
         last = reader.last_segment()
         self.recorder = Recorder(amplifier, settings, montage, self.logbook, self.clock, last)
         self.triggers = Triggers(settings)
+        self.averages = Follower(Reader(writer.path, writer.connection), self.header.recipe).average
         return trigger
 
     def _need_room(self, bytes_a_second: float) -> None:
@@ -208,6 +223,15 @@ class Station:
         self.logbook.commit(log.Notice(f"connected{emulated}: {'; '.join(devices)}"))
         for caution in self.rig.cautions:
             self.logbook.commit(log.Notice(caution, warning=True))
+        protocol = self.course.protocol
+        if protocol.cycle > 1 and not past:
+            chosen = "".join(f", {name} {value}" for name, value in protocol.assigned.items())
+            self.logbook.commit(
+                log.Notice(f"counterbalanced as number {self.header.number}{chosen}")
+            )
+        if self.recorder and not self.rig.simulated:
+            for shortfall in protocol.needs.shortfalls(self.recorder.montage):
+                self.logbook.commit(log.Notice(shortfall, warning=True))
         for trial in self.course.trials:
             if trial.outcome is None:
                 detail = "the rig was interrupted while it was in flight"
@@ -227,7 +251,7 @@ class Station:
 
     def _apply(self, record: log.Record) -> None:
         entry = record.entry
-        self.course.apply(entry)
+        self.course.apply(entry, record.time_s)
         self.exposure.apply(entry, record.time_s)
         self.token += not isinstance(entry, _BESIDE_THE_POINT)
         if isinstance(entry, log.Notice) and entry.warning and entry.text not in self.warnings:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import ClassVar
 
 from textual import events, work
-from textual.app import App
 from textual.binding import Binding, BindingType
 from textual.message import Message
 
@@ -19,12 +18,12 @@ from nocistation.rig import lifetime, places
 from nocistation.rig.client import Connection, Feed, stop_all
 from nocistation.tui.attachment import Attachment
 from nocistation.tui.help import Help
-from nocistation.tui.link import PROBE, Link
+from nocistation.tui.link import Link
 from nocistation.tui.live import Live
 from nocistation.tui.page import Page
+from nocistation.tui.probing import ProbingApp, is_stop
 from nocistation.tui.review import ReviewScreen
 
-STOP_KEYS = ("escape", "ctrl+c")
 _TICK_S = 0.1
 
 
@@ -34,12 +33,11 @@ class FromFeed(Message):
     event: Event | None  # None: the feed has ended
 
 
-class Workstation(App[None]):
+class Workstation(ProbingApp):
     """`opening` puts up the first screen."""
 
     CSS_PATH = "workstation.tcss"
     TITLE = "Nocistation"
-    ENABLE_COMMAND_PALETTE = False
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (110, "-wide")]  # noqa: RUF012 (Textual's own type)
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("f1", "help", priority=True),
@@ -47,12 +45,10 @@ class Workstation(App[None]):
     ]
 
     def __init__(self, opening: Callable[["Workstation"], object], who: str) -> None:
-        super().__init__(ansi_color=True)
-        self.theme = "ansi-dark"
-        self.animation_level = "none"
+        super().__init__()
         self._opening = opening
         self.who = who
-        self.link = Link(self._probe)
+        self.link = Link(self.probe)
         self.attachment: Attachment | None = None
         self.notice = self.alarm = ""
 
@@ -71,8 +67,7 @@ class Workstation(App[None]):
                 attachment.send(commands.Alive())
             return
         if isinstance(event, events.Key | events.Paste) and not event.is_forwarded:
-            # Escape with a key close behind it reaches the program as alt and that key.
-            if isinstance(event, events.Key) and (event.key in STOP_KEYS or "alt+" in event.key):
+            if is_stop(event):
                 self.stop_everything()
                 return
             self.notice = ""
@@ -125,7 +120,7 @@ class Workstation(App[None]):
     def watch_feed(self, session: Path, feed: Feed, replace: bool = False) -> None:
         self.detach()
         self.notice = self.alarm = ""
-        self.link = Link(self._probe)
+        self.link = Link(self.probe)
         attachment = self.attachment = Attachment(session, feed, self.link, self.who)
         threading.Thread(target=self._listen, args=(attachment,), daemon=True).start()
         if replace:
@@ -136,6 +131,10 @@ class Workstation(App[None]):
     def reopen(self) -> None:
         assert self.attachment is not None
         self.attach(self.attachment.session, replace=True)
+
+    def let_go(self) -> None:
+        if self.attachment is not None:
+            self.attachment.feed.close()
 
     def detach(self) -> None:
         if self.attachment is not None:
@@ -191,10 +190,3 @@ class Workstation(App[None]):
         page = self.screen_stack[-1] if self.screen_stack else None
         if isinstance(page, Page) and page.is_mounted and page.is_running and not self._exit:
             page.redraw()
-
-    def _probe(self) -> None:
-        if self.is_headless:  # there is no terminal between the keys and the program
-            self.post_message(events.CursorPosition(0, 0))
-        elif self._driver is not None:
-            self._driver.write(PROBE)
-            self._driver.flush()

@@ -60,6 +60,7 @@ def _arm(now: Snapshot) -> Dialog | str:
     if now.upcoming is None or now.current is None:
         return "Answer the question first." if now.question else "There is no stimulus to arm."
     text = f"Arm {now.steps[now.current].label}, starting at {now.coming}?"
+    text += f" Its stimuli are {now.reach}." if now.reach else ""
     ask = Field(lambda _: text, confirm="enter")
     return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)
 
@@ -73,10 +74,17 @@ def _trial(now: Snapshot, number: int) -> str:
 def _correct(now: Snapshot) -> Dialog | str:
     if now.last_answered is None:
         return "No trial has an answer yet."
+    names = {trial.trial: trial.names for trial in now.recent}
+
+    def which(number: int) -> str:
+        listed = ", ".join(f"{n} {name}" for n, name in enumerate(names.get(number, ()), 1))
+        return f"Which answer of {_trial(now, number)}? {listed or 'Give its place, from 1'}"
+
+    several = [Field(which, required=True)] * any(len(own) > 1 for own in names.values())
     return Dialog(
         "Correct an answer",
-        [Field(lambda n: f"The right answer for {_trial(now, n)}:", required=True), _WHY],
-        lambda trial, typed: commands.Correct(trial, *typed),
+        [*several, Field(lambda n: f"The right answer for {_trial(now, n)}:", required=True), _WHY],
+        lambda trial, typed: commands.Correct(trial, *typed[-2:], *typed[:-2]),
         now.last_answered,
         range(1, now.last_answered + 1),
     )
@@ -111,16 +119,24 @@ def _adverse_event(now: Snapshot) -> Dialog:
     )
 
 
+def _drug(now: Snapshot) -> Dialog:
+    fields = [
+        Field(lambda _: "Which drug is being given now?", required=True),
+        Field(lambda _: "Its dose and route:"),
+    ]
+    return Dialog("Drug", fields, lambda _, typed: commands.LogDrug(*typed), prose=True)
+
+
 def _intensity(now: Snapshot) -> Dialog | str:
     step = now.current
-    if step is None or now.steps[step].condition is None:
+    if step is None or not now.by_hand:
         return "Only a block's intensity can be set by hand."
     was = f" (now {now.upcoming.intensity:g})" if now.upcoming else ""
-    text = f"Intensity for {now.steps[step].condition}, in {now.unit}{was}:"
+    text = f"Intensity for {now.by_hand}, in {now.unit}{was}:"
     return Dialog(
         "Change the intensity",
         [Field(lambda _: text, required=True)],
-        lambda _, typed: commands.SetIntensity(step, typed[0]),
+        lambda _, typed: commands.SetIntensity(step, typed[0], now.by_hand),
         stimulates=True,
     )
 
@@ -179,6 +195,7 @@ ACTIONS = {
         Action("a", "arm", "Arm the step, or go on after a pause", _arm),
         Action("u", "correct", "Correct the last answer, or with ↑ an earlier one", _correct),
         Action("o", "note", "Add a note to the log", _note),
+        Action("d", "drug", "Log a drug, with its time", _drug),
         Action("x", "reject", "Reject the last trial (↑: an earlier one), or restore it", _reject),
         Action("i", "intensity", "Change the block's intensity", _intensity),
         Action("t", "test pulse", "Give one test pulse", _test_pulse),

@@ -7,17 +7,24 @@ from itertools import count
 from nocistation.model import commands
 from nocistation.model.codec import kind_of
 from nocistation.model.events import Reply, Snapshot
-from nocistation.model.question import Question
+from nocistation.model.question import NOW, Question
 from nocistation.tui.dialogs import ACTIONS, Dialog
 
-_ANSWER_KEYS = {"number": "0123456789.,-", "yes_no": "ynYN01-"}
-_LONGEST_ANSWER = 12
+_NUMBER_KEYS = "0123456789.,-"
+_OTHER_KEYS = {"yes_no": "ynYN01-", "words": "0123456789 ,-", "reaction": "-"}
+_ANSWER_KEYS = _NUMBER_KEYS + _OTHER_KEYS["yes_no"]
+_LONGEST_ANSWER = {"words": 400}
+_LONGEST_NUMBER = 12
 _LONGEST_LINE = 2000
 _TYPING_GAP_S = 1.5
 TOO_EARLY = "That was typed before the prompt was on the screen. Type it again."
 _START_AGAIN = " Press ENTER, and start again."
 
 _prompts = count(1)
+
+
+def _keys_of(question: Question) -> str:
+    return _OTHER_KEYS.get(question.form, _NUMBER_KEYS)
 
 
 class Entry:
@@ -121,6 +128,10 @@ class Entry:
             else:
                 self.say(TOO_EARLY)
             return True
+        tags = dict(zip("123456789", now.tags, strict=False))
+        if self._question is None and key in tags:
+            self._send(commands.Tag(tags[key]))
+            return True
         return self._answer_key(key, character, stamp)
 
     def paste(self, text: str) -> None:
@@ -148,11 +159,7 @@ class Entry:
             self.typed = ""
         elif character and character.isalpha() and word in ("ye", "yes", "no"):
             self.typed += character
-        elif (
-            character
-            and character.isprintable()
-            and character not in _ANSWER_KEYS[self._question.form]
-        ):
+        elif character and character.isprintable() and character not in _keys_of(self._question):
             self.spoil(f"'{self.typed}{character}' is no answer.{_START_AGAIN}", stamp)
         else:
             return False
@@ -160,7 +167,7 @@ class Entry:
 
     def _answer_key(self, key: str, character: str | None, stamp: float) -> bool:
         question = self._question
-        answering = character is not None and character in "".join(_ANSWER_KEYS.values())
+        answering = character is not None and character in _ANSWER_KEYS + " " * bool(self.typed)
         if not answering and key not in ("enter", "backspace"):
             return False
         if question is None or self._awaited or not self._saw(self.prompt, stamp):
@@ -169,13 +176,14 @@ class Entry:
         elif key == "backspace":
             self.typed = self.typed[:-1]
         elif character and answering:
-            if character in _ANSWER_KEYS[question.form]:
-                kept = self.typed if question.form == "number" else ""
-                self.typed, self.message = (kept + character)[:_LONGEST_ANSWER], ""
+            if character in _keys_of(question):
+                kept = "" if question.form == "yes_no" else self.typed
+                longest = _LONGEST_ANSWER.get(question.form, _LONGEST_NUMBER)
+                self.typed, self.message = (kept + character)[:longest], ""
             else:
                 self.say(f"'{character}' is no answer here: {question.scale}")
-        elif self.typed:
-            self._submit(commands.Respond(question.key, self.typed))
+        elif self.typed or question.form == "time":
+            self._submit(commands.Respond(question.key, self.typed or NOW))
         return True
 
     def _dialog_key(self, dialog: Dialog, key: str, character: str | None, stamp: float) -> None:

@@ -16,8 +16,10 @@ from nocistation.tui.attachment import Attachment
 from nocistation.tui.dialogs import ACTIONS
 from nocistation.tui.page import Keys, Page
 from nocistation.tui.prompt import prompt_box, prompt_keys
-from nocistation.tui.tables import average_title
+from nocistation.tui.tables import average_title, plain
 from nocistation.tui.widgets import Line, Pane
+
+_WATCHED = ("checklist", "rest", "wait", "treatment")  # the steps that show the EEG unasked
 
 
 class Live(Page):
@@ -25,6 +27,7 @@ class Live(Page):
 
     HELP_KEYS: ClassVar[Keys] = (
         ("digits, y, n", "The answer, then ENTER. A minus sign alone means that it is missing"),
+        ("1–9", "With an animal, and no question open: tag what it is doing"),
         ("p", "Pause"),
         *((action.key, action.help) for action in ACTIONS.values()),
         ("SPACE", "Say that you are still there"),
@@ -48,7 +51,7 @@ class Live(Page):
         self._condition: str | None = None
         self._step: int | None = None
         self._first_channel = 0
-        self._drawn = 0
+        self._drawn, self._prompt_title = 0, ""
 
     def body(self) -> ComposeResult:
         with Horizontal(id="middle"):
@@ -150,8 +153,8 @@ class Live(Page):
     def _show_prompt(self, now: Snapshot) -> None:
         prompt, number = self.query_one("#prompt", Line), self._attachment.entry.prompt
         title, text = prompt_box(self._attachment, now, self.app.size.width - 4)
-        if prompt.border_title != title:
-            prompt.border_title = title
+        if title != self._prompt_title:
+            self._prompt_title, prompt.border_title = title, plain(title)
         prompt.show(text)
         if number != self._drawn:
             self._drawn = number
@@ -159,7 +162,9 @@ class Live(Page):
 
     def _show_plot(self, now: Snapshot, average: Average | None) -> None:
         plot, track = self._pane("plot"), now.track
-        if self._showing_eeg(now):
+        if (question := now.question) and question.form == "words" and not self._eeg:
+            plot.show(question, lambda *size: panes.words_pane(question, *size), "Words")
+        elif self._showing_eeg(now):
             self._show_eeg(plot, now)
         elif track and not self._condition and (track.points or not average):
             title = track.label + (f" · {track.result}" if track.result else "")
@@ -200,14 +205,17 @@ class Live(Page):
         )
 
     def _showing_eeg(self, now: Snapshot) -> bool:
-        checking = now.current is not None and now.steps[now.current].kind == "checklist"
+        checking = now.current is not None and now.steps[now.current].kind in _WATCHED
         return checking if self._eeg is None else self._eeg
 
     def _average(self, now: Snapshot) -> Average | None:
         """The one that was chosen, or else that of the latest block."""
         averages = self._attachment.averages
         so_far = now.steps if now.current is None else now.steps[: now.current + 1]
-        names = (self._condition, *(step.condition for step in reversed(so_far)), *averages)
+        label = None if now.current is None else now.steps[now.current]
+        begun = label is None or (label.kind == "block" and label.progress)
+        last = now.recent[-1].condition if now.recent and begun else None
+        names = (self._condition, last, *(step.condition for step in reversed(so_far)), *averages)
         return next((averages[name] for name in names if name in averages), None)
 
     def _pane(self, name: str) -> Pane:

@@ -29,6 +29,7 @@ _FIELDS = {
     "operator": ("Operator", ""),
     "protocol": ("Protocol", "a name or a file"),
     "rig": ("Rig", "virtual, or a file"),
+    "key": ("Key", "a file, or empty"),
 }
 
 
@@ -82,13 +83,17 @@ class NewSession(Page):
         return "Nocistation", "", bool(self.plan and self.plan.simulated)
 
     def keys(self) -> Keys:
-        last = self.focused is not None and self.focused.id == "rig"
+        last = self.focused is not None and self.focused.id == self._last_field
         return [
             ("ENTER", "start" if last else "next"),
             ("↑↓", "field"),
             ("PgDn", "steps"),
             ("^Q", "back"),
         ]
+
+    @property
+    def _last_field(self) -> str:
+        return "key" if self.plan and self.plan.blinded else "rig"
 
     def on_mount(self) -> None:
         self.query_one("#facts").border_title = "Before you arm"
@@ -107,7 +112,7 @@ class NewSession(Page):
         plan.scroll_relative(y=by * plan.content_size.height, animate=False)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        if event.input.id != "rig":
+        if event.input.id != self._last_field:
             self.focus_next()
         elif not self._starting:
             try:
@@ -119,11 +124,15 @@ class NewSession(Page):
                 self.query_one(f"#{wrong}").focus()
                 return
             self._starting = True
+            typed = self._value("key") if self._last_field == "key" else ""
+            key = Path(typed).expanduser() if typed else None
             self.query_one("#entry", Line).show(Text("Starting the rig…"))
-            self._start(participant, operator, self._value("protocol"), self._value("rig"))
+            self._start(participant, operator, self._value("protocol"), self._value("rig"), key)
 
     @work(thread=True)
-    def _start(self, participant: Participant, operator: str, protocol: str, rig: str) -> None:
+    def _start(
+        self, participant: Participant, operator: str, protocol: str, rig: str, key: Path | None
+    ) -> None:
         try:
             parsed, devices = preflight.load(protocol, rig)
             if self._demo_speed and not devices.wholly_virtual:
@@ -132,7 +141,7 @@ class NewSession(Page):
                 parsed, devices, participant, operator, speed=self._demo_speed or 1
             )
             session = places.new_session_path(self._folder, participant.code, parsed.name)
-            launch.start(parsed, devices, header, session)
+            launch.start(parsed, devices, header, session, key)
         except NocistationError as error:
             self._starting = False
             self.app.call_from_thread(self._say, str(error))
@@ -162,6 +171,7 @@ class NewSession(Page):
         else:
             steps.update(tables.plan_steps(self.plan))
             facts.update(tables.plan_facts(self.plan))
+        self.query("#form > Horizontal").last().display = self._last_field == "key"
         title = f"{len(self.plan.steps)} steps" if self.plan else "Cannot be run"
         self.query_one("#plan").border_title = title
         self.redraw()

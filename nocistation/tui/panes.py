@@ -7,6 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from nocistation.model.events import Snapshot, Traces
+from nocistation.model.question import Question
 from nocistation.model.results import Average
 from nocistation.tui.charts import STATE_STYLES
 from nocistation.tui.tables import amplitude, figure, losses, outlook, plain, response
@@ -95,3 +96,13 @@ def trials_pane(now: Snapshot, rejected: dict[int, str], width: int, height: int
         label = plain(f"{trial.trial:>3} {trial.level:<7} ")
         rows.append((label + plain(cause.partition(":")[0], "yellow"), plain(trial.answer, "bold")))
     return _rows(rows, width)
+
+
+def words_pane(question: Question, width: int, height: int) -> RenderableType:
+    """A long list is cut to fit; its numbers never are."""
+    columns = -(-len(question.labels) // max(height, 1))
+    cells = [Text.assemble((f"{n:>3g} ", "bold cyan"), plain(w)) for n, w in question.labels]
+    for cell in cells:
+        cell.truncate(max(width // columns, 5), overflow="ellipsis", pad=True)
+    rows = -(-len(cells) // columns)
+    return Text("\n", no_wrap=True).join(Text().join(cells[row::rows]) for row in range(rows))

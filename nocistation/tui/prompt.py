@@ -9,6 +9,12 @@ from nocistation.tui.dialogs import ACTIONS, Dialog
 from nocistation.tui.page import Keys
 from nocistation.tui.tables import plain
 
+_TIMED_HINTS = {
+    "reaction": "Waiting for the button",
+    "time": "ENTER stops the watch",
+    "continuous": "Enter each change",
+}
+
 
 def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, Text]:
     """Its title and text."""
@@ -36,10 +42,20 @@ def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, 
         title = entry.dialog.title
         lines += _dialog(entry.dialog, width)
     elif now.question is not None:
-        title = "Check" if now.question.trial is None else f"Trial {now.question.trial}"
+        step = (
+            "Check"
+            if now.question.required or now.current is None
+            else now.steps[now.current].label
+        )
+        title = step if now.question.trial is None else f"Trial {now.question.trial}"
         lines += _question(now, entry.typed)
     else:
         lines += _waiting(now)
+    if now.tags and now.question is None and entry.dialog is None and not now.ending:
+        tags = (
+            Text.assemble((f"{n} ", "bold cyan"), plain(tag)) for n, tag in enumerate(now.tags, 1)
+        )
+        lines.append(Text("   ").join([*tags, plain(now.since_drug, "dim")]))
     if attachment.is_rig and not attachment.in_control:
         who = f"{now.controller} has control" if now.controller else "Nobody has control"
         lines.append(plain(f"{who}. You can watch and stop; k takes control.", "cyan"))
@@ -72,8 +88,10 @@ def _dialog(dialog: Dialog, width: int) -> list[Text]:
 def _question(now: Snapshot, typed: str) -> list[Text]:
     assert now.question is not None
     asked = Text.assemble(plain(now.question.text, "bold"), "   ", plain(now.question.scale, "dim"))
-    answer = _cursor(typed, 20)
-    answer.align("left", 12 + max(len(typed) - 7, 0))
+    answer = _cursor(typed, 60 if now.question.form == "words" else 20)
+    answer.align("left", max(12, answer.cell_len + 2))
+    if now.question.form in _TIMED_HINTS:
+        answer += plain(f"{_TIMED_HINTS[now.question.form]}; {now.left_s} s left.  ", "bold yellow")
     if now.heard is not None:
         answer += plain(f"The simulated participant says {now.heard}.  ", "bright_blue")
     if now.reminder and now.question.trial is not None:
@@ -89,6 +107,10 @@ def _waiting(now: Snapshot) -> list[Text]:
         return [plain(now.waiting.rstrip(".") + (". Then press ENTER." if asks else "."), "bold")]
     if now.current is not None and now.steps[now.current].kind == "listen":
         return [Text(f"Listening for markers, {now.countdown_s or 0} s more. s ends it sooner.")]
+    if now.timer:
+        left = "" if now.left_s is None else f", in {now.left_s // 60}:{now.left_s % 60:02}"
+        hint = now.reminder if now.state in ("armed", "running") else now.instruction
+        return [plain(f"Next: {now.timer}{left}.", "bold"), *([plain(hint)] if hint else [])]
     if now.countdown_s is not None:
         coming = plain(f"{now.coming}, in {now.countdown_s} s", "bold")
         return [Text.assemble(coming, "   ", plain(now.reminder, "bold yellow"))]
@@ -100,7 +122,7 @@ def _waiting(now: Snapshot) -> list[Text]:
         return [Text("Every step is done. Press f to finish and review.", "bold")]
     step = now.steps[now.current]
     if now.blocked:
-        by_hand = ", i sets an intensity by hand" if step.condition else ""
+        by_hand = ", i sets an intensity by hand" if now.by_hand else ""
         return [
             plain(now.instruction, "bold"),
             plain(f"s skips {step.label}, r repeats a step{by_hand}."),
@@ -123,18 +145,20 @@ def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
         confirm = dialog.field.confirm if len(dialog.values) < len(dialog.fields) else None
         return [("y" if confirm == "y" else "ENTER", "confirm"), *choosing, ("TAB", "cancel")]
     if now.question is not None and now.question.trial is None:
-        return [("ENTER", "confirm"), *_named("of"), looking[0], looking[-1]]
+        optional = [] if now.question.required else [("-", "missing"), *_named("s")]
+        return [("ENTER", "confirm"), *optional, *_named("of"), looking[0], looking[-1]]
     if now.question is not None:
         return [("ENTER", "confirm"), *_named("uox"), ("-", "missing"), looking[0], *_named("v")]
     if now.confirm:
         return [("ENTER", "confirm"), ("p", "pause"), *_named("ov"), looking[0]]
     if now.state in ("armed", "running"):
-        in_block = now.current is not None and now.steps[now.current].condition
-        return [("p", "pause"), *_named("uox"), looking[0], *_named("iv" if in_block else "v")]
+        return [("p", "pause"), *_named("uox"), looking[0], *_named("iv" if now.by_hand else "v")]
     if now.state == "faulted":
         return [("c", "check again"), *_named("ovf"), *looking]
     if now.current is None:
         return [*_named("furo"), *looking]
+    if now.timer:
+        return [*_named("sdo"), *looking, *_named("vf")]
     return [*_named("sriu" if now.blocked else "atsru"), looking[0], *_named("ovf")]
 
 

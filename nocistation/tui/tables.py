@@ -1,7 +1,7 @@
 """Results as styled text, for the screens and the command line alike. Cells are never markup."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from rich.console import Group, RenderableType
 from rich.table import Table
@@ -9,6 +9,7 @@ from rich.text import Text
 
 from nocistation.engine.summary import Condition, Summary
 from nocistation.model.header import Header
+from nocistation.model.log import Answer, Threshold
 from nocistation.model.quantities import show_duration
 from nocistation.model.results import Average, Peak, Quality, Trial, reason_counts
 from nocistation.model.text import counted, printable
@@ -50,6 +51,8 @@ def summary_page(summary: Summary) -> RenderableType:
     title = plain(f"{person.code} · {header.protocol or header.source} · {summary.status}", "bold")
     details = [
         person.age_years is not None and f"{person.age_years:g} years",
+        header.species,
+        header.key_id and ("unblinded" if summary.arms else "blinded"),
         person.sex,
         person.height_cm and f"{person.height_cm:g} cm",
         f"{started(header)} by {header.operator}",
@@ -70,13 +73,38 @@ def summary_page(summary: Summary) -> RenderableType:
         rows = [
             (
                 name,
-                t.result + span(t.interval),
-                t.method if t.value is None else f"{t.method}, {t.reason}",
+                t.result + span(t.interval) + _fluence(t),
+                _how_found(t),
             )
             for name, t in summary.thresholds.items()
         ]
         parts += [Text(), table(("Threshold", "Result", "Method"), rows)]
+    if summary.treatments:
+        given = ((t.name, t.dose, t.site or "", _clock(t.onset_s)) for t in summary.treatments)
+        parts += [Text(), table(("Treatment", "Dose", "Site", "At"), given)]
+    if summary.answers:
+        parts += [Text(), answers_table(summary.answers)]
     return Group(*parts)
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))
+
+
+def _fluence(threshold: Threshold) -> str:
+    fluence = threshold.fluence_mj_mm2
+    return "" if fluence is None else f", {fluence:.3g} mJ/mm²"
+
+
+def _how_found(threshold: Threshold) -> str:
+    how = threshold.method + ("" if threshold.value is None else f", {threshold.reason}")
+    caught = threshold.false_alarms
+    return how + ("; false alarms {} of {}".format(*caught) if caught else "")
+
+
+def answers_table(answers: Iterable[Answer]) -> Table:
+    rows = ((a.label or f"trial {a.trial}", a.name, a.shown) for a in answers)
+    return table(("Asked at", "Scale", "Answer"), rows)
 
 
 def _conditions(summary: Summary) -> Table:
@@ -220,10 +248,12 @@ def trial_cells(trial: Trial, left_out: str | None = None) -> list[Text]:
         outcome = f"rejected, {reason}"
     cells = (
         trial.trial,
-        trial.step if trial.intensity is not None else trial.condition,
+        trial.condition
+        if trial.unit is None and not trial.pulses and not trial.role
+        else trial.step,
         figure(trial.onset_s, 1, "s"),
-        "–" if trial.intensity is None else f"{trial.intensity:g} {trial.unit}",
-        trial.response or ("–" if trial.rating is None else f"{trial.rating:g}"),
+        f"{trial.intensity:g} {trial.unit}" if trial.unit else trial.stimulus or trial.role or "–",
+        (trial.response or "–") if trial.rating is None else f"{trial.rating:g}",
         figure(trial.rt_ms, 0, "ms"),
     )
     return [*map(plain, cells), plain(outcome, "" if outcome == "delivered" else "yellow")]

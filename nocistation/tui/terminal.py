@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from nocistation.model.errors import NocistationError
 
 if TYPE_CHECKING:
-    from nocistation.tui.app import Workstation
+    from nocistation.tui.probing import ProbingApp
 
 _LAST_WORDS_S = 2
 
@@ -26,7 +26,7 @@ def require(otherwise: str) -> None:
         raise NocistationError(f"this needs a terminal (over SSH, use ssh -t); {otherwise}")
 
 
-def run(app: "Workstation") -> None:
+def run(app: "ProbingApp") -> None:
     """On a signal or a hang-up: leave properly if the terminal still listens, at once if not."""
     over = threading.Event()
     for stale in ("COLUMNS", "LINES"):  # exported, they would pin the size whatever the window does
@@ -36,8 +36,7 @@ def run(app: "Workstation") -> None:
         threading.Thread(
             target=lambda: over.wait(_LAST_WORDS_S) or os._exit(1), daemon=True
         ).start()
-        if app.attachment is not None:
-            app.attachment.feed.close()
+        app.let_go()
         with suppress(RuntimeError):
             asyncio.get_running_loop().call_soon_threadsafe(app.exit)
 

@@ -52,7 +52,7 @@ def test_a_grid_never_rounds_up_and_ignores_binary_dust():
 
 @pytest.mark.parametrize(("typed", "value"), [("4,5", 4.5), (" 4.5", 4.5), ("0", 0), ("-", None)])
 def test_ratings(typed, value):
-    assert RATING.read(typed) == value
+    assert RATING.read(typed).value == value
 
 
 @pytest.mark.parametrize("typed", ["11", "-1", "nan", "inf", "1e1", "1_0", "", "4.5.", "٣"])

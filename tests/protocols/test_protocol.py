@@ -40,7 +40,7 @@ def test_a_protocol_that_opens_without_a_checklist_gets_the_standard_one():
         ),
         ('of = "pain"', 'of = "pian"', "step 3, intensity: no earlier step finds a threshold"),
         ("times = 1.25", "times = nan", "step 3, intensity, times: should be a finite number"),
-        ('ask = "painful"', 'ask = "pain"', "step 2, ask: there is no yes_no scale 'pain'"),
+        ('ask = "painful"', 'ask = "pain"', "step 2, yes_from: 'pain' is a rating, so say"),
         ("reversals = 3", "series = 3", "step 2, series: unknown key"),
         (
             '"staircase"',

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nocistation.protocols.thresholds.tracks import Bounds, Result, interleaved, limits, staircase
+from nocistation.protocols.thresholds.tracks import Bounds, Result, limits, staircase
 
 
 def walk(method, answers, *arguments):
@@ -65,13 +65,3 @@ def test_no_answers_lead_outside_the_bounds_or_past_a_step(answers, steps):
     levels, _ = walk(staircase, answers, Bounds(2, 1, 4), steps, 30)
     assert all(1 <= level <= 4 for level in levels)
     assert all(abs(b - a) <= max(steps) for a, b in zip(levels, levels[1:], strict=False))  # noqa: RUF007
-
-
-def test_interleaved_staircases_keep_their_turns_and_give_their_mean():
-    def one(answers, bounds):
-        return staircase(answers, bounds, [1], 2)
-
-    levels, result = walk(interleaved, "nyyynnny", Bounds(2, 0, 9), (2, 8), one)
-    assert levels == [2, 8, 3, 7, 2, 6, 2, 7]
-    assert result == Result(4.5, "mean of 2 interleaved staircases")
-    assert interleaved([(2, None)], Bounds(2, 0, 9), (2, 8), one) == 8

@@ -265,7 +265,7 @@ def test_an_intensity_set_by_hand_says_so_and_does_not_outlive_its_threshold(in_
 
 
 def test_two_interleaved_staircases_go_on_after_a_crash(make_bench):
-    search = 'start = "2 mA"\nsecond_start = "8 mA"\nstep = "1 mA"\nreversals = 4'
+    search = 'start = "2 mA"\ninterleaved = [{ start = "8 mA" }]\nstep = "1 mA"\nreversals = 4'
     protocol = edited(
         SHORT.partition('[[steps]]\nkind = "block"')[0],
         ('"laser"', '"electrical"'),

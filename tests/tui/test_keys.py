@@ -19,6 +19,7 @@ READY = Snapshot(
     token=7,
     steps=(StepView("run", "block", condition="hand"),),
     current=0,
+    by_hand="hand",
     upcoming=Stimulus("laser", 2, "J", 0.004, "hand"),
 )
 

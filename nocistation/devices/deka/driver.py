@@ -47,7 +47,9 @@ class DekaDriver(StimulatorDriver):
 
     def capabilities(self) -> Capabilities:
         shortest_s, longest_s = min(self.durations), max(self.durations)
-        return Capabilities("laser", 0.5, 15, 0.25, shortest_s, longest_s, beam_mm=self.spot)
+        return Capabilities(
+            "laser", 0.5, 15, 0.25, shortest_s, longest_s, beam_mm=self.spot, laser="Nd:YAP"
+        )
 
     def objections(self, stimulus: Stimulus) -> Iterator[str]:
         yield from super().objections(stimulus)

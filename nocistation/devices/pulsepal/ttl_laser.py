@@ -16,7 +16,7 @@ from nocistation.devices.pulsepal.driver import (
 from nocistation.devices.pulsepal.wiring import Millimetres, Socket, Timed, Volts
 from nocistation.model.documents import Table, in_unit
 from nocistation.model.quantities import down_to_grid, show, tidy
-from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.stimulus import Capabilities, Laser, Stimulus
 
 
 class Measurement(Table):
@@ -34,6 +34,7 @@ class Measurement(Table):
 class TtlLaserDriver(PulsePalDriver):
     control: Socket
     beam: Millimetres
+    laser: Laser | None = None
     grid: Annotated[float, in_unit("J")]
     shortest: Timed
     longest: Timed
@@ -63,7 +64,15 @@ class TtlLaserDriver(PulsePalDriver):
         lowest = max(-down_to_grid(-powers_w[0] * self.shortest, self.grid), self.grid)
         highest = down_to_grid(powers_w[-1] * self.longest, self.grid)
         return Capabilities(
-            "laser", lowest, highest, self.grid, self.shortest, self.longest, MOST_PULSES, self.beam
+            "laser",
+            lowest,
+            highest,
+            self.grid,
+            self.shortest,
+            self.longest,
+            MOST_PULSES,
+            self.beam,
+            laser=self.laser,
         )
 
     def own_objections(self, stimulus: Stimulus) -> Iterator[str]:

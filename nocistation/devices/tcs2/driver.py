@@ -76,6 +76,7 @@ class Tcs2Driver(StimulatorDriver):
             99.999,
             baseline=self.baseline,
             return_per_s=self.back_degc_s,
+            button=self.response_button is not None,
         )
 
     def objections(self, stimulus: Stimulus) -> Iterator[str]:

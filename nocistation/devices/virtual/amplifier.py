@@ -15,6 +15,8 @@ from nocistation.devices.virtual.scalp import Fault, Scalp, position
 from nocistation.model.documents import Name, in_unit
 from nocistation.model.signal import Channel, Montage
 
+_Millimetres = Annotated[float, in_unit("mm", signed=True)]
+
 
 class VirtualAmplifierDriver(AmplifierDriver):
     """`faults` spoils electrodes on purpose, for training."""
@@ -24,12 +26,13 @@ class VirtualAmplifierDriver(AmplifierDriver):
         default=("Fz", "Cz", "Pz", "C3", "C4", "T7", "T8", "EOG"), min_length=1, max_length=128
     )
     rate: Annotated[float, in_unit("Hz"), Field(ge=100, le=10_000)] = 500
+    positions: dict[Name, tuple[_Millimetres, _Millimetres]] = {}  # noqa: RUF012 (on a skull)
     faults: dict[str, Fault] = {}  # noqa: RUF012 (pydantic copies it)
 
     @model_validator(mode="after")
     def _channels_exist(self) -> Self:
         for name in self.channels:
-            position(name)
+            position(name, self.positions)
         if len({name.casefold() for name in self.channels}) < len(self.channels):
             raise ValueError("a channel is named twice")
         if stray := self.faults.keys() - self.channels:
@@ -56,8 +59,10 @@ class VirtualAmplifier:
         self._zero_s = room.clock.now()
         self._next = 0
         seed = (room.seed, round(self._zero_s * 1000))
-        self._scalp = Scalp(room.person, seed, settings.channels, settings.rate, settings.faults)
-        kinds = (Channel(n, "eog" if n.upper() == "EOG" else "eeg") for n in settings.channels)
+        self._scalp = Scalp(
+            room.person, seed, settings.channels, settings.rate, settings.faults, settings.positions
+        )
+        kinds = (Channel(n, "eog" if "EOG" in n.upper() else "eeg") for n in settings.channels)
         return Montage(tuple(kinds), settings.rate)
 
     def read(self) -> list[Reading]:

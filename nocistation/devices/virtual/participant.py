@@ -7,21 +7,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nocistation.devices.interfaces import Press
+from nocistation.devices.virtual.feeling import NEUTRAL, Feeling, Levels, usual_levels
 from nocistation.devices.virtual.person import Person
+from nocistation.model.log import Role
 from nocistation.model.question import Question, Sensation
-from nocistation.model.stimulus import Modality, Stimulus
+from nocistation.model.stimulus import Capabilities, Modality, Stimulus
 
-_NEUTRAL: dict[Modality, float] = {"laser": 0, "electrical": 0, "heat": 32, "mechanical": 0}
-_ABOVE_NEUTRAL: dict[Modality, dict[Sensation, float]] = {
-    "laser": {"detection": 1.2, "pain": 2.1, "tolerance": 4.2},
-    "electrical": {"detection": 0.8, "pain": 3.0, "tolerance": 6.5},
-    "heat": {"detection": 4.3, "pain": 13, "tolerance": 19},
-    "mechanical": {"detection": 3, "pain": 110, "tolerance": 900},
-}
 # Current skips the receptors; a thermode has to heat the skin first.
 _DELAY_MS: dict[Modality, float] = {"laser": 0, "electrical": -40, "heat": 90, "mechanical": -80}
 _HABITUATION_STIMULI = 15
-_SLOW_FIBRE_DELAY_S = 0.5
+_SLOW_FIBRE_DELAY_S = (0.62, 0.88)  # hand, foot
+_HELD_S = 240  # until a steady stimulus at the pain threshold hurts
 
 
 @dataclass(frozen=True)
@@ -40,15 +36,31 @@ class Evoked:
     waves: tuple[Wave, ...]
 
 
+@dataclass(frozen=True)
+class Task:
+    """What the participant was told, and given, before the coming stimulus."""
+
+    role: Role | None = None
+    press_at: Sensation | None = None
+    treatment: str | None = None
+    treated_s_ago: float = 0
+
+
 class VirtualParticipant:
     """The virtual devices share one. Its answers depend only on the seed and the stimuli."""
 
-    def __init__(self, person: Person, seed: int, past: Sequence[Stimulus] = ()) -> None:
+    def __init__(
+        self,
+        person: Person,
+        seed: int,
+        past: Sequence[Stimulus] = (),
+        device: Capabilities | None = None,
+    ) -> None:
         self.person = person
-        self._seed = seed
+        self.task = Task()
+        self._seed, self._device = seed, device
         self._counts: Counter[str] = Counter()
-        self._felt: dict[Sensation, bool] = {}
-        self._pain = 0.0
+        self._feeling = Feeling({})
         self.evoked: deque[Evoked] = deque(maxlen=256)
         self.presses: deque[Press] = deque(maxlen=256)
         for stimulus in past:
@@ -58,10 +70,16 @@ class VirtualParticipant:
 
     def threshold(self, modality: Modality, site: str, about: Sensation) -> float:
         """The true level at which half of the answers are yes."""
+        return NEUTRAL[modality] + self._thresholds(modality, site)[about]
+
+    def _thresholds(
+        self, modality: Modality, site: str, cold: bool = False, duration_s: float = 1
+    ) -> Levels:
         scale = self.person.threshold_scale * self._own("threshold") * self._own(site, 0.5)
         if _is_foot(site):
             scale *= self.person.foot_threshold_scale
-        return _NEUTRAL[modality] + _ABOVE_NEUTRAL[modality][about] * scale
+        usual = usual_levels(modality, site, self._device, cold, duration_s)
+        return {about: level * scale for about, level in usual.items()}
 
     def latency_ms(self, modality: Modality, site: str, peak: str) -> float:
         """The true mean latency of N1, N2 or P2."""
@@ -74,37 +92,47 @@ class VirtualParticipant:
         draw = random.Random(f"{self._seed}/stimulus/{self._counts.total()}")
         spent = person.habituation * (1 - math.exp(-self._counts[site] / _HABITUATION_STIMULI))
         self._counts[site] += 1
-        neutral = _NEUTRAL[stimulus.modality]
-        # Against each threshold: 1 is just there.
-        strength = {
-            about: (stimulus.intensity - neutral)
-            / (self.threshold(stimulus.modality, site, about) - neutral)
-            for about in _ABOVE_NEUTRAL[stimulus.modality]
-        }
+        level = stimulus.intensity - NEUTRAL[stimulus.modality]
+        thresholds = self._thresholds(stimulus.modality, site, level < 0, stimulus.duration_s)
+        level = abs(level)
+        if stimulus.instrument:
+            level = thresholds["pain"] * (0.3 if "turned" in stimulus.instrument else 1.22)
+        strength = {about: level / value for about, value in thresholds.items()}  # 1: just there
         noise = draw.gauss(0, person.sensory_noise)
         guessed, lapsed = draw.random() < person.guess_rate, draw.random() < person.lapse_rate
-        self._felt = {about: value + noise > 1 and not lapsed for about, value in strength.items()}
-        self._felt["detection"] |= guessed
+        felt = {about: value + noise > 1 and not lapsed for about, value in strength.items()}
+        felt["detection"] |= guessed
         excess = strength["pain"] + noise - 1
-        self._pain = (1 - math.exp(-1.8 * excess - 0.12)) * (1 - spent / 2) if excess > 0 else 0
-        if stimulus.until_button and stimulus.ramp_per_s:
-            painful = (self.threshold(stimulus.modality, site, "pain") - neutral) * (1 - noise)
-            after_s = painful / stimulus.ramp_per_s + person.reaction_ms / 1000
-            if after_s < stimulus.duration_s:
-                self.presses.append(Press("response", time_s + after_s, "virtual button"))
-        elif self._felt["detection"]:
-            reaction_s = person.reaction_ms / 1000 * draw.lognormvariate(0, 0.18)
+        growth = 0.25 if stimulus.modality == "mechanical" and not stimulus.instrument else 1.8
+        pain = (1 - math.exp(-growth * excess - 0.12)) * (1 - spent / 2) if excess > 0 else 0
+        self._feeling = Feeling(felt, pain, level / max(1 - noise, 0.1), thresholds)
+        reaction_s = person.reaction_ms / 1000
+        if stimulus.until_button:
+            wanted = thresholds[self.task.press_at or "pain"] * (1 - noise)
+            ramp = stimulus.ramp_per_s
+            after_s = (wanted / ramp if ramp else _HELD_S * wanted / level) + reaction_s
+            self._press(time_s + after_s, after_s < stimulus.duration_s)
+        elif felt["detection"]:
+            reaction_s *= draw.lognormvariate(0, 0.18)
             reaction_s += person.foot_delay_ms / 1000 if _is_foot(site) else 0
-            reaction_s += _SLOW_FIBRE_DELAY_S if strength["pain"] + noise < 0.8 else 0
-            self.presses.append(Press("response", time_s + reaction_s, "virtual button"))
+            if strength["pain"] + noise < 0.8 and stimulus.modality != "electrical":
+                reaction_s += _SLOW_FIBRE_DELAY_S[_is_foot(site)]
+            self._press(time_s + reaction_s, self.task.role != "non-target" or guessed)
         size = (1 + math.tanh(3.5 * (strength["pain"] + noise - 0.9))) / 2 * (1 - spent)
         self.evoked.append(Evoked(time_s, self._waves(stimulus, size, draw)))
 
+    def receive_nothing(self, trial: int, time_s: float) -> None:
+        """A catch trial."""
+        guessed = random.Random(f"{self._seed}/catch/{trial}").random() < self.person.guess_rate
+        self._feeling = Feeling({"detection": guessed})
+        self._press(time_s + 1, guessed)
+
     def answer(self, question: Question) -> str:
-        if question.form == "yes_no":
-            return "y" if self._felt.get(question.about or "pain") else "n"
-        span = question.highest - question.lowest
-        return f"{question.lowest + round(self._pain * span, 0 if span >= 3 else 2):g}"
+        return self._feeling.says(question, random.Random(f"{self._seed}/{question.key}"))
+
+    def _press(self, time_s: float, really: bool) -> None:
+        if really:
+            self.presses.append(Press("response", time_s, "virtual button"))
 
     def _waves(self, stimulus: Stimulus, size: float, draw: random.Random) -> tuple[Wave, ...]:
         person, site = self.person, stimulus.site

@@ -20,11 +20,19 @@ _HOP_S = 4
 _RESPONSE_S = 3
 
 
-def position(name: str) -> tuple[float, float]:
+_SYNONYMS = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "A1": "T11", "A2": "T12"}
+_MM_A_STEP = 3
+
+
+def position(
+    name: str, skull_mm: Mapping[str, tuple[float, float]] | None = None
+) -> tuple[float, float]:
     """Right and forward from Cz, in steps of the 10-10 system."""
-    if name.upper() == "EOG":
-        return 0, 5.5
-    found = re.fullmatch(r"([A-Z]+?)(Z|\d\d?)", name.upper())
+    if skull_mm and name in skull_mm:
+        return skull_mm[name][0] / _MM_A_STEP, skull_mm[name][1] / _MM_A_STEP
+    if "EOG" in name.upper():
+        return (2 if name.upper()[0] == "H" else 0), 5.5
+    found = re.fullmatch(r"([A-Z]+?)(Z|\d\d?)", _SYNONYMS.get(name.upper(), name.upper()))
     if found is None or found[1] not in _ROWS:
         raise ValueError(f"'{name}' is neither EOG nor an electrode of the 10-10 system")
     number = 0 if found[2] == "Z" else int(found[2])
@@ -41,9 +49,10 @@ class Scalp:
         names: Sequence[str],
         rate_hz: float,
         faults: Mapping[str, Fault],
+        skull_mm: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
         self._person, self._seed, self._rate_hz = person, seed, rate_hz
-        self._places = np.array([position(name) for name in names])
+        self._places = np.array([position(name, skull_mm) for name in names])
         self._faults = np.array([faults.get(name, "") for name in names])[:, None]
         self._hop = round(_HOP_S * rate_hz)
         self._frames: dict[int, Signal] = {}

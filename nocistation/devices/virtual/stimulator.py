@@ -1,21 +1,26 @@
 """The virtual stimulator: a laser, a current source or a thermode."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from nocistation.devices.drivers import StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.room import Room
 from nocistation.model.codec import to_json
-from nocistation.model.stimulus import Capabilities, Modality, Stimulus
+from nocistation.model.documents import Count, Name, in_unit
+from nocistation.model.stimulus import Capabilities, Laser, Modality, Stimulus
 
 _DEVICES = {
     "laser": Capabilities("laser", 0.5, 15, 0.25, 0.001, 0.02, max_pulses=64, beam_mm=7),
-    "electrical": Capabilities("electrical", 0.1, 50, 0.1, 0.00005, 0.002, max_pulses=5000),
-    "heat": Capabilities("heat", 32, 60, 0.1, 0.01, 99, baseline=32),
-    "mechanical": Capabilities("mechanical", 1, 2000, 1, 0.001, 10),
+    "electrical": Capabilities(
+        "electrical", 0.1, 50, 0.1, 0.00005, 0.002, max_pulses=5000, bursts=True
+    ),
+    "heat": Capabilities("heat", 0, 60, 0.1, 0.01, 99, baseline=32),
+    "mechanical": Capabilities("mechanical", 1, 2000, 1, 0.001, 600),
 }
+_GAS_LASER = Capabilities("laser", 0.005, 5, 0.001, 0.001, 0.5, max_pulses=64, beam_mm=5)
 
 
 class VirtualStimulatorDriver(StimulatorDriver):
@@ -24,10 +29,22 @@ class VirtualStimulatorDriver(StimulatorDriver):
     example: ClassVar[str] = '[stimulator]\ndriver = "virtual"\nmodality = "laser"\n'
     virtual: ClassVar[bool] = True
     modality: Modality
+    laser: Laser | None = None
+    beam: Annotated[float, in_unit("mm")] | None = None
+    instruments: dict[Name, Count] = {}  # noqa: RUF012 (pydantic copies it)
     journal: Path | None = None
 
     def capabilities(self) -> Capabilities:
-        return _DEVICES[self.modality]
+        device = _GAS_LASER if self.laser in ("CO2", "argon") else _DEVICES[self.modality]
+        beam_mm = device.beam_mm and (self.beam or device.beam_mm)
+        return replace(device, laser=self.laser, beam_mm=beam_mm, instruments=self.instruments)
+
+    def objections(self, stimulus: Stimulus) -> Iterator[str]:
+        """Its laser has a mirror, and its thermode ramps."""
+        if stimulus.ramp_per_s is not None and self.modality != "heat":
+            yield "this stimulator gives no ramps"
+        if stimulus.spots_mm and self.modality != "laser":
+            yield "this stimulator cannot steer a beam"
 
     def addresses(self) -> tuple[str, ...]:
         return (str(self.journal.resolve()),) if self.journal else ()

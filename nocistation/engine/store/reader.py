@@ -25,6 +25,10 @@ from nocistation.model.standing import Decisions, decided, not_undone
 
 T = TypeVar("T")
 Status = Literal["running", "paused", "completed", "stopped", "interrupted", "imported"]
+ANSWER_COLUMNS = (
+    *("trial", "step", "name", "question", "form", "value", "unit", "text", "fibre"),
+    *("censored", "level", "source", "who", "time_s"),
+)
 TRIAL_COLUMNS = [field.name for field in fields(Trial)]
 _DECISION_KINDS = ", ".join(f"'{kind_of(cls)}'" for cls in get_args(Decision))
 
@@ -126,6 +130,10 @@ class Reader:
 
     def trials(self) -> list[Trial]:
         return [Trial(*row) for row in self._rows(f"SELECT {', '.join(TRIAL_COLUMNS)} FROM trials")]
+
+    def answers(self) -> list[dict[str, Any]]:
+        rows = self._rows(f"SELECT {', '.join(ANSWER_COLUMNS)} FROM answers")
+        return [dict(zip(ANSWER_COLUMNS, row, strict=True)) for row in rows]
 
     def stored_average(self, condition: str) -> Average | None:
         """The result that was stored for it, unless a trial or a decision has changed since."""

@@ -41,7 +41,7 @@ def format_1(db: Database) -> None:
         operator TEXT NOT NULL, recipe TEXT NOT NULL, simulated INTEGER NOT NULL,
         protocol TEXT, protocol_text TEXT, rig TEXT, rig_text TEXT, seed INTEGER,
         speed REAL NOT NULL, autopilot INTEGER NOT NULL, source TEXT, species TEXT,
-        started_at TEXT NOT NULL
+        number INTEGER, key_id TEXT, started_at TEXT NOT NULL
     );
     CREATE TABLE log (
         seq INTEGER PRIMARY KEY, at TEXT NOT NULL, time_s REAL NOT NULL, who TEXT NOT NULL,
@@ -65,16 +65,20 @@ def format_1(db: Database) -> None:
         average TEXT NOT NULL
     );
     CREATE VIEW answers AS SELECT
-        trial, json_extract(data, '$.step') + 1 AS step_number,
+        trial, coalesce(nullif(json_extract(data, '$.label'), ''), (
+            SELECT json_extract(intent.data, '$.label') FROM log AS intent
+            WHERE intent.trial = log.trial AND intent.kind = 'intent'
+        )) AS step,
         json_extract(data, '$.name') AS name, json_extract(data, '$.question') AS question,
         json_extract(data, '$.form') AS form, json_extract(data, '$.value') AS value,
         nullif(json_extract(data, '$.unit'), '') AS unit,
         nullif(json_extract(data, '$.text'), '') AS text,
         nullif(json_extract(data, '$.fibre'), '') AS fibre,
-        json_extract(data, '$.censored') AS censored,
+        json_extract(data, '$.censored') AS censored, json_extract(data, '$.level') AS level,
         nullif(json_extract(data, '$.source'), '') AS source, who, time_s
     FROM log WHERE seq IN (
-        SELECT max(seq) FROM log WHERE kind = 'answer' GROUP BY trial, json_extract(data, '$.name'),
+        SELECT max(seq) FROM log WHERE kind = 'answer' AND NOT json_extract(data, '$.confirms')
+        GROUP BY trial, json_extract(data, '$.name'),
             CASE WHEN trial IS NULL THEN json_extract(data, '$.step') END
     ) ORDER BY seq;
     CREATE VIEW trials AS SELECT
@@ -119,6 +123,7 @@ def format_1(db: Database) -> None:
             WHERE trial = intent.trial AND kind = 'tagged') AS tags,
         (SELECT nullif(json_group_object(name, value), '{{}}') FROM (
             SELECT json_extract(data, '$.name') AS name, max(seq), CASE
+                WHEN json_extract(data, '$.level') NOTNULL THEN json_extract(data, '$.level')
                 WHEN json_extract(data, '$.censored') THEN '>' || json_extract(data, '$.value')
                 WHEN json_extract(data, '$.form') = 'words' AND json_extract(data, '$.value') >= 0
                     THEN json_extract(data, '$.text')

@@ -85,7 +85,7 @@ def search(
     if not usable:
         return bounds.start
     belief = posterior(grid, usable)
-    for bound, beyond, name in ((bounds.ceiling, False, "ceiling"), (bounds.floor, True, "floor")):
+    for bound, beyond, name in ((bounds.ceiling, False, bounds.top), (bounds.floor, True, "floor")):
         there = [yes for level, yes in usable if level == bound]
         if there[-_AT_A_BOUND:] == [beyond] * _AT_A_BOUND:
             return Result(None, f"{name} reached")

@@ -1,46 +1,100 @@
-"""What every threshold search shares: its bounds, its end, and the result that it stores."""
+"""What every threshold search shares: its criterion, its catch trials, and the result it stores."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Literal, Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from nocistation.model.documents import Count, Flag, Level, Name
-from nocistation.model.log import Threshold
-from nocistation.model.quantities import show, tidy
-from nocistation.protocols.requests import Blocked, Done, Inputs, Outline, Request
-from nocistation.protocols.stimulation import Intensity, Relative, Stimulating
+from nocistation.model.documents import Count, Flag, Level, Name, Number, Seconds, Table
+from nocistation.model.errors import choices
+from nocistation.model.log import Intent, Threshold
+from nocistation.model.quantities import down_to_grid, show, tidy
+from nocistation.model.question import RATINGS, Question
+from nocistation.protocols.pulse import Intensity, Relative
+from nocistation.protocols.requests import (
+    Blocked,
+    Done,
+    Give,
+    Given,
+    Inputs,
+    Outline,
+    Part,
+    Request,
+)
+from nocistation.protocols.scales import Asks, Scale
+from nocistation.protocols.stimulation import Stimulating
 from nocistation.protocols.thresholds.tracks import Answers, Bounds, Result
+
+Span = tuple[float, float]
+
+
+class Criterion(Table):
+    """What counts as a yes on a rating, or on a reaction time. By default any press does."""
+
+    yes_from: Number | None = None
+    yes_within: Seconds | None = None
+
+    def yes_between(self, question: Question) -> Span:
+        if question.form == "yes_no":
+            return 1, 1
+        if question.form in RATINGS:
+            return self.yes_from or 0, question.highest
+        return 0, self.yes_within or question.highest
+
+    def criterion_mistakes(self, question: Question) -> Iterator[str]:
+        rating, timed = question.form in RATINGS, question.form in ("reaction", "time")
+        if not (rating or timed or question.form == "yes_no"):
+            yield f"ask: '{question.name}' cannot decide a search; a yes/no, rating or time can"
+        elif rating and (
+            self.yes_from is None or not question.lowest < self.yes_from <= question.highest
+        ):
+            span = f"above {question.lowest:g} and up to {question.highest:g}"
+            yield f"yes_from: '{question.name}' is a rating, so say from which it is a yes, {span}"
+        elif self.yes_from is not None and not rating:
+            yield f"yes_from: '{question.name}' is no rating"
+        elif self.yes_within and not (timed and self.yes_within <= question.highest):
+            yield f"yes_within: '{question.name}' is no time, or is not waited for so long"
 
 
 class ThresholdStep(Stimulating):
+    """Of the scales that it asks, the first `decides`, unless that names another."""
+
     kind: Literal["threshold"]
     name: Name
     method: str
-    ask: Name
-    start: Intensity
-    ceiling: Level | None = None
-    floor: Level | None = None
+    ask: Asks = Field(min_length=1)
+    decides: Name | None = None
     max_trials: Count = 40
+    catch_every: Annotated[Count, Field(ge=2)] | None = None
     sets_tolerance: Flag = False
 
     @abstractmethod
-    def search(self, answers: Answers, bounds: Bounds) -> float | Result:
-        """The next level, or the result."""
+    def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
+        """The next level, or the result. `given` holds no catch trial."""
 
     @abstractmethod
-    def strides(self) -> tuple[float, ...]:
-        """The sizes of its moves."""
+    def yes_for(self, question: Question, track: str | None) -> Span:
+        """The answers to the deciding question that count as yes."""
+
+    @abstractmethod
+    def part(self) -> Part: ...
 
     @abstractmethod
     def fewest(self) -> int:
         """The trials that it needs to find a threshold."""
 
-    def stated_levels(self) -> dict[str, float | None]:
-        """By key, from the floor up."""
-        start = None if isinstance(self.start, Relative) else self.start
-        return {"floor": self.floor, "start": start, "ceiling": self.ceiling}
+    def other_names(self) -> tuple[str, ...]:
+        """The thresholds that it finds beside its own."""
+        return ()
+
+    def others(self, given: Sequence[Given], inputs: Inputs) -> Mapping[str, Result]:
+        return {}
+
+    def track(self, given: Sequence[Given], inputs: Inputs) -> str | None:
+        """Whose turn it is, where several searches take turns."""
+        return None
 
     @model_validator(mode="after")
     def _has_trials_enough(self) -> Self:
@@ -51,65 +105,168 @@ class ThresholdStep(Stimulating):
         return self
 
     @property
-    def threshold_name(self) -> str:
-        return f"{self.place} {self.name}"
+    def deciding(self) -> str:
+        return self.decides or self.ask[0]
 
-    def mistakes(self) -> list[str]:
-        found = super().mistakes()
-        if self.ceiling is None:
-            return [*found, "ceiling: is missing; give it here, or max_intensity under [limits]"]
-        stated = [level for level in self.stated_levels().values() if level is not None]
-        if stated != sorted(stated):
-            shown = ", ".join(show(level, self.unit) for level in stated)
-            found.append(f"start: floor, start and ceiling must rise in that order, not {shown}")
-        return found
+    @property
+    def usual_label(self) -> str:
+        return f"{self.site} {self.name}"
+
+    def rests_on(self) -> Iterator[tuple[str, str, Relative]]:
+        return iter(())
+
+    def mistakes(self, scales: Mapping[str, Scale]) -> Iterator[str]:
+        yield from super().mistakes(scales)
+        yield from self.pulse_mistakes()
+        if self.instrument:
+            yield "instrument: it has no intensity to search over"
+        if self.deciding not in self.ask:
+            yield f"decides: '{self.deciding}' is not asked; {choices(self.deciding, self.ask)}"
+        else:
+            yield from self.search_mistakes(scales[self.deciding].asked(self.deciding), scales)
+
+    def search_mistakes(self, deciding: Question, scales: Mapping[str, Scale]) -> Iterator[str]:
+        return iter(())
+
+    def questions(self, intent: Intent, scales: Mapping[str, Scale]) -> list[Question]:
+        asked = []
+        for question in super().questions(intent, scales):
+            yes = self.yes_for(question, intent.name) if question.name == self.deciding else None
+            asked.append(replace(question, meaning=replace(question.meaning, yes_between=yes)))
+        return asked
 
     def next(self, inputs: Inputs) -> Request:
-        assert self.ceiling is not None
-        start = inputs.given[0].intensity if inputs.given else self._resolve(self.start, inputs)
-        if isinstance(start, Blocked):
-            return start
-        floor = self.floor or inputs.device.lowest
-        bounds = Bounds(min(max(start, floor), self.ceiling), floor, self.ceiling)
-        answers = [
-            (g.intensity, None if g.answer is None else bool(g.answer)) for g in inputs.given
-        ]
-        found = self.search(answers, bounds)
+        given = [trial for trial in inputs.given if trial.role != "catch"]
+        found = self.move(given, inputs)
+        if isinstance(found, Blocked):
+            return found
         if not isinstance(found, Result):
-            if len(answers) < self.max_trials:
-                return self._give(found, inputs)
-            found = Result(None, f"not settled in {self.max_trials} trials")
+            if len(given) < self.max_trials:
+                catch, track = self._is_catch(inputs), self.track(given, inputs)
+                return Give(
+                    self.stimulus(found, inputs),
+                    self.drawn_interval_s(inputs),
+                    name=None if catch else track,
+                    role="catch" if catch else None,
+                    searching=True,
+                )
+            found = self.unsettled(given, inputs)
         cap = found.value
-        if cap is None and (too_much := [level for level, yes in answers if yes]):
+        if cap is None and (too_much := [trial.level for trial in given if trial.yes]):
             cap = tidy(min(too_much) - inputs.device.grid)  # no result must not mean no limit
-        return Done(
-            Threshold(
-                self.threshold_name,
-                self.place,
-                self.method,
-                found.value,
-                self.unit,
-                found.reason,
-                cap if self.sets_tolerance else None,
-                found.interval,
-            )
+        own = self._threshold(self.name, found, inputs)
+        others = (self._threshold(*other, inputs) for other in self.others(given, inputs).items())
+        return Done((replace(own, cap=cap if self.sets_tolerance else None), *others))
+
+    def unsettled(self, given: Sequence[Given], inputs: Inputs) -> Result:
+        return Result(None, f"not settled in {self.max_trials} trials")
+
+    def _is_catch(self, inputs: Inputs) -> bool:
+        """One in each run of `catch_every` trials, at random, and never the first of a run."""
+        if self.catch_every is None:
+            return False
+        run, place = divmod(len(inputs.given), self.catch_every)
+        return place == 1 + int(inputs.draws(f"catch {run}").random() * (self.catch_every - 1))
+
+    def _threshold(self, name: str, found: Result, inputs: Inputs) -> Threshold:
+        caught = [t.yes for t in inputs.given if t.role == "catch" and t.yes is not None]
+        area = inputs.device.beam_mm2
+        return Threshold(
+            f"{self.place} {name}",
+            self.place,
+            self.method,
+            found.value,
+            self.unit,
+            found.reason,
+            interval=found.interval,
+            fluence_mj_mm2=round(found.value * 1000 / area, 3) if found.value and area else None,
+            false_alarms=(sum(caught), len(caught)) if self.catch_every else None,
         )
 
     def progress(self, inputs: Inputs) -> str:
         return f"{len(inputs.given)}" if inputs.given else ""
 
-    def outline(self, highest: Mapping[str, float]) -> Outline:
+    def outline(self, highest: Mapping[str, float], scales: Mapping[str, Scale]) -> Outline:
+        part = self.part()
+        with_catches = self.catch_every / (self.catch_every - 1) if self.catch_every else 1
+        each_s = self.seconds(self, 1, scales) * with_catches
+        summary = f"{self.method} to {show(part.strongest.intensity, self.unit)}"
+        return Outline(self.set_up(part.fewest * each_s, part.most * each_s), summary, (part,))
+
+
+class Stepped(ThresholdStep):
+    """A search that moves from level to level, between a floor and a ceiling."""
+
+    start: Intensity
+    ceiling: Level | None = None
+    floor: Level | None = None
+
+    @abstractmethod
+    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result: ...
+
+    @abstractmethod
+    def strides(self) -> tuple[float, ...]:
+        """The sizes of its moves."""
+
+    def stated_levels(self) -> dict[str, float | None]:
+        """By key."""
+        start = None if isinstance(self.start, Relative) else self.start
+        return {"floor": self.floor, "start": start, "ceiling": self.ceiling}
+
+    def rests_on(self) -> Iterator[tuple[str, str, Relative]]:
+        if isinstance(self.start, Relative):
+            yield "start", self.place, self.start
+
+    def mistakes(self, scales: Mapping[str, Scale]) -> Iterator[str]:
+        yield from super().mistakes(scales)
+        if self.ceiling is None:
+            yield "ceiling: is missing; give it here, or max_intensity under [limits]"
+            return
+        for key, level in self.stated_levels().items():
+            rising = [x for x in (self.floor, level, self.ceiling) if x is not None]
+            if key not in ("floor", "ceiling") and rising != sorted(rising):
+                shown = ", ".join(show(level, self.unit) for level in rising)
+                yield f"{key}: floor, start and ceiling must rise in that order, not {shown}"
+
+    def bounds(self, given: Sequence[Given], inputs: Inputs) -> Bounds | Blocked:
+        """A tolerance that an earlier step found lowers the ceiling."""
+        assert self.ceiling is not None
+        start = given[0].level if given else self.resolved(self.start, inputs)
+        if isinstance(start, Blocked):
+            return start
+        floor, top, ceiling = self.floor or inputs.device.lowest, "ceiling", self.ceiling
+        if (tolerance := inputs.tolerances.get(self.place, ceiling)) < ceiling:
+            top, ceiling = "tolerance", down_to_grid(tolerance, inputs.device.grid)
+        if ceiling < floor:
+            return Blocked(f"The tolerance at the {self.place} lies below this search's floor.")
+        return Bounds(min(max(start, floor), ceiling), floor, ceiling, top)
+
+    def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
+        bounds = self.bounds(given, inputs)
+        return bounds if isinstance(bounds, Blocked) else self.search(given, bounds)
+
+    def part(self) -> Part:
         assert self.ceiling is not None
         assert self.interval is not None
         levels = {key: level for key, level in self.stated_levels().items() if level is not None}
-        return Outline(
-            fewest=self.fewest(),
-            most=self.max_trials,
-            seconds=self._seconds(self.fewest(), self.max_trials),
-            summary=f"{self.method} to {show(self.ceiling, self.unit)}",
-            strongest=self.stimulus(self.ceiling),
-            stated=tuple((key, self.stimulus(level)) for key, level in levels.items()),
-            first=self.stimulus(levels["start"]) if "start" in levels else None,
-            strides=self.strides(),
-            shortest_interval_s=self.interval[0],
+        return Part(
+            self.fewest(),
+            self.max_trials,
+            self.stimulus(self.ceiling),
+            self.interval[0],
+            tuple((key, self.stimulus(level)) for key, level in levels.items()),
+            self.stimulus(levels["start"]) if "start" in levels else None,
+            self.strides(),
         )
+
+
+class YesNoSearch(Stepped, Criterion):
+    def yes_for(self, question: Question, track: str | None) -> Span:
+        return self.yes_between(question)
+
+    def search_mistakes(self, deciding: Question, scales: Mapping[str, Scale]) -> Iterator[str]:
+        return self.criterion_mistakes(deciding)
+
+
+def yeses(given: Sequence[Given]) -> Answers:
+    return [(trial.level, trial.yes) for trial in given]

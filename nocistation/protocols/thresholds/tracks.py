@@ -4,11 +4,13 @@ They read the levels that were really given, so a corrected answer changes the r
 level, but never rewrites the past.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from statistics import fmean
 
 from nocistation.model.quantities import tidy
+from nocistation.model.text import counted
 
 Answers = Sequence[tuple[float, bool | None]]  # None: missing, or rejected
 
@@ -22,11 +24,12 @@ class Bounds:
     start: float
     floor: float
     ceiling: float
+    top: str = "ceiling"  # what sets the ceiling
 
     def move(self, level: float, by: float) -> "float | Result":
         """A bound is tried once; an answer there that points beyond it ends the search."""
         if by > 0 and level >= self.ceiling:
-            return Result(None, "ceiling reached")
+            return Result(None, f"{self.top} reached")
         if by < 0 and level <= self.floor:
             return Result(None, "floor reached")
         return tidy(min(max(level + by, self.floor), self.ceiling))
@@ -40,9 +43,14 @@ class Result:
 
 
 def limits(
-    answers: Answers, bounds: Bounds, step: float, series: int, last_only: bool
+    answers: Answers,
+    bounds: Bounds,
+    step: float,
+    series: int,
+    last_only: bool,
+    midpoint: bool = True,
 ) -> float | Result:
-    """Ascending series. Each gives the midpoint between its last no and its first yes.
+    """Ascending series. Each gives its lowest yes, or the midpoint between that and its last no.
 
     A series that opens with a yes descends instead, so the threshold is always bracketed.
     """
@@ -50,7 +58,7 @@ def limits(
     previous: tuple[float, bool] | None = None
     for level, yes in answered(answers):
         if previous is not None and previous[1] != yes:
-            crossings.append((previous[0] + level) / 2)
+            crossings.append((previous[0] + level) / 2 if midpoint else max(previous[0], level))
             previous = None
         else:
             previous = level, yes
@@ -95,26 +103,36 @@ def staircase(
     return bounds.move(usable[-1][0], move * steps[min(len(turns), len(steps) - 1)])
 
 
-def interleaved(
-    answers: Answers,
-    bounds: Bounds,
-    starts: Sequence[float],
-    track: Callable[[Answers, Bounds], float | Result],
-) -> float | Result:
-    """Tracks that take strict turns, so that no correction can move a trial to another track.
+Sides = Sequence[tuple[float, int | None]]  # -1: too weak; 0: as wanted; 1: too strong
 
-    One that has its result goes on at its last level until all have. The threshold is their mean.
+
+def homing(
+    sides: Sides, bounds: Bounds, step: float, hits: int, overshoots: float
+) -> float | Result:
+    """Towards the target, staying while on it. The result is the mean level of so many `hits`.
+
+    After so many `overshoots` from one side straight to the other, it is the mean of those.
     """
-    own = [answers[turn :: len(starts)] for turn in range(len(starts))]
-    states = [
-        track(some, replace(bounds, start=start)) for some, start in zip(own, starts, strict=True)
-    ]
-    results = [state for state in states if isinstance(state, Result)]
-    if failed := next((result for result in results if result.value is None), None):
-        return failed
-    if len(results) == len(starts):
-        mean = fmean(result.value or 0 for result in results)
-        return Result(tidy(mean), f"mean of {len(starts)} interleaved staircases")
-    turn = len(answers) % len(starts)
-    state = states[turn]
-    return own[turn][-1][0] if isinstance(state, Result) else state
+    usable = [(level, side) for level, side in sides if side is not None]
+    on_target = [level for level, side in usable if not side]
+    if len(on_target) >= hits:
+        return Result(tidy(fmean(on_target[:hits])), f"{counted(hits, 'answer')} on target")
+    across = [(a + b) / 2 for (a, before), (b, after) in pairwise(usable) if before * after < 0]
+    if len(across) >= overshoots:
+        return Result(tidy(fmean(across)), "the target lies between two levels")
+    return bounds.move(usable[-1][0], -usable[-1][1] * step) if usable else bounds.start
+
+
+def checked(sides: Sides, bounds: Bounds, step: float | None, trials: int) -> float | Result:
+    """So many in a row as wanted. A miss moves by `step` and starts again, or else fails."""
+    usable = [(level, side) for level, side in sides if side is not None]
+    streak = 0
+    for level, side in usable:
+        streak = 0 if side else streak + 1
+        if streak == trials:
+            return Result(level, f"{trials} in a row as wanted")
+        if side and step is None:
+            return Result(
+                None, f"failed its check: {level:g} was too {'strong' if side > 0 else 'weak'}"
+            )
+    return bounds.move(usable[-1][0], -usable[-1][1] * (step or 0)) if usable else bounds.start

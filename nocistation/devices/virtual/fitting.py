@@ -1,0 +1,30 @@
+"""The built-in virtual rig's file, fitted to what a protocol needs."""
+
+import json
+from importlib.resources import files
+
+from nocistation.model.needs import Needs
+
+_FEW_CHANNELS = 8
+_SLOW_RATE_HZ = 250  # with more channels, so that hours are still simulated in seconds
+
+
+def rig_text(needs: Needs) -> str:
+    rigs = files("nocistation.devices.virtual").joinpath("rigs")
+    own = rigs.joinpath(f"{needs.laser}.toml")
+    text = (own if own.is_file() else rigs.joinpath(f"{needs.modality}.toml")).read_text("utf-8")
+    stimulator = [f'laser = "{needs.laser}"'] if needs.laser and not own.is_file() else []
+    stimulator += [f'beam = "{needs.beam_mm:f} mm"'] if needs.beam_mm else []
+    amplifier = [f"channels = {_written(needs.channels)}"] if needs.channels else []
+    if len(needs.channels) > _FEW_CHANNELS:
+        amplifier.append(f'rate = "{_SLOW_RATE_HZ} Hz"')
+    for name, place in needs.positions_mm.items():
+        amplifier.append(f"positions.{_written(name)} = {_written([f'{mm:f} mm' for mm in place])}")
+    for table, lines in (("stimulator", stimulator), ("amplifier", amplifier)):
+        head = f'[{table}]\ndriver = "virtual"\n'
+        text = text.replace(head, head + "".join(f"{line}\n" for line in lines))
+    return text
+
+
+def _written(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
