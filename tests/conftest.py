@@ -57,11 +57,31 @@ def bench(make_bench):
 
 
 @pytest.fixture(scope="session")
-def simulated(tmp_path_factory):
-    """A finished clinical-lep session. Tests must not change it."""
+def library_session(tmp_path_factory):
+    """Gives a library protocol's finished session, made once for all workers. Do not change it."""
+    from filelock import FileLock
+
     from nocistation import simulate
 
-    return simulate("clinical-lep", tmp_path_factory.mktemp("simulated") / "s.sqlite", seed=2).path
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+
+    def session(protocol):
+        path = folder / f"library-{protocol}" / "s.sqlite"
+        path.parent.mkdir(exist_ok=True)
+        with FileLock(folder / f"{protocol}.lock"):
+            if not path.exists():
+                simulate(protocol, path, seed=2)
+        return path
+
+    return session
+
+
+@pytest.fixture(scope="session")
+def simulated(library_session):
+    """A finished clinical-lep session. Tests must not change it."""
+    return library_session("clinical-lep")
 
 
 @pytest.fixture
