@@ -1,6 +1,5 @@
 """Results go to stdout; progress and mistakes go to stderr."""
 
-import csv
 import json
 import shlex
 import sys
@@ -9,8 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nocistation.engine.exporting.delimited import write_csv
 from nocistation.model.progress import Progress, unwatched
-from nocistation.model.text import printable, printable_lines, spreadsheet_cell
+from nocistation.model.text import printable, printable_lines
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -34,11 +34,7 @@ def print_json(value: object) -> None:
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(
-        [spreadsheet_cell(printable(c)) if isinstance(c, str) else c for c in row] for row in rows
-    )
+    write_csv(sys.stdout, columns, rows)
 
 
 def quoted(path: Path) -> str:
