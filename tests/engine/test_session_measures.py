@@ -21,7 +21,7 @@ def test_a_sessions_results_have_names_sites_units_and_doubts(tmp_path):
     )
     path = session_of_epochs(
         tmp_path / "s.sqlite",
-        {"strong": WAVE + noise[0], "weak": noise[1]},
+        {"strong": WAVE + noise[0], "weak": 40 * noise[1]},
         details={
             "strong": [{"site": "left hand", "rating": rating} for rating in ratings],
             "weak": [{"site": "hand"}, {"site": "foot"}] * 8,
