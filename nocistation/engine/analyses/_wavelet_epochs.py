@@ -8,7 +8,7 @@ from nocistation.engine.analyses.material import Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.morse import Morse, Plane, plane_for
 from nocistation.model.errors import NocistationError
-from nocistation.model.recipe import Recipe, RecipeOptions, Span
+from nocistation.model.recipe import Recipe, RecipeOptions, Span, overlap
 from nocistation.model.results import reason_counts
 
 EPOCH_MS = (-3000, 3000)
@@ -41,6 +41,13 @@ def wavelet_epochs(
     """Fabrizi's epoch and baseline unless given; the session's own if the signal is cut shorter."""
     onsets = [t.onset_s for t in material.trials if t.condition in names and t.onset_s is not None]
     spans, cautions = material.spans(), []
+    # What was changed for this run alone, as on the command line, counts as given.
+    now, standing = material.recipe, material.reader.decisions.recipe
+    if now.epoch_ms != standing.epoch_ms:
+        epoch_ms = now.epoch_ms
+    if now.baseline_ms != overlap(standing.baseline_ms, now.epoch_ms):
+        baseline_ms = now.baseline_ms
+    filter_hz = (min(band_hz[0], 1), 0) if now.band_hz == standing.band_hz else now.band_hz
     if epoch_ms is None:
         fits = any(start + 3 <= at < end - 3 for at in onsets for start, end in spans)
         epoch_ms = EPOCH_MS if fits else material.recipe.epoch_ms
@@ -48,8 +55,8 @@ def wavelet_epochs(
         baseline_ms = BASELINE_MS if epoch_ms[0] <= BASELINE_MS[0] else material.recipe.baseline_ms
     if baseline_ms is None:
         raise NocistationError("there is no baseline before the stimulus to scale the energy by")
-    recipe = material.changed(RecipeOptions(band=(min(band_hz[0], 1), 0), epoch=epoch_ms))
-    recipe, groups, plane = replace(recipe, baseline_ms=None), {}, None
+    recipe = material.changed(RecipeOptions(band=filter_hz, epoch=epoch_ms))
+    recipe, groups, plane = replace(recipe, baseline_ms=None, filter="butterworth"), {}, None
     for name in names:
         epochs = material.epochs(name, recipe)
         plane = plane or plane_for(epochs.times_ms, band_hz, baseline_ms, window_ms, morse)
@@ -86,7 +93,7 @@ def _limits(plane: Plane, band_hz: Span, epoch_ms: Span, baseline_ms: Span) -> l
             f"the epoch, {epoch_ms[0]:g} to {epoch_ms[1]:g} ms, is too short for wavelets "
             f"below {plane.hz[0]:.3g} Hz"
         )
-    leaking = plane.hz[plane.morse.spread_ms(plane.hz) > -baseline_ms[1]]
+    leaking = plane.hz[1.5 * plane.morse.spread_ms(plane.hz) > -np.mean(baseline_ms)]
     if len(leaking):
         found.append(
             f"up to {leaking[-1]:.3g} Hz the response spreads into the baseline, which ends at "

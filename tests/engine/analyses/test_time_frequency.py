@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -37,6 +39,15 @@ def test_the_band_stops_where_the_rate_does_and_the_papers_null_is_flagged(lance
     assert "at 100 Hz ends the plane at 26.8 Hz" in findings.cautions[0]
     assert "paper null marks far more" in findings.cautions[-1]
     assert findings.measures["lance"]["early_db"] > 3
+
+
+def test_recipe_options_on_the_command_line_are_not_overruled(lance, cli):
+    given = "--band", 2, 40, "--epoch", -2000, 1000, "--baseline", -800, -300, "--set", "draws=0"
+    shown = json.loads(
+        cli("analyze", "time-frequency", lance, "--condition", "sham", *given, "--json")[1]
+    )
+    assert (shown["recipe"]["band_hz"], shown["recipe"]["epoch_ms"]) == ([2, 40], [-2000, 1000])
+    assert shown["values"]["baseline_ms"] == [-800, -300]
 
 
 def test_too_little_to_calibrate_marks_nothing_and_says_so(tmp_path):
