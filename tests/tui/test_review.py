@@ -1,6 +1,7 @@
 """Review, by real keys, on a session whose every value is known in closed form."""
 
 import asyncio
+import re
 import shutil
 import threading
 import time
@@ -12,16 +13,21 @@ import numpy as np
 import pytest
 from textual import events
 
+from nocistation import simulate
 from nocistation.engine import analyses, decisions
 from nocistation.engine.averaging import average
 from nocistation.engine.store.reader import read
+from nocistation.engine.store.writer import draft
 from nocistation.model import log
 from nocistation.model.decisions import ChannelMarked, PeakMarked, SegmentMarked, TrialKept
+from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings
+from nocistation.model.header import Header, Participant
 from nocistation.model.recipe import MethodCall, Recipe
 from nocistation.tui import app
 from nocistation.tui.review import TABS
 from tests.engine.drafted import drafted
+from tests.protocols.test_psi import HEAT
 
 RECIPE = Recipe(epoch_ms=(-200, 800), baseline_ms=(-200, 0), reject_uv=100)
 CHANNELS = ["Cz", "Fz", "Pz", "EOG"]
@@ -185,6 +191,32 @@ async def test_a_recipe_shows_at_once_and_is_written_only_when_saved(session):
 
 
 @awaited
+async def test_a_recipe_that_fails_on_the_data_is_dropped(session, monkeypatch):
+    def fail(*_):
+        raise NocistationError("it cannot be fitted")
+
+    async with reviewing(session) as kim:
+        monkeypatch.setattr("nocistation.engine.cleaning.fir.band_pass", fail)
+        await kim.press("r", "down", "down", "right")
+        text = await kim.press()
+        assert "was dropped: it cannot be fitted" in text
+        assert "Cz -10.00 µV" in text
+
+
+@awaited
+async def test_a_search_its_fit_and_the_log_can_be_read(tmp_path):
+    (tmp_path / "p.toml").write_text(HEAT.replace("trials = 20", "trials = 40"))
+    found = simulate(tmp_path / "p.toml", tmp_path / "s", seed=1)
+    ((name, threshold),) = found.summary()["thresholds"].items()
+    async with reviewing(found.path) as kim:
+        assert f"{name}   {round(threshold['value'], 3)} °C" in kim.text
+        assert "after 40 stimuli" in await kim.press("2")
+        fitted = re.search(r"Fit (\S+) °C, 95 % interval", await kim.press("f"))
+        assert float(fitted[1]) == pytest.approx(threshold["value"], abs=1)
+        assert "autopilot: ended: completed" in await kim.press("8", "end")
+
+
+@awaited
 async def test_a_read_only_file_offers_a_copy_and_stays_as_it_was(session, monkeypatch):
     for module in ("decisions", "review"):
         monkeypatch.setattr(f"nocistation.engine.{module}.is_writable", lambda p: p != session)
@@ -269,9 +301,6 @@ async def test_what_was_decided_is_saved_although_the_screen_is_left_at_once(ses
 
 @awaited
 async def test_no_key_breaks_a_tab_of_a_session_that_has_nothing(tmp_path):
-    from nocistation.engine.store.writer import draft
-    from nocistation.model.header import Header, Participant
-
     with draft(tmp_path / "s", Header(Participant("P"), "Kim", RECIPE)) as writer:
         writer.append([log.Record(log.Ended("completed"), "Kim", "2026-03-02T09:30:00", 0)])
     async with reviewing(tmp_path / "s") as kim:

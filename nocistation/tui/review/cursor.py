@@ -53,7 +53,7 @@ class Cursor:
 
     def actions(self, anchoring: str) -> Sequence[Action]:
         return (
-            Action("left right", "← →", "cursor", "Move the cursor", self._by_columns),
+            Action("left right", "← →", "", "Move the cursor", self._by_columns),
             Action("shift+left shift+right", "SHIFT ← →", "", "By ten steps", self._by_tens),
             Action(", .", ", .", "", "By one sample", self._by_samples),
             Action("space", "SPACE", "", anchoring, self._drop_anchor),

@@ -60,8 +60,9 @@ class MethodsTab(Tab):
                 Action("up down", "↑↓", "wave", "Another difference wave", self._next_wave),
                 *self._scorer.actions()[2:],
             )
+        several = self._found is not None and len(self._found.figures) > 1
         looking = (
-            Action("left right", "← →", "figure", "Another figure", self._next_figure),
+            Action("left right", "← →", "figure" * several, "Another figure", self._next_figure),
             Action("v", "v", "view", "The figure alone, the text alone, or both", self._next_view),
             Action("pageup pagedown", "PgUp PgDn", "", "Scroll the text", self._text.by_pages),
         )

@@ -131,6 +131,7 @@ class ReviewScreen(Page):
     def redraw(self) -> None:
         sitting = self.sitting
         sitting.collect()
+        was_working = self.is_working  # work may end between its drawing and its dimming
         if (review := sitting.review) is not None:
             self._chosen = self._chosen or ("methods" if review.opens_on_methods else "summary")
             if sitting.condition not in review.summary.conditions:
@@ -142,7 +143,7 @@ class ReviewScreen(Page):
         for tab in self._tabs.values():
             tab.display = tab is self.tab
             tab.visible = review is not None
-        self.tab.set_class(self.is_working, "stale")
+        self.tab.set_class(was_working or self.is_working, "stale")
         self.query_one("#tabs", Line).show(self._tab_line())
         self.query_one("#said", Line).show(self._said())
         super().redraw()

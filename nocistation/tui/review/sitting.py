@@ -149,6 +149,9 @@ class Sitting:
 
     def collect(self) -> None:
         """Say how the writes that are over went. A refusal is not hidden by a later success."""
+        if self.tried is not None and (problem := self.reading.problem):
+            self.tried = None
+            self.say(f"The recipe on trial was dropped: {problem}", is_problem=True)
         while self._writes and self._writes[0].done():
             try:
                 said = self._writes.pop(0).result()
