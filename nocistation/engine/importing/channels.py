@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from nocistation.engine.importing.recording import Block, RecordedChannel
-from nocistation.engine.tables import shown
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.signal import Channel, ChannelKind
+from nocistation.model.tabular import shown
 from nocistation.model.text import counted, printable
 
 NO_UNIT = "a.u."

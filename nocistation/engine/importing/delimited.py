@@ -22,10 +22,10 @@ from nocistation.engine.importing.recording import (
     Recording,
     Timeline,
 )
-from nocistation.engine.tables import Row, Table, is_missing, key, open_table, shown, with_unit
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.tabular import Row, Table, is_missing, key, open_table, shown, with_unit
 from nocistation.model.text import counted
 
 _MARKER = re.compile(
@@ -194,7 +194,7 @@ def _time_unit(table: Table, column: int) -> str:
             return unit
     if stated:
         raise NocistationError(
-            f"{table.path}, line {table.header_line}: the time is in {shown(stated)}; "
+            f"{table.place(table.header)}: the time is in {shown(stated)}; "
             f"allowed: {', '.join(_TIME_UNITS)}"
         )
     return ""

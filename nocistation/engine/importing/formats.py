@@ -10,8 +10,8 @@ from nocistation.engine.importing.companions import companion
 from nocistation.engine.importing.limits import check_rate
 from nocistation.engine.importing.recording import Hints, Recording
 from nocistation.engine.store.opening import APPLICATION_ID
-from nocistation.engine.tables import checked_encoding
 from nocistation.model.errors import NocistationError
+from nocistation.model.tabular import checked_encoding
 
 READERS: dict[str, Callable[[Path, Hints], Recording]] = {
     ".vhdr": brainvision.read,

@@ -1,10 +1,12 @@
 import re
+from datetime import date
 
 import numpy as np
+import openpyxl
 import pytest
 
-from nocistation.engine.tables import open_table
 from nocistation.model.errors import NocistationError
+from nocistation.model.tabular import open_table
 
 CLEAN = "site,energy (µJ),rating\nhand,1.25,4\nfoot,-1234.5,NA\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -67,7 +69,9 @@ def test_a_quoted_cell_may_hold_a_line_break(opened):
     ("content", "message"),
     [
         ("\n \n", "is empty"),
-        (b"PK\x03\x04\x14\x00", "not a text table"),
+        (b"PK\x03\x04\x14\x00", "cannot be read as an xlsx workbook"),
+        (b"\xd0\xcf\x11\xe0\xa1", "save it as xlsx or CSV"),
+        (b"\x89PNG\x01\x02\x03", "not a text table"),
         ("site,energy\nhand,1\n", "no rating column. It starts with 'site,energy'"),
         (CLEAN + "\nhand,1\n", "line 5: 2 values, but the header on line 1 has 3"),
         (CLEAN + "hand,1,5,3\n", "line 4: 4 values"),
@@ -86,3 +90,62 @@ def test_what_cannot_be_read_is_named(opened, content, message):
     with pytest.raises(NocistationError, match=re.escape(message)):
         table = opened(content)
         table.numbers(list(table.rows()), [1, 2])
+
+
+def test_columns_are_found_by_name_and_text_stays_text(opened):
+    table = opened("Site , Rating,note,NOTE\n'=1+1,4,,\nn/a,inf,,\n")
+    first, second = table.rows()
+    assert [table.text(row, table.column("site")) for row in (first, second)] == ["=1+1", None]
+    assert table.optional("age") is None
+    assert np.isnan(table.number(first, None))
+    with pytest.raises(NocistationError, match=r"3 \(note\) and 4 \(NOTE\) could each be the note"):
+        table.optional("note")
+    with pytest.raises(NocistationError, match="no column is named 'age'; there are 'Site', "):
+        table.column("age")
+    with pytest.raises(NocistationError, match="'inf' is not finite"):
+        table.number(second, 1)
+
+
+def test_a_table_may_have_one_column(opened):
+    table = opened("Visit 1\nrating\n4\n5,5\n")
+    assert [table.number(row, 0) for row in table.rows()] == [4, 5.5]
+
+
+def saved(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook_gives_what_its_csv_would(tmp_path):
+    rows = [["Visit 2"], [], ["site", "energy (µJ)", " Rating"], ["hand", "1,25", 4], []]
+    rows += [["foot", -1234.5], ["hand", 1.234, "n/a"]]
+    file = saved(tmp_path / "book.xlsx", Notes=[["rating"], ["by voice"]], Data=rows)
+    table = open_table(file, re.compile("rating"), "rating column")
+    assert table.columns == ("site", "energy (µJ)", "Rating")
+    expected = [[1.25, 4], [-1234.5, np.nan], [1.234, np.nan]]
+    np.testing.assert_array_equal(table.numbers(list(table.rows()), [1, 2]), expected)
+
+
+@pytest.mark.parametrize(
+    ("value", "named"),
+    [(date(2024, 5, 3), "2024-05-03"), ("=1+1", "(a formula that"), ("1,234", "1,234")],
+)
+def test_a_cell_that_a_spreadsheet_spoiled_is_named(tmp_path, value, named):
+    file = saved(tmp_path / "book.xlsx", Data=[["site", "rating"], ["hand", value]])
+    table = open_table(file, re.compile("rating"), "rating column")
+    with pytest.raises(NocistationError) as refusal:
+        table.numbers(list(table.rows()), [1])
+    assert f"sheet 'Data', row 2, column 2 (rating): '{named}" in str(refusal.value)
+
+
+def test_one_of_several_sheets_must_be_chosen(tmp_path):
+    file = saved(tmp_path / "b.xlsx", A=[["n", "rating"], [1, 2]], B=[["n", "rating"], [1, 7]])
+    with pytest.raises(NocistationError, match=r"several sheets: 'A', 'B'.*'b.xlsx#A'"):
+        open_table(file, re.compile("rating"), "rating column")
+    table = open_table(tmp_path / "b.xlsx#b", re.compile("rating"), "rating column")
+    assert [row.cells for row in table.rows()] == [["1", "7"]]

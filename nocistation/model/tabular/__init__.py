@@ -1,0 +1,24 @@
+"""The one reader of tables (CSV, TSV and xlsx), as people and spreadsheets save them.
+
+It gives what the clean file would give, or names the line, the column and the cause:
+
+    table = open_table(path, re.compile("mean"), "column named mean")
+    site, mean = table.column("site", "site|location"), table.column("mean")
+    values = {table.text(row, site): table.number(row, mean) for row in table.rows()}
+"""
+
+from nocistation.model.tabular.cells import Row, is_missing, key, shown, with_unit
+from nocistation.model.tabular.encodings import checked_encoding
+from nocistation.model.tabular.table import Table, open_table, without_sheet
+
+__all__ = [
+    "Row",
+    "Table",
+    "checked_encoding",
+    "is_missing",
+    "key",
+    "open_table",
+    "shown",
+    "with_unit",
+    "without_sheet",
+]
