@@ -17,13 +17,13 @@ from nocistation.engine.analyses._evoked import Gauge
 from nocistation.engine.methods import snr
 from nocistation.engine.methods.band_power import fft_spectrum, power_in
 from nocistation.engine.methods.shuffling import association, difference_p
-from nocistation.engine.methods.single_trials import amplitudes, latencies
+from nocistation.engine.methods.single_trials import latencies
 from nocistation.engine.methods.woody import woody
 
 RATE, TRIALS, REJECT_UV, ALPHA = 256, 30, 100, 0.05
 TIMES = np.arange(-128, 205) * 1000 / RATE
-# The power of real EEG drifts, so this null is false of it; the method shows a control for that.
-NOT_NULL = {("pre-stimulus", "EEG")}
+# The power of real EEG drifts, so this null is false of it, and `pre-stimulus` gives no such p.
+WITHHELD = "power against power (withheld)"
 
 
 def span(from_ms, to_ms):
@@ -52,18 +52,18 @@ def real_sweeps(signals, random, count):
 
 def p_values(sweeps, random):
     trials, others = sweeps[:TRIALS], sweeps[TRIALS:]  # two blocks, one after the other
-    wave = trials.mean(axis=0)
-    size = amplitudes(trials, P2.start + wave[P2].argmax(), 5)
-    size -= amplitudes(trials, N2.start + wave[N2].argmin(), 5)
+    size = Gauge("", N2, P2).of_each(trials, RATE)
     level = random.integers(1, 4, TRIALS).astype(float)
     rating = level + random.integers(0, 3, TRIALS)
-    powers = (power_in(*fft_spectrum(trials[:, s], RATE), (0.5, 7.5)) for s in (BEFORE, AFTER))
+    bands = (BEFORE, (0.5, 12)), (AFTER, (0.5, 7.5))
+    powers = [power_in(*fft_spectrum(trials[:, s], RATE), band) for s, band in bands]
     return {
         "size against rating": association(rating, size).p,
         "the same at equal intensity": association(rating, size, within=level).p,
         "latency against rating": association(rating, latencies(trials, N2, True)).p,
         "size against time": association(np.arange(TRIALS) / 2, size).p,
-        "pre-stimulus": association(*powers, ranked=False).p,
+        "size against power before": association(powers[0], size).p,
+        WITHHELD: association(*powers, ranked=False).p,
         "sides: size": difference_p(trials, others, Gauge("", N2, P2).size),
         "sides: latency": difference_p(trials, others, lambda w: w[:, N2].argmin(axis=1)),
     }
@@ -96,7 +96,7 @@ def aligned(trials):
     return found
 
 
-def main(draws=1000):
+def main(draws=2000):
     random, signals = np.random.default_rng(1), recordings()
     most, missed = binom.ppf(0.999, draws, ALPHA) / draws, False
     for noise in ("white", "EEG"):
@@ -113,9 +113,10 @@ def main(draws=1000):
                     figures[name].append(value)
         print(f"{noise}: p ≤ {ALPHA} in {draws} draws of {TRIALS} trials (at most {most:.1%})")
         for name, hits in ps.items():
-            miss = np.mean(hits) > most and (name, noise) not in NOT_NULL
-            missed |= miss
-            print(f"  {name:40} {np.mean(hits):6.1%}{'  MISS' if miss else ''}")
+            miss = np.mean(hits) > most
+            missed |= miss and name != WITHHELD
+            word = "  too many, which is why no method shows it" if name == WITHHELD else "  MISS"
+            print(f"  {name:40} {np.mean(hits):6.1%}{word if miss else ''}")
     print("EEG: means")
     for name, values in figures.items():
         print(f"  {name:40} {np.nanmean(values):6.2f}")

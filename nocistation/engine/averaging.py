@@ -1,6 +1,6 @@
 """Averages by condition. The live screen, review and the command line all come through here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -75,6 +75,14 @@ class RunningAverage:
             notes=self._cutter.notes(reader),
             decisions=tuple(map(str, self._cutter.decisions.history)),
         )
+
+    def each_epoch(
+        self, reader: Reader, trials: Sequence[Trial], segments: list[Segment], growing: bool
+    ) -> Iterator[tuple[Trial, Epoch | None]]:
+        """Each trial as `update` would find it, for those who need more than the average."""
+        self._start_again()
+        for trial in trials:
+            yield trial, self._epoch(reader, trial, segments, growing, trial is trials[-1])
 
     def _add(
         self,

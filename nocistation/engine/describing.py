@@ -45,15 +45,8 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
     if len(kept):
         means = dict(zip(cutter.montage.names, tally.total / len(kept), strict=True))
         waves = {name: means[name] for name in cutter.voltages}
-    rules = {
-        rule: cutter.window(span)
-        for rule in cutter.recipe.peaks
-        if waves
-        and (not rule.conditions or tally.condition in rule.conditions)
-        and (span := overlap(rule.window_ms, cutter.recipe.epoch_ms))
-    }
+    rules, measured = peak_windows(cutter, tally.condition, waves)
     marks = cutter.marked_peaks(tally.condition)
-    measured = dict(_as_marked(cutter, waves, *pair, marks) for pair in rules.items())
     halves = [kept[0::2].mean(axis=0), kept[1::2].mean(axis=0)] if len(kept) > 1 else []
     odd, even = [_listed(half) for half in halves] or [[], []]
     quality = assess(cutter, tally.condition, trials, kept, tally.rejected, rules, measured)
@@ -85,6 +78,21 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
         recipe=recipe,
         plus_minus_uv=_listed(measures.plus_minus(kept)) if halves else [],
     )
+
+
+def peak_windows(
+    cutter: EpochCutter, condition: str, waves: dict[str, Waves]
+) -> tuple[dict[PeakRule, slice], dict[PeakRule, slice]]:
+    """Of the average `waves`: each peak's window by its rule, and as review has moved it."""
+    rules = {
+        rule: cutter.window(span)
+        for rule in cutter.recipe.peaks
+        if waves
+        and (not rule.conditions or condition in rule.conditions)
+        and (span := overlap(rule.window_ms, cutter.recipe.epoch_ms))
+    }
+    marks = cutter.marked_peaks(condition)
+    return rules, dict(_as_marked(cutter, waves, *pair, marks) for pair in rules.items())
 
 
 def _as_marked(

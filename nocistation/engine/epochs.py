@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -20,6 +21,16 @@ from nocistation.model.standing import Decisions
 
 BEYOND_THE_SIGNAL = "no signal: the epoch runs past an end of the recording, a gap or a cut"
 _INVALID = "invalid samples: the signal holds values that are not numbers"
+
+
+class FilterDesign(Protocol):
+    def margin_samples(self, band_hz: Span, rate_hz: float) -> int: ...
+
+    def band_pass(self, data: Waves, band_hz: Span, rate_hz: float, keep: slice) -> Waves: ...
+
+
+def filter_of(recipe: Recipe) -> FilterDesign:
+    return fir if recipe.filter == "fir" else filtering
 
 
 @dataclass(frozen=True)
@@ -62,10 +73,10 @@ class EpochCutter:
         if recipe.eyes != "none":
             method = Regression if recipe.eyes == "regression" else BlinkComponents
             self._eyes = method(montage, good, self.decisions)
-        design = fir if recipe.filter == "fir" else filtering
-        self._band_pass = design.band_pass
-        self._margin: int = design.margin_samples(recipe.band_hz, montage.rate_hz)
-        self._margin += self._eyes.margin if self._eyes else 0
+        self._filter = filter_of(recipe)
+        # The samples to each side of an epoch that its cleaning depends on.
+        self.margin = self._filter.margin_samples(recipe.band_hz, montage.rate_hz)
+        self.margin += self._eyes.margin if self._eyes else 0
 
     def window(self, span_ms: Span) -> slice:
         """The samples of a span that lies within the epoch, ends included."""
@@ -118,15 +129,16 @@ class EpochCutter:
         if not kept and (mark := self.decisions.bad_segment(start / rate_hz, stop / rate_hz)):
             return Epoch(None, f"bad segment: {mark.label or 'marked in review'}")
         segment, eyes = segments[index], self.eye_correction(reader)
-        first = max(start - self._margin, segment.start)
-        end = min(stop + self._margin, segment.stop)
-        arriving = segment is segments[-1] and end < stop + self._margin
+        first = max(start - self.margin, segment.start)
+        end = min(stop + self.margin, segment.stop)
+        arriving = segment is segments[-1] and end < stop + self.margin
         provisional = growing and (arriving or not eyes.final)
         signal = self._samples(reader, first, end)
         keep = slice(start - first, stop - first)
         with np.errstate(invalid="ignore"):  # samples that are no numbers are rejected below
             signal = eyes.applied_to(signal, rate_hz)
-            data = self._referenced(self._band_pass(signal, self.recipe.band_hz, rate_hz, keep))
+            filtered = self._filter.band_pass(signal, self.recipe.band_hz, rate_hz, keep)
+            data = self._referenced(filtered)
         if not np.isfinite(data).all():
             return Epoch(None, _INVALID, provisional)
         if self.recipe.baseline_ms is not None:

@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any
 
 from nocistation.engine import analyses
-from nocistation.engine.analyses import _settings
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.store.reader import Reader
 from nocistation.model.findings import Findings
@@ -82,8 +81,7 @@ def _options(name: str, written: str) -> tuple[Option, ...]:
     method = analyses.load(name)
     values: dict[str, Any] = method.defaults() | json.loads(written)
     found = []
-    for key, _, meaning in method.described():
-        shown = _settings.shown(values[key])
+    for key, shown, meaning in method.described(values):
         nested = isinstance(values[key], list) and any(
             isinstance(item, dict | list) for item in values[key]
         )

@@ -9,6 +9,8 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -20,6 +22,8 @@ from nocistation.model.text import counted
 
 Points = NDArray[np.float64]
 
+_MONTAGE = "spherical_1005"
+_LANDMARKS = ("NAS", "LPA", "RPA")
 _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "o9": "i1", "o10": "i2"}
 _RENAMED |= {"m1": "tp11", "m2": "tp12"}
 # Degrees from Cz, and anticlockwise from T8. The mastoids are from Becker 1994, Table 4, which
@@ -111,13 +115,26 @@ def on_sphere(plan: Points) -> Points:
 
 @cache
 def _angles() -> dict[str, tuple[float, float]]:
-    from mne.channels import make_standard_montage
-
-    places = make_standard_montage("spherical_1005").get_positions()["ch_pos"]
     return _BELOW_THE_CAP | {
         name.casefold(): (
             math.degrees(math.atan2(math.hypot(x, y), z)) * _TO_PERRIN,
             math.degrees(math.atan2(y, x)),
         )
-        for name, (x, y, z) in places.items()
+        for name, (x, y, z) in _standard_places().items()
     }
+
+
+def _standard_places() -> dict[str, Sequence[float]]:
+    """MNE's table, read without importing MNE, which a rig's process must be spared."""
+    spec = find_spec("mne")
+    table = Path((spec and spec.origin) or "").parent / f"channels/data/montages/{_MONTAGE}.tsv"
+    if table.is_file():
+        rows = (line.split() for line in table.read_text(encoding="utf-8").splitlines()[1:])
+        return {
+            name: [float(part) for part in place]
+            for name, *place in rows
+            if place and name not in _LANDMARKS
+        }
+    from mne.channels import make_standard_montage  # a later MNE may keep it elsewhere
+
+    return dict(make_standard_montage(_MONTAGE).get_positions()["ch_pos"])

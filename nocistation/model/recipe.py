@@ -1,6 +1,7 @@
 """The recipe: everything that turns a raw signal into an average and its measures."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar, cast, get_args
 
@@ -188,6 +189,14 @@ class RecipeOptions:
             reject_tags=tuple(tag.strip() for tag in tags if tag.strip()),
             reject_wrong=_given(self.reject_wrong, recipe.reject_wrong),
         )
+
+
+def size_peaks(rules: Iterable[PeakRule]) -> tuple[PeakRule, PeakRule] | None:
+    """The first negative and the first positive peak on the recipe's own channel."""
+    own = [rule for rule in rules if rule.channel is None and rule.reference is None]
+    trough = next((rule for rule in own if rule.polarity == "negative"), None)
+    crest = next((rule for rule in own if rule.polarity == "positive"), None)
+    return (trough, crest) if trough and crest else None
 
 
 def overlap(span: Span | None, within: Span) -> Span | None:

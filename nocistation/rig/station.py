@@ -12,7 +12,6 @@ from nocistation.devices.rigfile import Rig, parse_rig
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.person import Person, load_person
 from nocistation.engine.epochs import EpochCutter
-from nocistation.engine.filtering import margin_samples
 from nocistation.engine.live import Follower
 from nocistation.engine.store import disk
 from nocistation.engine.store.reader import Reader
@@ -99,6 +98,7 @@ class Station:
         self.token = 0  # changes with every entry that could change what arming means
         self._request: tuple[int, Request | None] | None = None
         self._amplifier_lost = False
+        self._margin_samples = 0
         past = reader.records()
         self.resumed = bool(past)
         for record in past:
@@ -139,7 +139,7 @@ class Station:
         if self.recorder is None:
             return 0
         recipe, rate_hz = self.header.recipe, self.recorder.montage.rate_hz
-        margin_s = margin_samples(recipe.band_hz, rate_hz) / rate_hz if with_margin else 0
+        margin_s = self._margin_samples / rate_hz if with_margin else 0
         return recipe.epoch_ms[1] / 1000 + 0.25 + min(margin_s, _LONGEST_TAIL_S)
 
     def warn(self, text: str) -> None:
@@ -195,7 +195,7 @@ class Station:
             return None
         montage = self._open_amplifier()
         try:
-            EpochCutter(self.header.recipe, montage)
+            self._margin_samples = EpochCutter(self.header.recipe, montage).margin
         except NocistationError as error:
             raise NocistationError(f"{self.header.protocol}: analysis, {error}") from None
         self._need_room(montage.rate_hz * len(montage.channels) * 4)

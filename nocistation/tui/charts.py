@@ -1,8 +1,6 @@
 """Plots as styled text, for the screens and the command line alike."""
 
 import math
-import os
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +10,7 @@ from rich.text import Text
 from nocistation.model.events import Traces, Track
 from nocistation.model.results import Average, Trial
 from nocistation.model.text import printable
+from nocistation.tui.plotting import as_text, blank_plot, dot_pen, lettering, pen_of
 
 if TYPE_CHECKING:
     from nocistation.engine.psychometric import Fit
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 EEG_SPACING_UV = 70
 AVERAGE_LEGEND = "dots: odd and even trials · negative up"
 TRACK_LEGEND = "● yes · ○ no · × no answer"
-_SMALLEST = (20, 5)
 _LABEL_WIDTH = 19
 _EEG_COLUMNS_A_SECOND = 20
 STATE_STYLES = {"ok": "green", "flat": "bold red", "noisy": "bold red", "mains": "bold yellow"}
@@ -29,7 +27,7 @@ def average_chart(average: Average, width: int, height: int) -> Text:
     channel = average.quality.channel
     if not average.accepted:
         return Text("No trial has been kept yet.", "dim")
-    if (figure := _figure(width, height)) is None:
+    if (figure := blank_plot(width, height)) is None:
         return Text()
     times, wave = average.times_ms, average.channels_uv[channel]
     everything = [*wave, *average.odd_uv, *average.even_uv]
@@ -42,22 +40,22 @@ def average_chart(average: Average, width: int, height: int) -> Text:
     sparse = max(len(times) // (2 * width), 1)
     for half, colour in ((average.odd_uv, "blue+"), (average.even_uv, "magenta")):
         if half:
-            figure.draw(figure.signal(times[::sparse], half[::sparse], marker=_dots(colour)))
-    figure.draw(figure.signal(times, wave, marker=_dots("cyan+")).lines())
+            figure.draw(figure.signal(times[::sparse], half[::sparse], marker=dot_pen(colour)))
+    figure.draw(figure.signal(times, wave, marker=dot_pen("cyan+")).lines())
     for name, peak in average.peaks.items():
         if peak.channel == channel and peak.reference is None:
             below = peak.amplitude_uv > sum(wave) / len(wave)
             doubt = "?" if peak.at_edge else ""
             label = f"{'▲' if below else '▼'} {printable(name)}{doubt} {peak.latency_ms:.0f} ms"
             y = min(max(peak.amplitude_uv + (room if below else -room), low), high)
-            figure.draw(figure.text(peak.latency_ms, y, _word(label), alignment="left"))
-    return _built(figure)
+            figure.draw(figure.text(peak.latency_ms, y, lettering(label), alignment="left"))
+    return as_text(figure)
 
 
 def track_chart(track: Track, width: int, height: int) -> Text:
     if not track.points:
         return Text("No stimulus has been given yet.", "dim")
-    if (figure := _figure(width, height)) is None:
+    if (figure := blank_plot(width, height)) is None:
         return Text()
     levels = [level for level, _ in track.points]
     numbers = list(range(1, len(levels) + 1))
@@ -69,7 +67,7 @@ def track_chart(track: Track, width: int, height: int) -> Text:
     _axis(figure, "x", 0.5, last, min(width // 8, last - 1), "")
     if track.threshold is not None:
         figure.line(track.threshold, "horizontal", pixel=plotext.pixel("orange"))
-    figure.draw(figure.signal(numbers, levels, marker=_dots("gray")).lines())
+    figure.draw(figure.signal(numbers, levels, marker=dot_pen("gray")).lines())
     for answer, symbol, colour in (
         (True, "●", "red+"),
         (False, "○", "green+"),
@@ -78,13 +76,13 @@ def track_chart(track: Track, width: int, height: int) -> Text:
         if points := [
             (n, p[0]) for n, p in zip(numbers, track.points, strict=True) if p[1] is answer
         ]:
-            figure.draw(figure.signal(*zip(*points, strict=True), marker=_mark(symbol, colour)))
-    return _built(figure)
+            figure.draw(figure.signal(*zip(*points, strict=True), marker=pen_of(symbol, colour)))
+    return as_text(figure)
 
 
 def psychometric_chart(track: Track, fit: "Fit", width: int, height: int) -> Text:
     """The share of yeses at each level, and the curve that was fitted to them."""
-    if (figure := _figure(width, height)) is None:
+    if (figure := blank_plot(width, height)) is None:
         return Text()
     said: dict[float, list[bool]] = {}
     for level, yes in track.points:
@@ -98,10 +96,10 @@ def psychometric_chart(track: Track, fit: "Fit", width: int, height: int) -> Tex
         figure.line(fit.threshold, "vertical", pixel=plotext.pixel("orange"))
     levels = [low + (high - low) * n / width for n in range(width + 1)]
     curve = [100 * chance for chance in fit.chance_of_yes(levels)]
-    figure.draw(figure.signal(levels, curve, marker=_dots("cyan+")).lines())
+    figure.draw(figure.signal(levels, curve, marker=dot_pen("cyan+")).lines())
     shares = [100 * sum(answers) / len(answers) for answers in said.values()]
-    figure.draw(figure.signal(list(said), shares, marker=_mark("●", "red+")))
-    return _built(figure)
+    figure.draw(figure.signal(list(said), shares, marker=pen_of("●", "red+")))
+    return as_text(figure)
 
 
 def ratings_chart(trials: Sequence[Trial], width: int, height: int) -> Text:
@@ -109,15 +107,15 @@ def ratings_chart(trials: Sequence[Trial], width: int, height: int) -> Text:
     points = [(n, trial.rating) for n, trial in enumerate(trials, 1) if trial.rating is not None]
     if not points:
         return Text("No trial of this condition has a rating.", "dim")
-    if (figure := _figure(width, height)) is None:
+    if (figure := blank_plot(width, height)) is None:
         return Text()
     numbers, ratings = zip(*points, strict=True)
     low = min(0, *ratings)
     _axis(figure, "y", low, low + (max(ratings) - low or 1) * 1.15, (height - 3) // 2, "")
     _axis(figure, "x", 0.5, len(trials) + 0.5, min(width // 8, len(trials)), "")
-    figure.draw(figure.signal(numbers, ratings, marker=_dots("gray")).lines())
-    figure.draw(figure.signal(numbers, ratings, marker=_mark("●", "cyan+")))
-    return _built(figure)
+    figure.draw(figure.signal(numbers, ratings, marker=dot_pen("gray")).lines())
+    figure.draw(figure.signal(numbers, ratings, marker=pen_of("●", "cyan+")))
+    return as_text(figure)
 
 
 def eeg_seconds(traces: Traces, width: int) -> float:
@@ -130,7 +128,7 @@ def eeg_chart(
 ) -> Text:
     """Each channel on its own line, negative up, with its state beside it."""
     channels = traces.channels
-    figure = _figure(width - _LABEL_WIDTH, height, smallest=(10, max(len(channels), 1)))
+    figure = blank_plot(width - _LABEL_WIDTH, height, smallest=(10, max(len(channels), 1)))
     if figure is None:
         return Text()
     figure.axes(False)
@@ -144,7 +142,7 @@ def eeg_chart(
         x = [point / len(trace) for point in range(len(trace))]
         y = [row + 0.5 + apart * max(min(uv / EEG_SPACING_UV, 0.9), -0.9) for uv in trace]
         colour = ("cyan", "blue+")[number % 2] if channel.state == "ok" else "orange"
-        figure.draw(figure.signal(x, y, marker=_dots(colour)).lines())
+        figure.draw(figure.signal(x, y, marker=dot_pen(colour)).lines())
         kohm = impedances_kohm.get(channel.name)
         labels[row] = Text.assemble(
             f"{printable(channel.name)[:5]:<5} ",
@@ -153,21 +151,8 @@ def eeg_chart(
         )
     for label in labels:
         label.align("left", _LABEL_WIDTH)
-    lines = zip(labels, _built(figure).split(allow_blank=True), strict=False)
+    lines = zip(labels, as_text(figure).split(allow_blank=True), strict=False)
     return Text("\n", no_wrap=True).join(label + line for label, line in lines)
-
-
-def _figure(width: int, height: int, smallest: tuple[int, int] = _SMALLEST) -> Any:
-    if width < smallest[0] or height < smallest[1]:
-        return None
-    plotext.terminal.limit(False, False)
-    figure = plotext.figure
-    figure.clear()
-    figure.theme("colorless")
-    figure.plot_size(width, height)
-    figure.axes(False, axis="x", side="upper")
-    figure.axes(False, axis="y", side="right")
-    return figure
 
 
 def _axis(figure: Any, axis: str, low: float, high: float, most: int, unit: str) -> Any:
@@ -190,22 +175,3 @@ def round_ticks(low: float, high: float, most: int, unit: str) -> tuple[list[flo
         named = labels.index("0") if "0" in labels else -1
         labels[named] += f" {unit}"
     return ticks, labels
-
-
-def _dots(colour: str) -> Any:
-    # The Linux console's fonts have no braille.
-    return _mark("·" if os.environ.get("TERM") == "linux" else "braille", colour)
-
-
-def _mark(symbol: str, colour: str) -> Any:
-    return plotext.marker(symbol, pixel=plotext.pixel(colour))
-
-
-def _word(text: str) -> Any:
-    return plotext.colorize(text, plotext.pixel("orange+"))
-
-
-def _built(figure: Any) -> Text:
-    # Plotext gives its rules a white background, whatever the theme.
-    drawn = re.sub(r"\x1b\[48;[0-9;]*m", "", figure.build().string())
-    return Text.from_ansi(drawn.rstrip("\n"), no_wrap=True)

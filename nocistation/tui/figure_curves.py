@@ -8,8 +8,8 @@ from rich.text import Text
 
 from nocistation.model.findings import Axis, Curve, Curves, Mark
 from nocistation.model.text import printable
-from nocistation.tui.charts import _built, _dots, _figure, _mark, _word
 from nocistation.tui.figure_scales import Array, Colours, all_whole, caption, placed, ticks
+from nocistation.tui.plotting import as_text, blank_plot, dot_pen, lettering, pen_of
 
 # Plotext's name for a colour, and Rich's.
 _INKS = (
@@ -36,7 +36,7 @@ def curves_chart(figure: Curves, width: int, height: int, colours: Colours) -> l
     pens = _pens(list(figure.curves), colours)
     legend = _legend(list(figure.curves), pens, width)[: max(height // 4, 1)]
     rows = height - len(legend) - 1
-    if (plot := _figure(width, rows)) is None:
+    if (plot := blank_plot(width, rows)) is None:
         return []
     xs, ys = (
         np.concatenate([pair[n][mask] for pair, mask in zip(points, known, strict=True)])
@@ -53,7 +53,7 @@ def curves_chart(figure: Curves, width: int, height: int, colours: Colours) -> l
         _trace(plot, figure.curves[n], *points[n], inside, pens[n], width)
     for mark in figure.marks:
         _label(plot, figure, mark, across, up)
-    return [*_built(plot).split(), Text(caption(figure.x, figure.y), "dim"), *legend]
+    return [*as_text(plot).split(), Text(caption(figure.x, figure.y), "dim"), *legend]
 
 
 def _pens(curves: list[Curve], colours: Colours) -> list[tuple[str, str, str]]:
@@ -109,14 +109,14 @@ def _trace(
     symbol, colour, _ = pen
     if curve.style != "points":
         marker = (
-            _dots(colour) if symbol == _LINE or curve.style == "both" else _mark(symbol, colour)
+            dot_pen(colour) if symbol == _LINE or curve.style == "both" else pen_of(symbol, colour)
         )
         at = np.flatnonzero(known)
         for run in np.split(at, np.flatnonzero(np.diff(at) > 1) + 1) if len(at) else ():
             run = run[_outline(y[run], 2 * width)]
             plot.draw(plot.signal(x[run].tolist(), y[run].tolist(), marker=marker).lines())
     if curve.style in ("points", "both") and known.any():
-        plot.draw(plot.signal(x[known].tolist(), y[known].tolist(), marker=_mark(symbol, colour)))
+        plot.draw(plot.signal(x[known].tolist(), y[known].tolist(), marker=pen_of(symbol, colour)))
 
 
 def _outline(y: Array, dots: int) -> Array:
@@ -152,4 +152,4 @@ def _label(
     late = at[0] > across[0] + 0.8 * (across[1] - across[0])
     parts = ["◆"] * (mark.x is not None and mark.y is not None) + [printable(mark.label)]
     if text := " ".join(parts[::-1] if late else parts).strip():
-        plot.draw(plot.text(*at, _word(text), alignment="right" if late else "left"))
+        plot.draw(plot.text(*at, lettering(text), alignment="right" if late else "left"))

@@ -1,10 +1,15 @@
+import subprocess
+import sys
+
 import mne
 import numpy as np
 import pytest
 
-from nocistation.engine.positions import flattened, layout, on_sphere, scalp_position
+from nocistation.engine.positions import flattened, layout, on_sphere, scalp_position, standard_name
 from nocistation.model.errors import NocistationError
+from nocistation.model.recipe import Recipe
 from nocistation.model.signal import Channel
+from tests.engine.drafted import drafted
 
 
 def degrees_between(first, second):
@@ -77,3 +82,26 @@ def test_a_cap_numbered_in_banks_is_not_taken_for_the_10_20_system():
     channels = [Channel(f"{bank}{number}") for bank in "ABCD" for number in range(1, 33)]
     with pytest.raises(NocistationError, match=r"has none.*lettered banks"):
         layout(channels)
+
+
+def test_mnes_table_is_read_as_mne_reads_it():
+    theirs = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    for name, at in theirs.items():
+        if standard_name(name) == name.casefold() and name not in ("TP11", "TP12"):
+            down = degrees_between(scalp_position(name), (0, 0, 1))
+            assert down == pytest.approx(degrees_between(at, (0, 0, 1)) * 90 / 72, abs=0.01)
+
+
+def test_nothing_that_a_running_session_cleans_by_imports_mne(tmp_path):
+    recipe = Recipe(reference="local", eyes="ica")
+    data = np.random.default_rng(0).normal(size=(5, 500))
+    names = ["Cz", "Fz", "Pz", "C3", "EOG"]
+    path = drafted(tmp_path / "s", names, data, [2], recipe, ended=False)
+    script = (
+        "import sys, pathlib, nocistation.rig.process\n"
+        "from nocistation.engine.averaging import average\n"
+        "from nocistation.engine.store.reader import read\n"
+        "with read(pathlib.Path(sys.argv[1])) as reader: assert average(reader).accepted == 1\n"
+        "sys.exit('mne' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, path], check=True)

@@ -44,11 +44,12 @@ class Method:
     def defaults(self) -> dict[str, Any]:
         return _settings.defaults(self.options)
 
-    def described(self) -> list[tuple[str, str, str]]:
-        """Each option's key, its default as it would be typed, and what it means."""
+    def described(self, written: Mapping[str, object] | None = None) -> list[tuple[str, str, str]]:
+        """Each option's key, its value or default as it would be typed, and what it means."""
         return [
             (key, _settings.shown(value), self.options.model_fields[key].description or "")
-            for key, value in self.defaults().items()
+            for key, value in (self.defaults() | dict(written or {})).items()
+            if key in self.options.model_fields
         ]
 
 

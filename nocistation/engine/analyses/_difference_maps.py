@@ -27,7 +27,7 @@ def peak_maps(
 ) -> Findings:
     """Without positions there are no maps, and a caution says why."""
     try:
-        places = placed(material, options.without)
+        places = placed(material, options.without, positions=options.positions)
     except NocistationError as error:
         return Findings({"maps": {}, "similarity": {}}, cautions=[f"No maps: {error}."])
     figures, maps = [], {}

@@ -1,19 +1,20 @@
 """What the methods for a transient response share: its peaks, its size and its background."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from nocistation.engine.analyses.material import Epochs, Material
-from nocistation.engine.measures import Waves, peak_to_peak_error
+from nocistation.engine.measures import Waves, extreme, peak_to_peak_error
+from nocistation.engine.methods.single_trials import REACH_MS, amplitudes
 from nocistation.model.documents import Name
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Curve
 from nocistation.model.progress import Progress
-from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span, overlap
+from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span, size_peaks
 
 Conditions = Annotated[tuple[Name, ...], Field(description="all, unless named")]
 
@@ -34,30 +35,19 @@ class Gauge:
     def of_average(self, trials: Waves) -> float:
         return float(self.size(trials.mean(axis=0)))
 
+    def of_each(self, trials: Waves, rate_hz: float) -> Waves:
+        """Read at the average's peaks, so that noise adds as much as it takes away."""
+        wave, reach = trials.mean(axis=0), round(REACH_MS * rate_hz / 1000)
+        high = amplitudes(trials, extreme(wave, self.crest, "positive"), reach)
+        return high - amplitudes(trials, extreme(wave, self.trough, "negative"), reach)
+
     def error(self, trials: Waves) -> float | None:
         return peak_to_peak_error(trials, self.trough, self.crest)
 
 
-def peak_windows(epochs: Epochs) -> dict[PeakRule, slice]:
-    return {
-        rule: epochs.window(span)
-        for rule in epochs.recipe.peaks
-        if (not rule.conditions or epochs.condition in rule.conditions)
-        and (span := overlap(rule.window_ms, epochs.recipe.epoch_ms))
-    }
-
-
-def peak_pair(rules: Iterable[PeakRule]) -> tuple[PeakRule, PeakRule] | None:
-    """The first negative and the first positive peak on the recipe's own channel."""
-    own = [rule for rule in rules if rule.channel is None and rule.reference is None]
-    trough = next((rule for rule in own if rule.polarity == "negative"), None)
-    crest = next((rule for rule in own if rule.polarity == "positive"), None)
-    return (trough, crest) if trough and crest else None
-
-
 def gauge_of(epochs: Epochs) -> Gauge:
-    windows = peak_windows(epochs)
-    if pair := peak_pair(windows):
+    windows = epochs.peaks
+    if pair := size_peaks(windows):
         return Gauge(f"{pair[0].name}–{pair[1].name}", windows[pair[0]], windows[pair[1]])
     window = epochs.window(epochs.recipe.window_ms)
     return Gauge("Range", window, window)
@@ -138,13 +128,14 @@ def size_axis(curves: Sequence[Curve]) -> Axis:
     return Axis("Size", "µV", limits=(float(sizes.min()), 1.08 * float(sizes.max()) or 1))
 
 
-def moved_peaks(material: Material, names: Iterable[str]) -> list[str]:
-    moved = {wave for wave, _ in material.reader.decisions.peaks}
-    return [
-        f"the peaks of {name} are found in their windows here, not where review put them"
-        for name in names
-        if name in moved
-    ]
+def by_rule(epochs: Epochs, cautions: list[str]) -> Epochs:
+    """For a condition that is joined to others: a peak was moved for its own average alone."""
+    if epochs.moved:
+        cautions.append(
+            f"{epochs.condition} is joined to other conditions, so its peaks are found by rule "
+            "here, and not where review put them"
+        )
+    return replace(epochs, peaks=epochs.rules)
 
 
 def show_span(span_ms: Span) -> str:

@@ -1,8 +1,8 @@
 """From one value for each channel to a map, in the same way for every method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,12 +13,18 @@ from nocistation.engine.methods.scalp import NEAREST, Interpolation, scalp_map
 from nocistation.engine.methods.skull import skull_map
 from nocistation.engine.methods.topography import normalised
 from nocistation.engine.positions import Layout, layout, standard_name
-from nocistation.model.documents import Flag, Name, Table
+from nocistation.model.documents import Flag, Name, Table, in_unit
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Electrode, Map
 
 _MASTOIDS = (("tp11", "tp12"), ("tp9", "tp10"))
 _SPARSE = 16
+
+_Millimetres = Annotated[float, in_unit("mm", signed=True)]
+Positions = Annotated[
+    dict[Name, tuple[_Millimetres, _Millimetres]],
+    Field(description="on a skull, by channel: right of bregma, and in front"),
+]
 
 
 class MapOptions(Table):
@@ -26,6 +32,7 @@ class MapOptions(Table):
     map_reference: Literal["recipe", "average", "mastoids"] = "recipe"
     normalise: Flag = Field(False, description="average reference, over global field power")
     without: tuple[Name, ...] = Field((), description="channels to leave out")
+    positions: Positions = {}  # noqa: RUF012 (pydantic copies it)
 
 
 def left_out(material: Material, without: Sequence[str]) -> set[str]:
@@ -33,8 +40,21 @@ def left_out(material: Material, without: Sequence[str]) -> set[str]:
     return {*map(material.channel, without), *material.reader.decisions.bad_channels}
 
 
-def placed(material: Material, without: Sequence[str] = (), least: int = NEAREST) -> Layout:
-    return layout(material.montage.channels, least, left_out(material, without))
+def placed(
+    material: Material,
+    without: Sequence[str] = (),
+    least: int = NEAREST,
+    positions: Mapping[str, tuple[float, float]] | None = None,
+) -> Layout:
+    """`positions` go before the session's own, and before those that the names would give."""
+    given = {material.channel(name): place for name, place in (positions or {}).items()}
+    if len(set(given.values())) < len(given):
+        raise NocistationError("positions: two channels are in one place")
+    channels = [
+        replace(c, x_mm=given[c.name][0], y_mm=given[c.name][1]) if c.name in given else c
+        for c in material.montage.channels
+    ]
+    return layout(channels, least, left_out(material, without))
 
 
 def layout_cautions(places: Layout) -> list[str]:

@@ -62,21 +62,14 @@ def moments(
             continue
         times, waves = np.array(average.times_ms), _waves(material, average)
         peaks = {name: peak for name, peak in average.peaks.items() if name in wanted}
-        marked = {
-            name: mark.latency_ms
-            for name in peaks
-            if (mark := material.reader.decisions.peaks.get((condition, name)))
-            and mark.latency_ms is not None
-            and times[0] <= mark.latency_ms <= times[-1]
-        }
-        chosen = {name: peak.latency_ms for name, peak in peaks.items()} | marked
+        chosen = {name: peak.latency_ms for name, peak in peaks.items()}
         chosen |= {f"{time:g} ms": time for time in options.at}
         if not chosen and not options.peaks:
             chosen = {STRONGEST: _strongest(waves[places.rows], times, recipe)}
         cautions += [
             f"{name} of {condition} lies on an edge of its window, and may be no peak."
             for name, peak in peaks.items()
-            if peak.at_edge and name not in marked
+            if peak.at_edge
         ]
         for name, time in chosen.items():
             sample = np.abs(times - time).argmin()

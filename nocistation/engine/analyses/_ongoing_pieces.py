@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nocistation.engine.analyses.material import Material
-from nocistation.engine.filtering import band_pass, margin_samples
+from nocistation.engine.epochs import filter_of
 from nocistation.engine.measures import Waves
 from nocistation.model.errors import pick
 from nocistation.model.recipe import Recipe, Span
@@ -73,13 +73,14 @@ def _read(
     material: Material, recipe: Recipe, usable: tuple[int, int], starts: range
 ) -> dict[int, Waves]:
     rate, samples = material.montage.rate_hz, starts.step
-    margin, found = margin_samples(recipe.band_hz, rate), {}
+    design = filter_of(recipe)
+    margin, found = design.margin_samples(recipe.band_hz, rate), {}
     first, stop = max(starts[0] - margin, usable[0]), min(starts[-1] + samples + margin, usable[1])
     for stretch in material.stretches(first / rate, stop / rate, replace(recipe, band_hz=(0, 0))):
         # A mirror image: point reflection would add a step, and so power, at each end.
         padded = np.pad(stretch.data, ((0, 0), (margin, margin)), "reflect")
         length, offset = stretch.data.shape[1], round(stretch.from_s * rate)
-        data = band_pass(padded, recipe.band_hz, rate, slice(margin, margin + length))
+        data = design.band_pass(padded, recipe.band_hz, rate, slice(margin, margin + length))
         for at in starts:
             if 0 <= at - offset <= length - samples:
                 found[at] = data[:, at - offset : at - offset + samples]

@@ -1,8 +1,5 @@
 """The trials that one recipe keeps, averaged again by another."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from nocistation.engine.analyses.material import Epochs, Material
@@ -16,13 +13,8 @@ def average_again(material: Material, kept: Epochs, recipe: Recipe) -> Waves:
     """(channels, time). No limit applies, since another filter would meet it in other trials."""
     if recipe == kept.recipe:
         return np.asarray(kept.data.mean(axis=0))
-    limits: dict[str, Any] = {
-        key: 0
-        for key, value in vars(recipe).items()
-        if key.startswith("reject") and not isinstance(value, tuple)
-    }
     reader = material.reader
-    cutter, segments = cutter_for(reader, replace(recipe, **limits)), reader.segments()
+    cutter, segments = cutter_for(reader, recipe.without_rejection()), reader.segments()
     cut = (
         cutter.cut(reader, segments, onset_s, False, trial)
         for trial, onset_s in zip(kept.trials, kept.onsets_s, strict=True)

@@ -22,7 +22,9 @@ def typed(options: type[Table], settings: Iterable[str]) -> dict[str, Any]:
         if not equals:
             raise NocistationError(f"set: write '{setting}' as KEY=VALUE")
         key = pick(key.replace("-", "_"), options.model_fields, "option")
-        readings = _readings(text, _is_list(options.model_fields[key].annotation))
+        annotation = options.model_fields[key].annotation
+        is_table = get_origin(annotation) is dict
+        readings = _table_readings(key, text) if is_table else _readings(text, _is_list(annotation))
         found[key] = next((r for r in readings if _read(options, key, r)), readings[0])
     return found
 
@@ -42,7 +44,7 @@ def shown(value: Any) -> str:
     if isinstance(value, list):
         return ",".join(map(shown, value))
     if isinstance(value, dict):
-        return "; ".join(f"{key} {shown(item)}" for key, item in value.items())
+        return "; ".join(f"{key}: {shown(item)}" for key, item in value.items())
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -52,6 +54,19 @@ def _readings(text: str, is_list: bool) -> list[Any]:
         words = [word.strip() for word in text.split(",") if word.strip()]
         return [words, [_literal(word) for word in words], [words], [text]]
     return [_literal(text), text]
+
+
+def _table_readings(key: str, text: str) -> list[Any]:
+    """In TOML, or as `shown` writes it: `theta: 4Hz,8Hz; alpha: 8Hz,12Hz`."""
+    if text.startswith("{"):
+        return [_literal(text)]
+    entries = [entry.rpartition(":") for entry in text.split(";") if entry.strip()]
+    if not all(name.strip() for name, _, _ in entries):
+        raise NocistationError(f"{key}: write each as NAME: VALUE, with semicolons between")
+    values = {
+        name.strip(): [part.strip() for part in value.split(",")] for name, _, value in entries
+    }
+    return [{name: parts if len(parts) > 1 else parts[0] for name, parts in values.items()}]
 
 
 def _literal(text: str) -> Any:

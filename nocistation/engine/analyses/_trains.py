@@ -111,6 +111,7 @@ def _cycle(material: Material, during: Epochs, train_hz: float, window_ms: Span)
     samples = steady.pulse_samples(pulses, train_hz, material.montage.rate_hz)
     first, last = int(samples.min()), int(samples.max())
     band = max(train_hz - _HALF_BAND_HZ, train_hz / 2), train_hz + _HALF_BAND_HZ
-    narrow = replace(_recipe(material, first, last + 1 - first), band_hz=band)
+    # The FIR filters' slopes are wider than this band, and would take away much of the response.
+    narrow = replace(_recipe(material, first, last + 1 - first), band_hz=band, filter="butterworth")
     average = average_again(material, during, narrow)
     return np.asarray(average[:, samples - first].mean(axis=1))

@@ -56,7 +56,7 @@ def wavelet_epochs(
     if baseline_ms is None:
         raise NocistationError("there is no baseline before the stimulus to scale the energy by")
     recipe = material.changed(RecipeOptions(band=filter_hz, epoch=epoch_ms))
-    recipe, groups, plane = replace(recipe, baseline_ms=None, filter="butterworth"), {}, None
+    recipe, groups, plane = replace(recipe, baseline_ms=None), {}, None
     for name in names:
         epochs = material.epochs(name, recipe)
         plane = plane or plane_for(epochs.times_ms, band_hz, baseline_ms, window_ms, morse)

@@ -9,7 +9,7 @@ from nocistation.engine.analyses.material import Material
 from nocistation.engine.averaging import cutter_for
 from nocistation.engine.cleaning import artefacts
 from nocistation.engine.cleaning.eye_correction import Correction
-from nocistation.engine.measures import Waves
+from nocistation.engine.measures import Waves, residual_noise
 from nocistation.model.documents import Name, Table
 from nocistation.model.findings import ONSET, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
@@ -139,7 +139,7 @@ def _recipes(whole: Recipe) -> Iterator[tuple[str, Recipe]]:
 
 def _step(name: str, trials: Waves) -> Step:
     count = len(trials)
-    noise = float(np.sqrt(trials.var(axis=0, ddof=1).mean() / count)) if count > 1 else None
+    noise = residual_noise(trials) if count > 1 else None
     return Step(name, count, noise, float(np.ptp(trials.mean(axis=0))) if count else None)
 
 

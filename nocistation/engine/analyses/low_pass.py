@@ -40,6 +40,8 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         material, weakest_first(material, options.conditions), 1, cautions, progress
     ):
         name, gauge, wave = epochs.condition, gauge_of(epochs), epochs.at().mean(axis=0)
+        if epochs.moved:
+            cautions.append(f"a moved peak of {name} is read at one latency under every cut-off")
         whole[name] = float(gauge.size(wave))
         sizes[name] = {
             kind: [float(gauge.size(apply(wave, cutoff, rate))) for cutoff in cutoffs]

@@ -31,7 +31,7 @@ class Options(MapOptions, MomentOptions):
 
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
-    places = placed(material, options.without)
+    places = placed(material, options.without, positions=options.positions)
     found, cautions = moments(material, options, places, progress)
     maps: dict[str, dict[str, Any]] = defaultdict(dict)
     measures: dict[str, dict[str, float]] = defaultdict(dict)

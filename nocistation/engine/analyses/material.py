@@ -9,13 +9,14 @@ from itertools import groupby
 import numpy as np
 
 from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.describing import peak_windows
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.log import Rest
 from nocistation.model.progress import Progress, unwatched
-from nocistation.model.recipe import Recipe, RecipeOptions, Span
+from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span
 from nocistation.model.results import Average, Trial, reason_counts
 from nocistation.model.signal import Montage
 from nocistation.model.text import counted
@@ -37,9 +38,16 @@ class Epochs:
     trials: tuple[Trial, ...] = ()  # the kept ones, as in `data`; none for a control
     rejected: dict[int, str] = field(default_factory=dict)  # trial → reason
     onsets_s: tuple[float, ...] = ()
+    rules: dict[PeakRule, slice] = field(default_factory=dict)  # each peak's window
+    peaks: dict[PeakRule, slice] = field(default_factory=dict)  # the same, as review moved them
 
     def __len__(self) -> int:
         return len(self.data)
+
+    @property
+    def moved(self) -> list[str]:
+        """The peaks that review has put elsewhere than their rules would."""
+        return [rule.name for rule, window in self.peaks.items() if self.rules.get(rule) != window]
 
     def at(self, channel: str | None = None) -> Waves:
         """(trials, time) on one channel, by default the recipe's."""
@@ -141,11 +149,9 @@ class Material:
             cutter, trials = self._cutter(recipe), self._groups[name]
             running = RunningAverage(name, cutter)
             kept, waves, rejected = [], [], {}
-            for done, trial in enumerate(trials):
+            cut = running.each_epoch(self.reader, trials, self._segments, self._growing)
+            for done, (trial, epoch) in enumerate(cut):
                 progress(done / len(trials))
-                epoch = running._epoch(
-                    self.reader, trial, self._segments, self._growing, trial is trials[-1]
-                )
                 if epoch is not None and epoch.data is not None:
                     kept.append(trial)
                     waves.append(epoch.data)
@@ -155,7 +161,13 @@ class Material:
             found = _stacked(name, cutter, waves, onsets)
             if sum(held.data.nbytes for held in self._latest.values()) > _HELD_BYTES:
                 self._latest.clear()
-            self._latest[key] = replace(found, trials=tuple(kept), rejected=rejected)
+            means = (
+                dict(zip(self.montage.names, found.data.mean(axis=0), strict=True)) if kept else {}
+            )
+            rules, peaks = peak_windows(cutter, name, means)
+            self._latest[key] = replace(
+                found, trials=tuple(kept), rejected=rejected, rules=rules, peaks=peaks
+            )
         return self._latest[key]
 
     def control(

@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from nocistation.engine.analyses._maps import layout_cautions, placed
+from nocistation.engine.analyses._maps import Positions, layout_cautions, placed
 from nocistation.engine.analyses._ongoing_pieces import BETWEEN, State, pieces, states
 from nocistation.engine.analyses._ongoing_report import Measured, maps_of
-from nocistation.engine.analyses._options import Band
+from nocistation.engine.analyses._options import Band, Cutoffs
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.methods.ongoing import BANDS_HZ, OngoingSums
 from nocistation.model.documents import Name, Seconds, Table, in_order, in_unit
@@ -22,7 +22,6 @@ TITLE = "Ongoing EEG"
 REFERENCE_FREE = ("wilson", "local", "weighted")
 
 _Moment = Annotated[float, in_unit("s", signed=True)]
-_Cutoff = Annotated[float, in_unit("Hz", signed=True)]
 
 
 class Options(Table):
@@ -33,11 +32,12 @@ class Options(Table):
         (), description="from and to, after the first sample"
     )
     piece: Annotated[Seconds, Field(le=20, description="the length of each spectrum's signal")] = 1
-    filter: tuple[_Cutoff, _Cutoff] | None = Field(None, description="0.3 to 70 Hz; 0 is open")
+    filter: Cutoffs | None = Field(None, description="0.3 to 70 Hz; 0 is open")
     references: tuple[Name, ...] = Field((), description="the recipe's, recorded, and Shaw's three")
     partner: Name | None = Field(None, description="for coherence; else the mean of all others")
     bands: dict[Name, Band] = Field(BANDS_HZ, description="delta to gamma, and spindle")
     maps: tuple[Name, ...] | None = Field(None, description="measures; variance and correlation")
+    positions: Positions = {}  # noqa: RUF012 (pydantic copies it)
 
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
@@ -90,7 +90,7 @@ def _recipes(material: Material, options: Options) -> tuple[list[Recipe], list[s
     band = options.filter or (0.3, 70 if material.montage.rate_hz * 0.49 > 70 else 0)
     if material.recipe.band_hz != material.reader.decisions.recipe.band_hz:  # for this run alone
         band = material.recipe.band_hz
-    base = replace(material.changed(RecipeOptions(band=band)), filter="butterworth")
+    base = material.changed(RecipeOptions(band=band))
     material.epochs_at([], base)  # fits it to the montage, or raises
     wanted = options.references or dict.fromkeys((base.reference, "recorded", *REFERENCE_FREE))
     recipes: dict[str, Recipe] = {}
@@ -162,9 +162,9 @@ def _maps(
     if not wanted:
         return [], []
     try:
-        places = placed(material)
+        places = placed(material, positions=options.positions)
         return [m for name in wanted for m in maps_of(found, name, places)], layout_cautions(places)
     except NocistationError as error:
-        if options.maps:
+        if options.maps or options.positions:
             raise
         return [], [f"No maps: {error}."]

@@ -1,9 +1,13 @@
 """Whether the power of the EEG before a stimulus foretells the power of the response."""
 
+import math
+from dataclasses import replace
+
 from pydantic import Field
 
 from nocistation.engine.analyses._evoked import (
     Conditions,
+    gauge_of,
     show_span,
     usable,
     weakest_first,
@@ -25,7 +29,7 @@ TITLE = "Power before the stimulus against power of the response"
 
 class Options(Table):
     conditions: Conditions = ()
-    before: Band = Field((0.5, 7.5), description="the band before the stimulus")
+    before: Band = Field((0.5, 12), description="the band before the stimulus")
     after: Band = Field((0.5, 7.5), description="the band of the response")
 
 
@@ -36,29 +40,34 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
             raise NocistationError(f"{key}: {low:g} to {high:g} Hz is no band below {limit:g} Hz")
     recipe, before = with_background(material)
     cautions = [
-        "background EEG waxes and wanes, so neighbouring windows can go together with no stimulus "
-        "at all: read r against the r without one"
+        "background EEG waxes and wanes, so the two powers go together with no stimulus at all: "
+        "read r against the r without one. Only the size is tested"
     ]
-    powers, fits, controls = {}, {}, dict[str, Association]()
+    powers, fits, sizes, controls = {}, {}, {}, dict[str, Association]()
     names = weakest_first(material, options.conditions)
     for epochs in usable(material, names, FEWEST_PAIRS, cautions, progress, recipe):
         name = epochs.condition
         powers[name] = _powers(epochs, before, options)
-        fits[name] = association(*powers[name], ranked=False)
+        fits[name] = _untested(*powers[name])
         control = material.control(name, recipe, len(epochs))
-        controls[name] = association(*_powers(control, before, options), ranked=False)
-    adjusted = dict(zip(fits, holm([fit.p for fit in fits.values()]), strict=True))
-    rows = [(n, f.trials, f.r, f.slope, f.p, adjusted[n], controls[n].r) for n, f in fits.items()]
-    columns = ("Condition", "Trials", "r", "Slope", "p", "p, Holm", "r, no stimulus")
+        controls[name] = _untested(*_powers(control, before, options))
+        each = gauge_of(epochs).of_each(epochs.at(), epochs.montage.rate_hz)
+        sizes[name] = association(powers[name][0], each)
+    adjusted = dict(zip(sizes, holm([fit.p for fit in sizes.values()]), strict=True))
+    rows = [
+        (n, f.trials, f.r, f.slope, controls[n].r, sizes[n].r, sizes[n].p, adjusted[n])
+        for n, f in fits.items()
+    ]
+    columns = ("Condition", "Trials", "r", "Slope", "r, no stimulus", "r of size", "p", "p, Holm")
     curves = [Curve(name, *pair, "points") for name, pair in powers.items()]
     axes = Axis("Before", "µV²", log=True), Axis("Response", "µV²", log=True)
     return Findings(
         values={
             name: {"before_uv2": powers[name][0], "response_uv2": powers[name][1], "fit": fit}
-            | {"p_holm": adjusted[name], "control": controls[name]}
+            | {"control": controls[name], "size_fit": sizes[name], "p_holm": adjusted[name]}
             for name, fit in fits.items()
         },
-        measures={name: {"r": fit.r} for name, fit in fits.items()},
+        measures={name: {"r": fit.r, "size_r": sizes[name].r} for name, fit in fits.items()},
         facts={
             label: f"{recipe.channel}, {show_span(span)}, {band[0]:g}–{band[1]:g} Hz"
             for label, span, band in (
@@ -71,6 +80,11 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         figures=[Curves("Each trial", curves, *axes)],
         recipe=recipe,
     )
+
+
+def _untested(before: Waves, response: Waves) -> Association:
+    """The paper's regression. Its null, that the two are unrelated, is false of plain EEG."""
+    return replace(association(before, response, ranked=False), p=math.nan)
 
 
 def _powers(epochs: Epochs, before: Span, options: Options) -> tuple[Waves, Waves]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from nocistation.engine.analyses._evoked import gauge_of, moved_peaks, peak_windows, traces_of
+from nocistation.engine.analyses._evoked import gauge_of, traces_of
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.change import change_percent, difference_percent
@@ -20,6 +20,8 @@ from nocistation.model.recipe import PeakRule
 
 TITLE = "Side against side"
 _LEAST = 4
+
+_Scored = tuple[Callable[[Waves], Waves], Waves]  # a score of averages, and the trials
 
 
 class Options(Table):
@@ -40,7 +42,7 @@ class _Contrast:
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
     pairs = _pairs(material, options)
-    cautions = moved_peaks(material, dict.fromkeys(name for pair in pairs for name in pair))
+    cautions: list[str] = []
     figures, found = [], {}
     for done, pair in enumerate(pairs):
         progress(done / len(pairs))
@@ -108,26 +110,41 @@ def _pairs(material: Material, options: Options) -> list[tuple[str, str]]:
 
 def _contrasts(first: Epochs, second: Epochs) -> Iterator[tuple[str, _Contrast]]:
     """The size, and the latency of each peak that both have, on whichever channel each has it."""
-    gauge = gauge_of(first)
-    yield gauge.name, _contrast("µV", first.at(), second.at(), gauge.size)
-    others = {rule.name: rule for rule in peak_windows(second)}
-    for rule, window in peak_windows(first).items():
-        if (other := others.get(rule.name)) and other.window_ms == rule.window_ms:
-            traces = traces_of(first, rule)[:, window], traces_of(second, other)[:, window]
-            yield rule.name, _contrast("ms", *traces, _latency(rule, first.times_ms[window]))
+    sides = first, second
+    one, other = map(gauge_of, sides)
+    sizes = (one.size, first.at()), (other.size, second.at())
+    by_rule = all(gauge_of(side) == gauge_of(replace(side, peaks=side.rules)) for side in sides)
+    name = one.name if one.name == other.name else "Size"
+    yield name, _contrast("µV", *sizes, testable=by_rule and one == other)
+    others = {rule.name: rule for rule in second.peaks}
+    for rule in first.peaks:
+        if (match := others.get(rule.name)) and match.window_ms == rule.window_ms:
+            testable = rule.name not in (*first.moved, *second.moved)
+            yield (
+                rule.name,
+                _contrast("ms", _latency(first, rule), _latency(second, match), testable),
+            )
 
 
-def _latency(rule: PeakRule, times_ms: Waves) -> Callable[[Waves], Waves]:
-    sign = -1 if rule.polarity == "negative" else 1
-    return lambda waves: times_ms[(sign * waves).argmax(axis=-1)]
+def _latency(epochs: Epochs, rule: PeakRule) -> _Scored:
+    sign, window = -1 if rule.polarity == "negative" else 1, epochs.peaks[rule]
+    times_ms = epochs.times_ms[window]
+    return lambda waves: times_ms[(sign * waves).argmax(axis=-1)], traces_of(epochs, rule)[
+        :, window
+    ]
 
 
-def _contrast(unit: str, first: Waves, second: Waves, score: Callable[[Waves], Waves]) -> _Contrast:
-    one, other = (float(score(trials.mean(axis=0))) for trials in (first, second))
-    return _Contrast(unit, one, other, other - one, difference_p(first, second, score))
+def _contrast(unit: str, first: _Scored, second: _Scored, testable: bool) -> _Contrast:
+    """Shuffled trials can be scored only by a rule, and by the same one on both sides."""
+    one, other = (float(score(trials.mean(axis=0))) for score, trials in (first, second))
+    p = difference_p(first[1], second[1], first[0]) if testable else np.nan
+    return _Contrast(unit, one, other, other - one, p)
 
 
 def _confounds(first: Epochs, second: Epochs) -> Iterator[str]:
+    for side in (first, second):
+        for name in side.moved:
+            yield f"{name} of {side.condition} was moved by hand, so what rests on it has no p"
     early, late = sorted((first, second), key=lambda epochs: epochs.onsets_s[0])
     if early.onsets_s[-1] < late.onsets_s[0]:
         yield f"{late.condition} came after {early.condition}, so it may have habituated"

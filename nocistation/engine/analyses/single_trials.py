@@ -9,10 +9,9 @@ from pydantic import Field
 
 from nocistation.engine.analyses._evoked import (
     Conditions,
+    by_rule,
     mean_and_sd,
     numbers,
-    peak_pair,
-    peak_windows,
     traces_of,
     usable,
 )
@@ -36,7 +35,7 @@ from nocistation.model.findings import (
     Listing,
 )
 from nocistation.model.progress import Progress
-from nocistation.model.recipe import PeakRule
+from nocistation.model.recipe import PeakRule, size_peaks
 
 TITLE = "Single trials against rating and intensity"
 GENERAL = True
@@ -71,7 +70,9 @@ class _Measure:
 def run(material: Material, options: Options, progress: Progress) -> Findings:
     cautions: list[str] = []
     groups = _pooled(
-        usable(material, material.chosen(options.conditions), 2, cautions, progress), options
+        usable(material, material.chosen(options.conditions), 2, cautions, progress),
+        options,
+        cautions,
     )
     scores = {name: _scores(epochs, options) for name, epochs in groups.items()}
     tests = {name: list(_tests(groups[name], scores[name])) for name in groups}
@@ -108,7 +109,9 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     return Findings(values, measures, {}, tables, cautions, figures)
 
 
-def _pooled(conditions: Iterator[Epochs], options: Options) -> dict[str, Epochs]:
+def _pooled(
+    conditions: Iterator[Epochs], options: Options, cautions: list[str]
+) -> dict[str, Epochs]:
     """By site, a graded series is one group; a hand and a foot, whose latencies differ, are two."""
     groups: dict[tuple[str, str], list[Epochs]] = {}
     for epochs in conditions:
@@ -118,6 +121,7 @@ def _pooled(conditions: Iterator[Epochs], options: Options) -> dict[str, Epochs]
         groups.setdefault(("", "all") if options.pool == "all" else key, []).append(epochs)
     pooled = {}
     for (_, label), parts in groups.items():
+        parts = [by_rule(part, cautions) for part in parts] if len(parts) > 1 else parts
         trials = [trial for part in parts for trial in part.trials]
         order = np.argsort([trial.trial for trial in trials])
         data = np.concatenate([part.data for part in parts])[order]
@@ -136,7 +140,7 @@ def _smoothed(traces: Waves, epochs: Epochs, options: Options) -> Waves:
 def _scores(epochs: Epochs, options: Options) -> dict[_Measure, Waves]:
     """The size comes first."""
     whole, span = epochs.window(epochs.recipe.window_ms), epochs.recipe.window_ms
-    windows = peak_windows(epochs) or {
+    windows = epochs.peaks or {
         PeakRule("Minimum", "negative", span): whole,
         PeakRule("Maximum", "positive", span): whole,
     }
@@ -145,13 +149,14 @@ def _scores(epochs: Epochs, options: Options) -> dict[_Measure, Waves]:
     for rule, window in windows.items():
         traces = traces_of(epochs, rule)
         at = extreme(traces.mean(axis=0), window, rule.polarity)
-        near = slice(max(at - search, window.start), min(at + search + 1, window.stop))
+        room = slice(0, traces.shape[1]) if rule.name in epochs.moved else window
+        near = slice(max(at - search, room.start), min(at + search + 1, room.stop))
         samples = latencies(_smoothed(traces, epochs, options), near, rule.polarity == "negative")
         scores[_Measure(rule.name, "µV")] = amplitudes(traces, at, reach)
         scores[_Measure(rule.name, "ms")] = (
             epochs.times_ms[0] + samples * 1000 / epochs.montage.rate_hz
         )
-    if pair := peak_pair(windows):
+    if pair := size_peaks(windows):
         trough, crest = (scores[_Measure(rule.name, "µV")] for rule in pair)
         return {_Measure(f"{pair[0].name}–{pair[1].name}", "µV"): crest - trough} | scores
     return scores

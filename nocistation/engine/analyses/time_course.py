@@ -11,18 +11,17 @@ from pydantic import Field
 from nocistation.engine.analyses._evoked import (
     Conditions,
     Gauge,
+    by_rule,
     gauge_of,
     mean_and_sd,
-    moved_peaks,
     numbers,
     size_axis,
     usable,
 )
 from nocistation.engine.analyses.material import Material
-from nocistation.engine.measures import Waves, extreme
+from nocistation.engine.measures import Waves
 from nocistation.engine.methods.change import change_percent
 from nocistation.engine.methods.shuffling import Association, association, holm
-from nocistation.engine.methods.single_trials import REACH_MS, amplitudes
 from nocistation.model.documents import Count, Flag, Seconds, Table
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
@@ -71,11 +70,11 @@ class _Block:
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
     names, least = material.chosen(options.conditions), 1 if options.across else 2
-    cautions = moved_peaks(material, names)
-    courses = {
-        epochs.condition: _Course(gauge_of(epochs), epochs.trials, epochs.at().copy())
-        for epochs in usable(material, names, least, cautions, progress)
-    }
+    cautions: list[str] = []
+    courses = {}
+    for epochs in usable(material, names, least, cautions, progress):
+        gauge = gauge_of(by_rule(epochs, cautions) if options.across else epochs)
+        courses[epochs.condition] = _Course(gauge, epochs.trials, epochs.at().copy())
     if options.across:
         courses = {"all": _joined(list(courses.values()))}
     block_of = _block_numbers(material.trials, options.pause)
@@ -175,11 +174,7 @@ def _blocks(course: _Course, parts: dict[str, NDArray[np.intp]]) -> list[_Block]
 
 
 def _trend(course: _Course, rate_hz: float) -> Association:
-    wave, gauge = course.traces.mean(axis=0), course.gauge
-    reach = round(REACH_MS * rate_hz / 1000)
-    high = amplitudes(course.traces, extreme(wave, gauge.crest, "positive"), reach)
-    low = amplitudes(course.traces, extreme(wave, gauge.trough, "negative"), reach)
-    return association(_minutes(course.trials), high - low)
+    return association(_minutes(course.trials), course.gauge.of_each(course.traces, rate_hz))
 
 
 def _minutes(trials: Sequence[Trial]) -> Waves:

@@ -1,9 +1,15 @@
 """Sessions whose answers are known by construction, and real recordings."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 from nocistation import NocistationError, import_recording, open_session
+from nocistation.engine.averaging import average
+from nocistation.engine.decisions import decide
+from nocistation.engine.store.reader import read
+from nocistation.model.decisions import PeakMarked
 from nocistation.model.recipe import Recipe
 from nocistation.tui.figures import findings_text, gallery
 from tests.sessions import analyse, session_of_epochs, write_session
@@ -94,7 +100,7 @@ def test_low_pass_losses_follow_the_butterworth_curve(tmp_path):
 def test_pre_stimulus_power_gives_its_slope(tmp_path):
     wave = np.where(TIMES > 50, 2 * np.sin((TIMES - 150) / 30), np.sin((TIMES + 400) / 30))
     path = session_of_epochs(tmp_path / "s", {"a": [n * wave for n in range(1, 10)]})
-    fit = analyse(path, "pre-stimulus").values["a"]["fit"]
+    fit = analyse(path, "pre-stimulus", before=["0.5 Hz", "7.5 Hz"]).values["a"]["fit"]
     assert (fit["r"], fit["slope"]) == pytest.approx((1, 4), rel=0.02)
 
 
@@ -166,3 +172,34 @@ def test_a_real_laser_response_has_its_known_size_and_losses(data, tmp_path):
     (found,) = open_session(path).analyze("low-pass", band=(0.5, 30))["measures"].values()
     losses = [found[f"loss_at_{hz}_hz_percent"] for hz in (10, 8, 6, 4)]
     assert losses == pytest.approx([3.9, 6.9, 14.8, 30.1], abs=2)  # Arendt-Nielsen's own
+
+
+def test_the_size_is_tested_against_the_power_before_and_the_power_is_not(tmp_path):
+    waves = [response(40 - 3 * n) + n * np.sin(TIMES / 30) * (TIMES < 0) for n in range(1, 10)]
+    found = analyse(session_of_epochs(tmp_path / "s", {"a": waves}), "pre-stimulus").values["a"]
+    assert found["fit"]["p"] is None
+    assert found["size_fit"]["r"] == pytest.approx(-1)
+    assert found["p_holm"] < 0.001
+
+
+def test_a_peak_moved_in_review_holds_in_every_method(hands, tmp_path):
+    path = shutil.copy(hands, tmp_path / "s")
+    decide(path, PeakMarked("Left hand", "P2", 420, True, "Cz"), "Kim")
+    with read(path) as reader:
+        size = average(reader, "Left hand").quality.peak_to_peak_uv
+    assert size == pytest.approx(15 * (1 + np.exp(-1)), abs=1)
+    left = {"conditions": ["Left hand"]}
+    contrasts = analyse(path, "sides").values["pairs"][0]["contrasts"]
+    found = [
+        analyse(path, "band-power", **left).values["Left hand"]["size_uv"],
+        analyse(path, "low-pass", **left).values["Left hand"]["unfiltered_uv"],
+        analyse(path, "convergence", **left).values["Left hand"]["size_uv"][-1],
+        analyse(path, "time-course", trials=12).values["Left hand"]["blocks"][0]["size_uv"],
+        contrasts["N2–P2"]["first"],
+    ]
+    assert found == pytest.approx([size] * 5)
+    assert contrasts["P2"]["first"] == 420
+    assert [contrasts[name]["p"] is None for name in contrasts] == [True, False, True]
+    single = analyse(path, "single-trials", reach="0 ms", **left).measures["Left hand"]
+    assert single["N2–P2_amplitude_uv_mean"] == pytest.approx(size)
+    assert "by rule" in " ".join(analyse(path, "time-course", across=True).cautions)

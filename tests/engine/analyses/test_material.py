@@ -101,3 +101,10 @@ def test_mistakes_in_a_protocols_methods_are_named():
 
 def test_every_method_runs_on_defaults():
     assert analyses.mistakes_in(MethodCall(name) for name in analyses.names()) == []
+
+
+@pytest.mark.parametrize("name", analyses.names())
+def test_every_default_can_be_typed_as_it_is_shown(name):
+    method = analyses.load(name)
+    typed = method.typed(f"{key}={shown}" for key, shown, _ in method.described() if shown)
+    assert method.parse(typed) == method.parse({})

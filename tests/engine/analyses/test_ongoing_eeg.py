@@ -171,3 +171,31 @@ def test_the_real_rat_values_come_out_of_the_commands(data, tmp_path, cli, name,
         m.values() for m in analyse(out, "map", at=[f"{ms} ms"]).values["maps"].values()
     )
     assert round(moment["electrodes"]["p4"], 2) == uv
+
+
+def test_the_recipes_kind_of_filter_is_used(tmp_path):
+    """At 8 Hz, a 10 Hz Butterworth run twice passes half the power, and the FIR nearly all."""
+    sine = np.tile(10 * np.sin(2 * np.pi * 8 * np.arange(8000) / 200), (12, 1))
+    options = {"references": ["recorded"], "filter": ["0 Hz", "10 Hz"], "spans": [["5 s", "9 s"]]}
+    powers = [
+        analyse(rat(tmp_path / kind, sine, filter=kind), "ongoing", **options).measures["5–9 s"]
+        for kind in ("fir", "butterworth")
+    ]
+    assert [each["variance_uv2"] for each in powers] == pytest.approx([50, 25.3], abs=0.5)
+
+
+def test_an_implant_named_like_a_scalp_is_mapped_on_the_skull_once_it_is_placed(tmp_path, cli):
+    names, places = ["f3", "f4", "p3", "p4"], ["-1mm,3mm", "1mm,3mm", "-1mm,1mm", "1mm,1mm"]
+    data = np.outer([1, 1, 1, 9], np.sin(np.arange(1000) / 5))
+    path = write_session(
+        tmp_path / "s", data, [(1, "a")], channels=names, recipe=Recipe(channel="p4")
+    )
+    typed = "; ".join(map(": ".join, zip(names, places, strict=True)))
+    for method in ("map", "ongoing"):
+        assert "from bregma" not in cli("analyze", method, path)[1]
+        assert "from bregma" in cli("analyze", method, path, "--set", f"positions={typed}")[1]
+    given = {name: place.split(",") for name, place in zip(names, places, strict=True)}
+    figure = analyse(path, "map", positions=given, at=["100 ms"]).figures[0]
+    assert (figure.electrodes[3].x, figure.electrodes[3].y, figure.extent) == (1, 1, (-2, 2, 0, 4))
+    with pytest.raises(NocistationError, match="in one place"):
+        analyse(path, "map", positions=given | {"f3": given["f4"]})

@@ -115,3 +115,10 @@ def test_real_flicker(data, tmp_path, file, channel, window, expected):
     assert {name: each["single_trial_ratio"] for name, each in found.items()} == pytest.approx(
         {name: ratio for name, (_, ratio) in expected.items()}, abs=0.0051
     )
+
+
+def test_the_cycle_keeps_its_size_under_a_recipe_with_fir_filters(tmp_path):
+    wave = train(np.arange(8 * RATE) / RATE, 3, 8, hz=25)
+    path = write_session(tmp_path / "s", wave, [(3, "a")], recipe=Recipe(filter="fir"))
+    found = analyse(path, "steady-state", rate="25 Hz").measures["a"]
+    assert -12 < found["trough_uv"] < -10.5
