@@ -32,6 +32,7 @@ class Output:
     """What one output does when fired; the default does nothing. Times are in ticks.
 
     With a `custom` train (1 or 2) it goes through `steps`, each (onset, volts), instead of pulsing.
+    With a `burst`, it pulses for that long, rests for `burst_gap`, and so on.
     """
 
     resting_v: float = 0
@@ -39,6 +40,8 @@ class Output:
     width: int = FEWEST_TICKS
     gap: int = HOUR_TICKS
     length: int = FEWEST_TICKS
+    burst: int = 0
+    burst_gap: int = 0
     custom: int = 0
     steps: tuple[tuple[int, float], ...] = ()
 
@@ -86,7 +89,8 @@ def program(number: int, output: Output, version: Version) -> dict[str, bytes]:
 
     off, least, never = b"\0", _time(FEWEST_TICKS), bytes(4)
     shape = {2: level(output.pulse_v), 3: level(0), 14: bytes((output.custom,)), 15: off, 16: off}
-    times = {4: _time(output.width), 5: least, 6: least, 7: _time(output.gap), 8: never, 9: never}
+    on, between = (_time(count) if count else never for count in (output.burst, output.burst_gap))
+    times = {4: _time(output.width), 5: least, 6: least, 7: _time(output.gap), 8: on, 9: between}
     commands = {
         **parameters(shape | {1: off, 17: level(output.resting_v)}),
         f"{number}: hold": bytes((0xD5, 0x4F, number)) + level(output.resting_v),

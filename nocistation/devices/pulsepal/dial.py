@@ -60,6 +60,7 @@ class DialDriver(PulsePalDriver):
             MOST_PULSES if self.min_period else 1,
             self.beam,
             self.baseline,
+            bursts=self.modality == "electrical" and self.min_period is not None,
         )
 
     def own_objections(self, stimulus: Stimulus) -> Iterator[str]:

@@ -98,7 +98,8 @@ class PulsePalDriver(StimulatorDriver):
             and device.lowest <= stimulus.intensity <= device.highest
             and on_grid(stimulus.intensity, device.grid)
             and device.shortest_s <= stimulus.duration_s <= device.longest_s
-            and 1 <= stimulus.pulses <= device.max_pulses
+            and 1 <= stimulus.bursts <= stimulus.pulses <= device.max_pulses
+            and (stimulus.bursts == 1 or (device.bursts and not stimulus.pulses % stimulus.bursts))
         )
 
     def objections(self, stimulus: Stimulus) -> Iterator[str]:
@@ -116,8 +117,13 @@ class PulsePalDriver(StimulatorDriver):
         width = ticks(drive.width_s)
         pulses = Output(pulse_v=drive.pulse_v, width=width, length=width)
         if stimulus.pulses > 1:
-            length = (stimulus.pulses - 1) * period + width
+            length = (stimulus.pulses // stimulus.bursts - 1) * period + width
             pulses = replace(pulses, gap=period - width, length=length)
+        if stimulus.bursts > 1:
+            # The box starts no pulse that would end with its burst, so that lasts a tick longer.
+            cycle, burst = ticks(stimulus.burst_period_s), pulses.length + 1
+            length = (stimulus.bursts - 1) * cycle + pulses.length
+            pulses = replace(pulses, burst=burst, burst_gap=cycle - burst, length=length)
         outputs = {self.fire: pulses}
         if control := self.control_line():
             outputs[control] = Output(drive.control_v, drive.control_v)
@@ -152,12 +158,19 @@ class PulsePalDriver(StimulatorDriver):
             yield f"a pulse of {show(width_s, 's')} is no multiple of the Pulse Pal's 50 µs"
         if stimulus.pulses == 1:
             return
-        if not abs(period_s) * stimulus.pulses <= codec.HOUR_TICKS * TICK_S:
+        periods_s = [period_s, *[stimulus.burst_period_s] * (stimulus.bursts > 1)]
+        hour_s = codec.HOUR_TICKS * TICK_S
+        if not (abs(period_s) * stimulus.pulses <= hour_s and abs(stimulus.length_s) <= hour_s):
             yield "the Pulse Pal plays no train of more than an hour"
         elif ticks(period_s) - ticks(max(width_s, stimulus.duration_s)) < codec.FEWEST_TICKS:
             yield "the Pulse Pal needs 100 µs between pulses"
-        elif abs(ticks(period_s) * TICK_S - period_s) > _PERIOD_TOLERANCE * period_s:
-            yield f"a period of {show(period_s, 's')} is over 0.1 % from any multiple of 50 µs"
+        elif off := [p for p in periods_s if abs(ticks(p) * TICK_S - p) > _PERIOD_TOLERANCE * p]:
+            yield f"a period of {show(off[0], 's')} is over 0.1 % from any multiple of 50 µs"
+        elif stimulus.bursts > 1 and (
+            self.mirror
+            or ticks(periods_s[1]) <= stimulus.pulses // stimulus.bursts * ticks(period_s)
+        ):
+            yield "bursts must lie further apart than their pulses, and cannot use the mirror"
 
 
 def require_resolution(step_v: float) -> None:
@@ -301,6 +314,8 @@ class PulsePalStimulator:
         values = {"pulse_v": drive.pulse_v, "width_s": drive.width_s}
         if stimulus.pulses > 1:
             values["period_s"] = (pulses.width + pulses.gap) * TICK_S
+        if stimulus.bursts > 1:
+            values["burst_period_s"] = (pulses.burst + pulses.burst_gap) * TICK_S
         if control := settings.control_line():
             values["control_v"] = held[control]
             drive = replace(drive, control_v=held[control])

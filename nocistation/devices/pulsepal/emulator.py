@@ -1,4 +1,4 @@
-"""A Pulse Pal with a stimulator on it. It plays no bursts and no second phases."""
+"""A Pulse Pal with a stimulator on it. It plays no second phases."""
 
 import math
 import struct
@@ -26,13 +26,32 @@ class _Train:
     start_s: float
     length_s: float
     stimulus: dict[str, float] | None
+    onsets: list[int]
+
+
+def _is_high(own: dict[int, int], since: int) -> bool:
+    """In a burst, a pulse is given only if it ends before the burst does."""
+    bursting = own[8] and own[9]
+    at = since % (own[8] + own[9]) if bursting else since
+    into_pulse = at % max(own[4] + own[7], 1)
+    return into_pulse < own[4] and not (bursting and at - into_pulse + own[4] >= own[8])
+
+
+def _onsets(own: dict[int, int]) -> list[int]:
+    period, cycle = max(own[4] + own[7], 1), own[8] + own[9] if own[8] and own[9] else own[10] or 1
+    return [
+        own[11] + since
+        for start in range(0, own[10], cycle)
+        for since in range(start, min(start + cycle, own[10]), period)
+        if _is_high(own, since)
+    ]
 
 
 class PulsePalEmulator(SerialEmulator):
     """It starts with the default program. `volts` is each output's level while nothing plays.
 
-    `pulse_levels` has all four outputs' volts at the start and at the end of each pulse of the
-    last stimulus.
+    For each pulse of the last stimulus, `onsets_s` has its time, and `pulse_levels` all four
+    outputs' volts at its start and at its end.
     """
 
     def __init__(
@@ -61,6 +80,7 @@ class PulsePalEmulator(SerialEmulator):
         self.latched: set[int] = set()
         self.looping: set[int] = set()
         self.locked = False
+        self.onsets_s: list[float] = []
         self.pulse_levels: list[tuple[dict[int, float], dict[int, float]]] = []
 
     def click(self) -> None:
@@ -177,7 +197,10 @@ class PulsePalEmulator(SerialEmulator):
     def _kill(self, output: int) -> None:
         train = self.playing.pop(output, None)
         if train and train.stimulus and train.stimulus["pulses"] > 1:
-            begun = (time.monotonic() - train.start_s) // train.stimulus["period_s"] + 1
+            since_s = time.monotonic() - train.start_s
+            begun = since_s // train.stimulus["period_s"] + 1
+            if math.isfinite(train.length_s):
+                begun = bisect_right(train.onsets, since_s * _HZ)
             train.stimulus["pulses"] = min(train.stimulus["pulses"], begun)
         self._hold(output, self.parameters[output][17])
 
@@ -185,13 +208,14 @@ class PulsePalEmulator(SerialEmulator):
         for output in outputs:
             own, stimulus = self.parameters[output], None
             period, volts = max(own[4] + own[7], 1), self._in_volts(own[2])
-            onsets = range(own[11], own[11] + own[10], period)
+            onsets = _onsets(own)
             length = math.inf if output in self.looping else own[11] + own[10]
             if own[14]:
                 onsets_and_codes = self._custom[own[14]]
                 length = own[11] + max(onsets_and_codes[0], default=0) + own[4]
                 volts = max(map(self._in_volts, onsets_and_codes[1]), default=0, key=abs)
             if volts and output == self._fire:
+                self.onsets_s = [onset / _HZ for onset in onsets]
                 self.pulse_levels = [
                     (self._levels(outputs, onset), self._levels(outputs, onset + own[4] - 1))
                     for onset in onsets
@@ -200,7 +224,7 @@ class PulsePalEmulator(SerialEmulator):
                 stimulus = self._give(volts, own[4] / _HZ, pulses, period / _HZ)
             if volts and output == self._marker:
                 self._room.mark(1)
-            self.playing[output] = _Train(time.monotonic(), length / _HZ, stimulus)
+            self.playing[output] = _Train(time.monotonic(), length / _HZ, stimulus, onsets)
 
     def _levels(self, started: set[int], tick: int) -> dict[int, float]:
         levels = dict(self.volts)
@@ -212,7 +236,7 @@ class PulsePalEmulator(SerialEmulator):
                 step = bisect_right(onsets, since) - 1
                 if step >= 0 and since < onsets[step] + own[4]:
                     levels[output] = self._in_volts(codes[step])
-            elif 0 <= since < own[10] and since % max(own[4] + own[7], 1) < own[4]:
+            elif 0 <= since < own[10] and _is_high(own, since):
                 levels[output] = self._in_volts(own[2])
         return levels
 

@@ -43,6 +43,22 @@ def test_a_train_is_one_command_with_one_marker_and_its_rounded_period_is_report
     assert [code for _, code in room.marker_line] == ["1"]
 
 
+def test_bursts_hold_every_pulse_and_no_more_and_do_not_outlast_their_stimulus():
+    gated = shock(2, 0.0001, pulses=12, period_s=0.005, bursts=3, burst_period_s=1 / 30)
+    with connected(settings("ds5")) as (device, emulator, _):
+        _, report = give(device, emulator, gated)
+        onsets_s = [burst * 0.03335 + pulse * 0.005 for burst in range(3) for pulse in range(4)]
+        assert emulator.onsets_s == approx(onsets_s)
+        assert report.values["burst_period_s"] == 0.03335
+        give(device, emulator, shock(2, 0.0001, pulses=8, period_s=0.005))
+        assert emulator.onsets_s == approx([pulse * 0.005 for pulse in range(8)])
+
+
+def test_bursts_that_run_together_are_refused():
+    gated = shock(2, 0.0001, pulses=12, period_s=0.005, bursts=3, burst_period_s=0.016)
+    assert "further apart" in next(settings("ds5").objections(gated))
+
+
 def test_the_switch_is_set_and_has_settled_before_the_pulse():
     with connected(settings("ds5", switch=SWITCH, settle="150 ms")) as (device, emulator, _):
         for site, volts in (("middle", 5), ("index", 0)):
