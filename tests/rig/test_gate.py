@@ -253,3 +253,51 @@ def test_heat_counts_the_way_back_down():
     pulse = Stimulus("heat", 54, "°C", 0.3, "arm")
     assert not list(quick.own_breaches(pulse))
     assert "1.3 s at up to 54 °C" in next(slow.own_breaches(pulse))
+
+
+def test_only_a_slow_ramp_that_a_button_ends_may_aim_past_the_first_level():
+    heat, ramp = virtual_gate("heat"), Stimulus("heat", 50, "°C", 18, "arm", ramp_per_s=1)
+    ended = replace(ramp, until_button=True)
+    assert heat.refusal(ended, Exposure(), LATER) is None
+    no_limit = replace(heat.rig, limits=heat.rig.limits.model_copy(update={"max_ramp": None}))
+    for judge, stimulus in (
+        (heat, ramp),
+        (heat, replace(ended, ramp_per_s=3, duration_s=6)),
+        (replace(heat, button=False), ended),
+        (replace(heat, rig=no_limit), ended),
+    ):
+        assert "max_first" in judge.refusal(stimulus, Exposure(), LATER)
+    assert "max_intensity" in heat.refusal(replace(ended, intensity=54.5), Exposure(), LATER)
+
+
+def test_cold_needs_a_limit_of_its_own():
+    heat, cold = virtual_gate("heat"), Stimulus("heat", 5, "°C", 1, "arm")
+    assert heat.refusal(cold, Exposure(), LATER) is None
+    assert "below this rig's limit of 5 °C" in heat.refusal(
+        replace(cold, intensity=4.9), Exposure(), LATER
+    )
+    limits = heat.rig.limits.model_copy(update={"min_temperature": None})
+    warm_only = replace(heat, rig=replace(heat.rig, limits=limits))
+    assert "allows no cooling" in warm_only.refusal(cold, Exposure(), LATER)
+
+
+def test_a_lancet_is_used_once_at_a_site_even_if_nobody_knows_that_it_was():
+    hand, lance = virtual_gate("mechanical"), Stimulus("mechanical", 0, "mN", 1, "a")
+    lance = replace(lance, instrument="lancet")
+    used = after(lance, outcome="unknown")
+    assert "use 2 of the lancet at the a" in hand.refusal(lance, used, LATER)
+    assert hand.refusal(replace(lance, site="b"), used, LATER) is None
+    assert "no instrument 'knife'" in hand.refusal(replace(lance, instrument="knife"), used, LATER)
+
+
+def test_bursts_are_judged_by_their_whole_length_and_charge():
+    shocks = virtual_gate("electrical")
+    bursts = Stimulus("electrical", 1, "mA", 0.001, "a", 200, 0.005, bursts=10, burst_period_s=0.3)
+    assert shocks.refusal(bursts, Exposure(), LATER) is None
+    for changes, message in (
+        ({"burst_period_s": 0.4}, "max_train"),
+        ({"duration_s": 0.002}, "max_charge"),
+        ({"burst_period_s": 0.09}, "the bursts of the train overlap"),
+        ({"bursts": 7}, "do not make 7 equal bursts"),
+    ):
+        assert message in shocks.refusal(replace(bursts, **changes), Exposure(), LATER)

@@ -46,7 +46,14 @@ class Ds5Driver(PulsePalDriver):
     def capabilities(self) -> Capabilities:
         highest = down_to_grid(min(self.output_range, 10 * self._ma_per_v), self.grid)
         return Capabilities(
-            "electrical", self.grid, highest, self.grid, 0.0001, _LONGEST_S, MOST_PULSES, bursts=True
+            "electrical",
+            self.grid,
+            highest,
+            self.grid,
+            0.0001,
+            _LONGEST_S,
+            MOST_PULSES,
+            bursts=True,
         )
 
     def own_objections(self, stimulus: Stimulus) -> Iterator[str]:

@@ -42,7 +42,14 @@ class Ds8rDriver(PulsePalDriver):
         lowest = -down_to_grid(-_LOWEST_MA, self.grid)
         highest = down_to_grid(10 * self._ma_per_v, self.grid)
         return Capabilities(
-            "electrical", lowest, highest, self.grid, self.width, self.width, MOST_PULSES, bursts=True
+            "electrical",
+            lowest,
+            highest,
+            self.grid,
+            self.width,
+            self.width,
+            MOST_PULSES,
+            bursts=True,
         )
 
     def instruction(self, stimulus: Stimulus) -> str:

@@ -111,6 +111,8 @@ class RampStep(ThresholdStep):
             yield 'ramp: this method needs heat, and a rate such as "1 degC/s"'
         elif self.to == self._baseline_degc:
             yield f"to: it is the baseline, {show(self.to, '°C')}"
+        elif self.sets_tolerance and self.to < self._baseline_degc:
+            yield "sets_tolerance: a tolerance caps heat alone; bound cold with min_temperature"
         if deciding.form != "reaction":
             yield f"ask: '{deciding.name}' must be a reaction scale, which the button answers"
 
