@@ -23,12 +23,13 @@ class Room:
         person: Person | None = None,
         past: Sequence[Stimulus] = (),
         device: Capabilities | None = None,
+        animal: bool = False,
     ) -> None:
         self.clock = clock
         self.seed = seed
         self.past = past
         self.person = person or Person()
-        self.participant = VirtualParticipant(self.person, seed, past, device)
+        self.participant = VirtualParticipant(self.person, seed, past, device, animal)
         self.marker_line: deque[tuple[float, str]] = deque(maxlen=1024)
         self.arms: dict[str, str] = {}  # behind the codes; only a simulation is ever told
         self.aimed: Stimulus | None = None  # the rig sets it: a wire does not carry the site

@@ -105,7 +105,8 @@ class Station:
             self._apply(record)
         given = [t.intent.stimulus for t in self.course.trials if t.outcome != "failed"]
         truth, past_stimuli = person or load_person(rig.person), [s for s in given if s]
-        self.room = Room(clock, self.header.seed or 0, truth, past_stimuli, rig.device)
+        seed, animal = self.header.seed or 0, bool(self.course.protocol.animal)
+        self.room = Room(clock, seed, truth, past_stimuli, rig.device, animal)
         speaks = rig.stimulator.virtual or rig.rehearse
         self.voice: Voice | None = self.room.participant if speaks else None
         self.recorder: Recorder | None = None

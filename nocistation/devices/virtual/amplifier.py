@@ -59,9 +59,8 @@ class VirtualAmplifier:
         self._zero_s = room.clock.now()
         self._next = 0
         seed = (room.seed, round(self._zero_s * 1000))
-        self._scalp = Scalp(
-            room.person, seed, settings.channels, settings.rate, settings.faults, settings.positions
-        )
+        worn = settings.channels, settings.rate, settings.faults, settings.positions
+        self._scalp = Scalp(room.person, seed, *worn, room.participant.animal)
         kinds = (Channel(n, "eog" if "EOG" in n.upper() else "eeg") for n in settings.channels)
         return Montage(tuple(kinds), settings.rate)
 
@@ -76,6 +75,7 @@ class VirtualAmplifier:
         while line and (sample := round((line[0][0] - self._zero_s) * rate)) < stop:
             label = line.popleft()[1]
             markers += [Marker(sample, label)] if sample >= 0 else []
+        self._scalp.still = self._room.clock.now() < self._room.participant.still_until_s
         data = self._scalp.read(start, stop, self._zero_s, evoked)
         return [Reading(data.astype(np.float32), tuple(markers))]
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nocistation.devices.virtual.traits import Fibre
 from nocistation.model.question import MISSING, Question, Sensation
 from nocistation.model.stimulus import Capabilities, Modality
 
@@ -28,6 +29,8 @@ _ELECTRODES: dict[str, Levels] = {  # Becker 1994
     "surface": {"detection": 0.7, "pain": 8, "tolerance": 16},
     "intracutaneous": {"detection": 0.35, "pain": 0.92, "tolerance": 6.6},
 }
+# The chances of pricking, dull and pressing.
+_WORDS: dict[Fibre, tuple[float, ...]] = {"Aδ": (1, 0, 0), "C": (0, 1, 0.5), "neither": (1, 0, 1)}
 _BRIEF_PULSE_S = 0.0002
 _BRIEF: Levels = {"detection": 1.2, "pain": 6, "tolerance": 14}
 
@@ -53,7 +56,7 @@ class Feeling:
     level: float = 0
     thresholds: Levels | None = None
 
-    def says(self, question: Question, draw: random.Random) -> str:
+    def says(self, question: Question, draw: random.Random, fibre: Fibre) -> str:
         meaning, low, high = question.meaning, question.lowest, question.highest
         match question.form:
             case "yes_no":
@@ -63,7 +66,7 @@ class Feeling:
             case "time":
                 return f"{min(round(draw.uniform(0.2, 0.6) * high, 1), high):g}"
             case "words":
-                chance = dict(zip(meaning.fibre_words or (), (0.6, 0.2, 0.2), strict=False))
+                chance = dict(zip(meaning.fibre_words or (), _WORDS[fibre], strict=False))
                 words = question.labels
                 chosen = (f"{n:g}" for n, word in words if draw.random() < chance.get(word, 0.15))
                 return " ".join(chosen) or "0"

@@ -5,8 +5,8 @@ from importlib.resources import files
 
 from nocistation.model.needs import Needs
 
-_FEW_CHANNELS = 8
-_SLOW_RATE_HZ = 250  # with more channels, so that hours are still simulated in seconds
+# Above so many channels, this rate: hours are then still simulated in seconds.
+_RATES_HZ = {16: 200, 8: 250}
 
 
 def rig_text(needs: Needs) -> str:
@@ -16,8 +16,8 @@ def rig_text(needs: Needs) -> str:
     stimulator = [f'laser = "{needs.laser}"'] if needs.laser and not own.is_file() else []
     stimulator += [f'beam = "{needs.beam_mm:f} mm"'] if needs.beam_mm else []
     amplifier = [f"channels = {_written(needs.channels)}"] if needs.channels else []
-    if len(needs.channels) > _FEW_CHANNELS:
-        amplifier.append(f'rate = "{_SLOW_RATE_HZ} Hz"')
+    rates = [hz for few, hz in _RATES_HZ.items() if len(needs.channels) > few]
+    amplifier += [f'rate = "{min(rates)} Hz"'] if rates else []
     for name, place in needs.positions_mm.items():
         amplifier.append(f"positions.{_written(name)} = {_written([f'{mm:f} mm' for mm in place])}")
     for table, lines in (("stimulator", stimulator), ("amplifier", amplifier)):

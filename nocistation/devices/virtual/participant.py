@@ -4,46 +4,25 @@ import math
 import random
 from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from nocistation.devices.interfaces import Press
+from nocistation.devices.virtual import rat
+from nocistation.devices.virtual.evoked import Evoked
 from nocistation.devices.virtual.feeling import NEUTRAL, Feeling, Levels, usual_levels
 from nocistation.devices.virtual.person import Person
-from nocistation.model.log import Role
+from nocistation.devices.virtual.reception import Reception
+from nocistation.devices.virtual.reception import Task as Task
+from nocistation.devices.virtual.responses import responses
+from nocistation.devices.virtual.traits import Traits, is_foot
 from nocistation.model.question import Question, Sensation
 from nocistation.model.stimulus import Capabilities, Modality, Stimulus
 
-# Current skips the receptors; a thermode has to heat the skin first.
-_DELAY_MS: dict[Modality, float] = {"laser": 0, "electrical": -40, "heat": 90, "mechanical": -80}
 _HABITUATION_STIMULI = 15
+_REMEMBERED = 20  # stimuli, among which one is rare or common
+_PUNCTUAL_S = 0.02
 _SLOW_FIBRE_DELAY_S = (0.62, 0.88)  # hand, foot
-_HELD_S = 240  # until a steady stimulus at the pain threshold hurts
-
-
-@dataclass(frozen=True)
-class Wave:
-    """One Gaussian deflection, centred over `electrode`."""
-
-    latency_s: float
-    amplitude_uv: float
-    width_s: float
-    electrode: str
-
-
-@dataclass(frozen=True)
-class Evoked:
-    onset_s: float
-    waves: tuple[Wave, ...]
-
-
-@dataclass(frozen=True)
-class Task:
-    """What the participant was told, and given, before the coming stimulus."""
-
-    role: Role | None = None
-    press_at: Sensation | None = None
-    treatment: str | None = None
-    treated_s_ago: float = 0
+_HELD_S = 375  # until a steady stimulus at the pain threshold hurts
+_SENSITISED = 0.64  # of the pain threshold, which gives Fabrizi 2013's Table 2
 
 
 class VirtualParticipant:
@@ -55,8 +34,13 @@ class VirtualParticipant:
         seed: int,
         past: Sequence[Stimulus] = (),
         device: Capabilities | None = None,
+        animal: bool = False,
     ) -> None:
-        self.person = person
+        self.person, self.animal = person, animal
+        self.still_until_s = -math.inf
+        self._traits = Traits(person, seed)
+        self._recent: deque[tuple[str, float]] = deque(maxlen=_REMEMBERED)
+        self._times_s: deque[float] = deque([-math.inf] * 2, maxlen=2)
         self.task = Task()
         self._seed, self._device = seed, device
         self._counts: Counter[str] = Counter()
@@ -75,17 +59,21 @@ class VirtualParticipant:
     def _thresholds(
         self, modality: Modality, site: str, cold: bool = False, duration_s: float = 1
     ) -> Levels:
-        scale = self.person.threshold_scale * self._own("threshold") * self._own(site, 0.5)
-        if _is_foot(site):
+        own = self._traits.factor
+        scale = self.person.threshold_scale * own("threshold") * own(site, 0.5)
+        if is_foot(site):
             scale *= self.person.foot_threshold_scale
+        if modality == "mechanical":
+            scale *= own("pressure", 7)
         usual = usual_levels(modality, site, self._device, cold, duration_s)
-        return {about: level * scale for about, level in usual.items()}
+        levels = {about: level * scale for about, level in usual.items()}
+        if self.task.sensitised:
+            levels["pain"] = max(levels["pain"] * _SENSITISED, levels["detection"])
+        return levels
 
     def latency_ms(self, modality: Modality, site: str, peak: str) -> float:
         """The true mean latency of N1, N2 or P2."""
-        at_hand = {"N1": self.person.n1_ms, "N2": self.person.n2_ms, "P2": self.person.p2_ms}[peak]
-        delay = _DELAY_MS[modality] + (self.person.foot_delay_ms if _is_foot(site) else 0)
-        return at_hand * self._own("latency") + delay
+        return self._traits.latency_ms(modality, site, peak)
 
     def receive(self, stimulus: Stimulus, time_s: float) -> None:
         person, site = self.person, stimulus.site
@@ -102,9 +90,7 @@ class VirtualParticipant:
         guessed, lapsed = draw.random() < person.guess_rate, draw.random() < person.lapse_rate
         felt = {about: value + noise > 1 and not lapsed for about, value in strength.items()}
         felt["detection"] |= guessed
-        excess = strength["pain"] + noise - 1
-        growth = 0.25 if stimulus.modality == "mechanical" and not stimulus.instrument else 1.8
-        pain = (1 - math.exp(-growth * excess - 0.12)) * (1 - spent / 2) if excess > 0 else 0
+        pain = self._pain(stimulus, strength["pain"] + noise - 1) * (1 - spent / 2)
         self._feeling = Feeling(felt, pain, level / max(1 - noise, 0.1), thresholds)
         reaction_s = person.reaction_ms / 1000
         if stimulus.until_button:
@@ -114,12 +100,19 @@ class VirtualParticipant:
             self._press(time_s + after_s, after_s < stimulus.duration_s)
         elif felt["detection"]:
             reaction_s *= draw.lognormvariate(0, 0.18)
-            reaction_s += person.foot_delay_ms / 1000 if _is_foot(site) else 0
+            reaction_s += person.foot_delay_ms / 1000 if is_foot(site) else 0
             if strength["pain"] + noise < 0.8 and stimulus.modality != "electrical":
-                reaction_s += _SLOW_FIBRE_DELAY_S[_is_foot(site)]
+                reaction_s += _SLOW_FIBRE_DELAY_S[is_foot(site)]
             self._press(time_s + reaction_s, self.task.role != "non-target" or guessed)
-        size = (1 + math.tanh(3.5 * (strength["pain"] + noise - 0.9))) / 2 * (1 - spent)
-        self.evoked.append(Evoked(time_s, self._waves(stimulus, size, draw)))
+        share, punctual = self._remember(stimulus, time_s)
+        got = Reception(
+            stimulus, self.task, self._traits, draw, strength, noise, 1 - spent, share, punctual
+        )
+        self.evoked.append(
+            Evoked(time_s, tuple((rat.responses if self.animal else responses)(got)))
+        )
+        if self.animal and self.task.under(rat.ANAESTHETIC):
+            self.still_until_s = time_s - self.task.treated_s_ago + rat.STILL_S
 
     def receive_nothing(self, trial: int, time_s: float) -> None:
         """A catch trial."""
@@ -128,38 +121,28 @@ class VirtualParticipant:
         self._press(time_s + 1, guessed)
 
     def answer(self, question: Question) -> str:
-        return self._feeling.says(question, random.Random(f"{self._seed}/{question.key}"))
+        draw = random.Random(f"{self._seed}/{question.key}")
+        return self._feeling.says(question, draw, self._traits.fibre)
 
     def _press(self, time_s: float, really: bool) -> None:
         if really:
             self.presses.append(Press("response", time_s, "virtual button"))
 
-    def _waves(self, stimulus: Stimulus, size: float, draw: random.Random) -> tuple[Wave, ...]:
-        person, site = self.person, stimulus.site
-        size *= person.foot_response_scale if _is_foot(site) else person.hand_response_scale
-        size *= self._own("amplitude", 3) * draw.lognormvariate(0, 0.2)
-        jitter_ms = draw.gauss(0, person.jitter_ms)
-        opposite = "T8" if "left" in site.casefold() else "T7"
-        shapes = {
-            "N1": (person.n1_uv, 0.018, opposite),
-            "N2": (person.n2_uv, 0.024, "Cz"),
-            "P2": (person.p2_uv, 0.036, "Cz"),
-        }
-        return tuple(
-            Wave(
-                (self.latency_ms(stimulus.modality, site, peak) + jitter_ms) / 1000,
-                amplitude_uv * size,
-                width_s,
-                electrode,
-            )
-            for peak, (amplitude_uv, width_s, electrode) in shapes.items()
-        )
+    def _pain(self, stimulus: Stimulus, excess: float) -> float:
+        """From 0 to 1. A lance's and a pinprick's are as in Fabrizi 2013."""
+        if excess <= 0:
+            return 0
+        if stimulus.instrument:
+            own = 0.45 + 0.26 * self._traits.deviate("lance") + 0.2 * (excess - 0.22)
+            return min(max(own + 0.05 * self.task.sensitised, 0.08), 0.95)
+        if stimulus.modality == "mechanical":
+            return 1 - math.exp(-0.09 * excess)
+        return 1 - math.exp(-1.8 * excess - 0.12)
 
-    def _own(self, trait: str, spread: float = 1) -> float:
-        """This seed's factor on a trait, within two SDs of 1."""
-        deviate = max(-2, min(2, random.Random(f"{self._seed}/{trait}").gauss(0, 1)))
-        return math.exp(deviate * spread * self.person.individuality)
-
-
-def _is_foot(site: str) -> bool:
-    return "foot" in site.casefold()
+    def _remember(self, stimulus: Stimulus, time_s: float) -> tuple[float, bool]:
+        """Its share of the recent stimuli, and whether it keeps their beat."""
+        kind, (before_s, last_s) = (stimulus.site, stimulus.intensity), self._times_s
+        self._recent.append(kind)
+        self._times_s.append(time_s)
+        punctual = abs(time_s - last_s - (last_s - before_s)) < _PUNCTUAL_S
+        return self._recent.count(kind) / len(self._recent), punctual

@@ -21,6 +21,8 @@ class Person(Table):
     threshold_scale: _Scale = 1
     foot_threshold_scale: _Scale = 1.1
     individuality: _Fraction = 0.05  # how thresholds, amplitudes and latencies vary with the seed
+    identity: Annotated[int, Field(ge=0, strict=True)] | None = None  # in place of the seed, there
+    day_to_day: _Fraction = 0.21  # the SD of amplitudes between the sessions of one identity
     sensory_noise: _Fraction = 0.08  # the psychometric function's SD, as a part of the threshold
     guess_rate: _Fraction = 0.01
     lapse_rate: _Fraction = 0.01
