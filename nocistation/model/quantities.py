@@ -53,6 +53,12 @@ def parse_number(text: str) -> float:
     return float(text.replace(",", ".").replace("−", "-")) + 0.0
 
 
+def inner_unit(written: str) -> tuple[str, float] | None:
+    """The unit used inside for this one, and the factor to it. None if it is unknown."""
+    spelling = re.sub(r"^[uμ]", "µ", written.replace(" ", ""))
+    return _UNITS.get(re.sub(r"\^?2$", "²", re.sub(r"^(degC|ºC|℃)", "°C", spelling)))
+
+
 def parse_quantity(written: object, unit: str) -> float:
     """`written`, such as "500 mJ", as a number of `unit`."""
     allowed = " or ".join(name for name, (inner, _) in _UNITS.items() if inner == unit)
@@ -61,9 +67,7 @@ def parse_quantity(written: object, unit: str) -> float:
         raise ValueError(f"'{written}' is not a number with a unit; the unit can be {allowed}")
     if not found[2]:
         raise ValueError(f'{written} needs a unit ({allowed}), in quotes: "{found[1]} {unit}"')
-    spelling = re.sub(r"^[uμ]", "µ", found[2].replace(" ", ""))
-    spelling = re.sub(r"\^?2$", "²", re.sub(r"^(degC|ºC|℃)", "°C", spelling))
-    inner, factor = _UNITS.get(spelling, ("", 0))
+    inner, factor = inner_unit(found[2]) or ("", 0)
     if inner != unit:
         raise ValueError(f"'{written}' has the wrong unit; allowed: {allowed}")
     return tidy(parse_number(found[1]) * factor)

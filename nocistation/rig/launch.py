@@ -8,7 +8,8 @@ from pathlib import Path
 
 from nocistation.devices.rigfile import Rig
 from nocistation.engine.blinding import key_beside, make_key, read_key
-from nocistation.engine.store.writer import draft, refuse_existing
+from nocistation.engine.store.new_file import refuse_existing
+from nocistation.engine.store.writer import draft
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, Participant, check_speed, checked_name
 from nocistation.protocols.protocol import Protocol

@@ -14,7 +14,8 @@ from nocistation.engine.importing.formats import header_file, open_recording
 from nocistation.engine.importing.markers import sorted_out
 from nocistation.engine.importing.recipe import check_options, starting_recipe, trials_with_signal
 from nocistation.engine.importing.recording import Hints, Recording, Timeline
-from nocistation.engine.store.writer import Writer, draft, refuse_existing, versions
+from nocistation.engine.store.new_file import refuse_existing
+from nocistation.engine.store.writer import Writer, draft, versions
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import LONGEST_NAME, Header, Participant, checked_name
 from nocistation.model.log import Ended, Entry, Intent, Notice, Onset, Opened, Outcome, Record

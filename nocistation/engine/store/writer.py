@@ -1,9 +1,7 @@
 """Writing a session: as a draft that appears whole or not at all, or live, as it happens."""
 
-import os
 import platform
 import sqlite3
-import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -15,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine.store import disk
+from nocistation.engine.store.new_file import appearing
 from nocistation.engine.store.opening import (
     bring_up_to_date,
     connect,
@@ -158,13 +157,6 @@ def _open(path: Path, journal: str | None, patience_ms: int) -> Writer:
     return Writer(path, connection)
 
 
-def refuse_existing(path: Path) -> None:
-    """A journal left by another file of this name would be played into the new one."""
-    for taken in (path, Path(f"{path}-wal"), Path(f"{path}-journal")):
-        if os.path.lexists(taken):
-            raise NocistationError(f"{taken} exists, and is never overwritten; choose another name")
-
-
 @contextmanager
 def draft(path: Path, header: Header) -> Iterator[Writer]:
     """A new session that takes its name only if the block ends without an error."""
@@ -183,34 +175,13 @@ def copy(source: Path, path: Path) -> None:
 
 @contextmanager
 def _appearing(path: Path) -> Iterator[Writer]:
-    refuse_existing(path)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        handle, name = tempfile.mkstemp(dir=path.parent, prefix=".nocistation-", suffix=".part")
-    except OSError as error:
-        raise NocistationError(f"{path} cannot be made: {error.strerror}") from None
-    os.close(handle)
-    scratch = Path(name)
-    try:
-        with closing(connect(scratch, "rw")) as connection:
+        with appearing(path) as scratch, closing(connect(scratch, "rw")) as connection:
             connection.execute("PRAGMA journal_mode = MEMORY")
             connection.execute("PRAGMA synchronous = OFF")
             yield Writer(scratch, connection)
-        disk.sync(scratch)
-        _publish(scratch, path)
     except sqlite3.Error as error:
         raise StoreError(f"{path} cannot be written: {error}") from error
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def _publish(scratch: Path, path: Path) -> None:
-    try:
-        os.link(scratch, path)  # unlike a rename, this cannot replace a file made meanwhile
-    except OSError:
-        refuse_existing(path)
-        scratch.rename(path)  # FAT and some shares have no links
-    disk.sync(path.parent)
 
 
 def _insert_header(connection: sqlite3.Connection, header: Header) -> None:
