@@ -22,6 +22,7 @@ bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.thresholds
 	$(BIN)/python -m benchmarks.cleaning
 	$(BIN)/python -m benchmarks.kills
+	$(BIN)/python -m benchmarks.by_keys
 	$(BIN)/python -m benchmarks.maps
 	$(BIN)/python -m benchmarks.evoked_methods
 	$(BIN)/python -m benchmarks.time_frequency

@@ -1,87 +1,137 @@
-"""The threshold methods on virtual participants, each finding the pain threshold of a hand.
+"""Every threshold method on virtual participants, against the level that each truly has.
 
 python -m benchmarks.thresholds [PARTICIPANTS]
 """
 
 import sys
+from dataclasses import dataclass
 from statistics import fmean
 
 from nocistation.devices.rigfile import find_rig, parse_rig
-from nocistation.devices.virtual.participant import VirtualParticipant
+from nocistation.devices.virtual.participant import Task, VirtualParticipant
 from nocistation.devices.virtual.person import Person
 from nocistation.engine.psychometric import fit_psychometric
 from nocistation.model import log
 from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
+from nocistation.model.question import Question
+from nocistation.model.stimulus import Modality
 from nocistation.protocols.course import Course
 from nocistation.protocols.protocol import parse_protocol
 from nocistation.protocols.requests import Done
 from nocistation.protocols.scales import BUILT_IN_SCALES
+from nocistation.protocols.unfolding import Setting
 
-_STAIRCASE = 'method = "staircase"\nstep = ["0.5 J", "0.25 J"]\nreversals = '
-_PSI = 'method = "psi"\nfloor = "1 J"\nstep = "0.25 J"\nmax_rise = "0.5 J"\ntrials = '
-METHODS = {
-    "Limits, 1 series": 'method = "limits"\nstep = "0.25 J"',
-    "Limits, 3 series": 'method = "limits"\nstep = "0.25 J"\nseries = 3',
-    "Staircase, 5 reversals": f"{_STAIRCASE}5",
-    "Staircase, 11 reversals": f"{_STAIRCASE}11",
-    "Two staircases, 5 each": f'{_STAIRCASE}5\ninterleaved = [{{ start = "2 J" }}]',
-    "Psi, 10 trials": f"{_PSI}10",
-    "Psi, 30 trials": f"{_PSI}30",
-}
 _PAINFUL = BUILT_IN_SCALES["painful"].asked("painful")
 _PROTOCOL = """
 name = "search"
-stimulus = { modality = "laser", duration = "4 ms", interval = "6 s", site = "hand" }
+stimulus = {{ modality = "{modality}", duration = "{duration}", interval = "6 s", site = "hand" }}
+scales.hurts = {{ kind = "reaction", question = "?", about = "pain" }}
+scales.rated = {{ question = "?", marks = {{ detection = 1, pain = 4, tolerance = 10 }} }}
 [[steps]]
 kind = "threshold"
-name = "pain"
-ask = "painful"
-start = "1.25 J"
-ceiling = "4 J"
+name = "it"
 max_trials = 60
 """
+_LASER = 'start = "1.25 J"\nceiling = "4 J"\n'
+_STAIRCASE = 'method = "staircase"\nstep = ["0.5 J", "0.25 J"]\nreversals = '
+_LIMITS = 'method = "limits"\nstep = "0.25 J"\nseries = '
+_PSI = 'method = "psi"\nfloor = "1 J"\nstep = "0.25 J"\nmax_rise = "0.5 J"\ntrials = '
+_RAMP = 'method = "ramp"\nask = "hurts"\nto = "52 degC"\nramp = '
+_HEAT_PSI = """method = "psi"\nask = "painful"\nstart = "41 degC"\nfloor = "39 degC"
+ceiling = "52 degC"\nstep = "0.5 degC"\nmax_rise = "2 degC"\ntrials = 10"""
+_QUICK_FROM = 0.8  # of the pain threshold: where the virtual participant's Aδ fibres begin
 
 
-def measure(keys: str, participants: int) -> dict[str, float | None]:
+@dataclass(frozen=True)
+class Search:
+    """It looks for `share` of the pain threshold. The rating 4 lies at that threshold."""
+
+    keys: str
+    modality: Modality = "laser"
+    share: float = 1
+
+
+def _yes_no(keys: str) -> Search:
+    return Search(f'{_LASER}ask = "painful"\n{keys}')
+
+
+METHODS = {
+    "Limits, 1 series": _yes_no(f"{_LIMITS}1"),
+    "Limits, 3 series": _yes_no(f"{_LIMITS}3"),
+    "Staircase, 5 reversals": _yes_no(f"{_STAIRCASE}5"),
+    "Staircase, 11 reversals": _yes_no(f"{_STAIRCASE}11"),
+    "Two staircases, 5 each": _yes_no(f'{_STAIRCASE}5\ninterleaved = [{{ start = "2 J" }}]'),
+    "Psi, 10 trials": _yes_no(f"{_PSI}10"),
+    "Psi, 30 trials": _yes_no(f"{_PSI}30"),
+    "Reaction within 650 ms, 5 reversals": Search(
+        f'{_LASER}ask = "press"\nyes_within = "650 ms"\n{_STAIRCASE}5', share=_QUICK_FROM
+    ),
+    "Adjustment": Search(
+        f'{_LASER}method = "adjustment"\nstep = "0.25 J"\non = "rated"\ntarget = 4'
+    ),
+    "Calibration, 3 hits": Search(
+        f'{_LASER}method = "calibration"\nstep = "0.25 J"\nask = "rated"\ntarget = 4'
+    ),
+    "Heat: 3 ramps at 1 °C/s": Search(f'{_RAMP}"1 degC/s"', "heat"),
+    "Heat: 3 ramps at 2 °C/s": Search(f'{_RAMP}"2 degC/s"', "heat"),
+    "Heat: Psi, 10 trials": Search(_HEAT_PSI, "heat"),
+}
+
+
+def measure(search: Search, participants: int) -> dict[str, float | None]:
     """An interval is the method's own, or else that of a fit, where the answers allow one."""
-    protocol = parse_protocol(Document("search", _PROTOCOL + keys))
-    device, person = parse_rig(find_rig("virtual", "laser")).device, Person(individuality=0.12)
+    modality, person = search.modality, Person(individuality=0.12)
+    text = _PROTOCOL.format(modality=modality, duration="4 ms" if modality == "laser" else "1 s")
+    device = parse_rig(find_rig("virtual", modality)).device
+    protocol = parse_protocol(Document("search", text + search.keys), Setting(device))
+    fits = protocol.steps[1].does.method in ("limits", "staircase")
     errors, covered, stimuli, painful = [], [], [], []
     for seed in range(participants):
-        participant, course, answers = (
-            VirtualParticipant(person, seed),
-            Course(protocol, seed, device),
-            [],
-        )
-        course.apply(log.StepFinished(0, "Checklist"))
-        felt_pain = 0
-        while not isinstance(request := course.request(), Done):
-            trial, stimulus = len(course.trials) + 1, request.stimulus
-            course.apply(log.Intent(trial, "", stimulus, step=1, name=request.name))
-            course.apply(log.Outcome(trial, "delivered"))
-            participant.receive(stimulus, 0)
-            question = course.trial_question().question
-            answer = question.read(participant.answer(question))
-            course.apply(answer)
-            answers.append((stimulus.intensity, answer.response == "yes"))
-            felt_pain += participant.answer(_PAINFUL) == "y"
+        participant, course = VirtualParticipant(person, seed), Course(protocol, seed, device)
+        found, answers, hurt = _run(course, participant)
         stimuli.append(len(answers))
-        painful.append(felt_pain)
-        truth, found = participant.threshold("laser", "hand", "pain"), request.thresholds[0]
+        painful.append(hurt)
+        truth = participant.threshold(modality, "hand", "pain") * search.share
         if found.value is not None:
             errors.append(found.value - truth)
-            if interval := found.interval or _fitted_interval(answers):
+            if interval := found.interval or (fits and _fitted_interval(answers)):
                 covered.append(interval[0] <= truth <= interval[1])
     return {
-        "bias J": fmean(errors),
-        "RMS error J": fmean(error**2 for error in errors) ** 0.5,
+        "bias": fmean(errors),
+        "RMS error": fmean(error**2 for error in errors) ** 0.5,
         "found": len(errors) / participants,
         "with an interval": len(covered) / participants,
         "coverage": fmean(covered) if covered else None,
         "stimuli": fmean(stimuli),
         "painful": fmean(painful),
     }
+
+
+def _run(
+    course: Course, participant: VirtualParticipant
+) -> tuple[log.Threshold, list[tuple[float, bool]], int]:
+    """The result, each level with its answer, and how many hurt."""
+    course.apply(log.StepFinished(0, "Checklist"))
+    answers, hurt = [], 0
+    while not isinstance(request := course.request(), Done):
+        trial, stimulus = len(course.trials) + 1, request.stimulus
+        course.apply(log.Intent(trial, "", stimulus, step=1, name=request.name))
+        course.apply(log.Outcome(trial, "delivered"))
+        question = course.trial_question().question
+        participant.task = Task(press_at=question.about)
+        participant.presses.clear()
+        participant.receive(stimulus, 0)
+        course.apply(answer := _answer(participant, question))
+        answers.append((stimulus.intensity, answer.response == "yes"))
+        hurt += participant.answer(_PAINFUL) == "y"
+    return request.thresholds[0], answers, hurt
+
+
+def _answer(participant: VirtualParticipant, question: Question) -> log.Answer:
+    if question.form == "reaction":
+        return question.timed(next((press.time_s for press in participant.presses), None), "button")
+    return question.read(participant.answer(question))
 
 
 def _fitted_interval(answers: list[tuple[float, bool]]) -> tuple[float, float] | None:
@@ -92,6 +142,6 @@ def _fitted_interval(answers: list[tuple[float, bool]]) -> tuple[float, float] |
 
 
 if __name__ == "__main__":
-    for name, keys in METHODS.items():
-        figures = measure(keys, int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    for name, search in METHODS.items():
+        figures = measure(search, int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
         print(name, {key: value and round(value, 3) for key, value in figures.items()}, flush=True)

@@ -180,7 +180,9 @@ class Answer:
             return "yes" if self.value else "no"
         if self.form == "words":
             return (self.text or "none") + (f" ({self.fibre})" if self.fibre else "")
-        number = show(self.value, self.unit).strip()
+        number = show(
+            round(self.value, 2) if self.form == "time" else self.value, self.unit
+        ).strip()
         reached = "" if self.level is None else f"at {show(self.level, '°C')}"
         return f"none in {number}" if self.censored else f"{number} {self.text}{reached}".strip()
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Answer, Form
-from nocistation.model.quantities import parse_number, show, tidy
+from nocistation.model.quantities import parse_number, show
 
 Sensation = Literal["detection", "pain", "tolerance"]
 
@@ -132,7 +132,7 @@ class Question:
         if reached is None and (ramp := self.meaning.ramp):
             low, high = sorted(ramp[:2])
             reached = round(min(max(ramp[0] + ramp[2] * seconds, low), high), 2)
-        return replace(self.answer(tidy(seconds)), source=source, level=reached)
+        return replace(self.answer(round(seconds, 4)), source=source, level=reached)
 
     def out_of_range(self, answer: Answer) -> str:
         """What is wrong with a measurement, if anything."""

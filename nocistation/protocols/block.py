@@ -244,6 +244,7 @@ class Block(Stimulating):
             ", ".join(filter(None, (kind.name, "set by hand" * by_hand))),
             kind.name or None,
             role,
+            jitter_s=kind.jitter_s(inputs),
         )
 
     def pulse_now(self, inputs: Inputs, request: Request | None) -> Kind:

@@ -192,6 +192,10 @@ class Pulse(Table):
         assert self.interval is not None
         return round(inputs.uniform(*self.interval), 3)
 
+    def jitter_s(self, inputs: Inputs) -> float:
+        assert self.interval is not None
+        return self.drawn_interval_s(inputs) - self.interval[0]
+
     def resolved(self, intensity: Relative | float, inputs: Inputs) -> float | Blocked:
         """A derived intensity goes down to the device's grid, never up."""
         if not isinstance(intensity, Relative):

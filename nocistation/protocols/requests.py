@@ -84,6 +84,7 @@ class Give:
     name: str | None = None
     role: log.Role | None = None
     searching: bool = False
+    jitter_s: float = 0  # the part of the interval that was drawn
 
 
 @dataclass(frozen=True)

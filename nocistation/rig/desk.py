@@ -10,9 +10,7 @@ class Desk:
         self._monotonic = monotonic
         self._renewed_s = 0.0
         self.names: dict[int, str] = {}
-        self.displays: dict[
-            int, float
-        ] = {}  # the participant's screens, and when each last answered
+        self.displays: dict[int, float] = {}  # the participant's screens: when each last answered
         self.controller: int | None = None
         self.unattended = 0  # stimuli since the controller's last key
 

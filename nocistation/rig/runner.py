@@ -86,8 +86,10 @@ class Runner:
         give = self.upcoming
         if give is None or not self.armed or self.held or not self.station.interlock.is_open:
             return None
+        # The participant's screen changes on arming and on an answer, which must time nothing.
+        unforeseen_s = give.jitter_s if self.station.desk.displays else 0
         return max(
-            self._not_before_s,
+            self._not_before_s + unforeseen_s,
             self.delivery.last.ends_s + give.interval_s if self.delivery.last else 0,
             self.station.gate.earliest_s(give.stimulus.site, self.station.exposure),
         )

@@ -16,9 +16,10 @@ _MARKS = {"finished": ("✓", "green"), "skipped": ("–", "dim"), "pending": ("
 
 
 def _rows(rows: Sequence[tuple[Text, Text]], width: int) -> Text:
-    """Each pair on a line: the first to the left, cut if it must be, the second to the right."""
+    """Each pair on a line: the first to the left, the second to the right, cut if need be."""
     lines = []
     for left, right in rows:
+        right.truncate(max(width - min(left.cell_len + 1, 11), 1), overflow="ellipsis")
         room = max(width - right.cell_len, 2)
         left.truncate(room - bool(right), overflow="ellipsis")
         left.align("left", room)

@@ -57,6 +57,18 @@ def test_while_anything_can_fire_the_screen_never_changes_and_never_holds_a_leve
     assert min(asked) > 1  # after the epoch, where a scale would evoke a response of its own
 
 
+def test_neither_the_cross_nor_a_slow_answer_tells_when_the_stimulus_comes(watched):
+    bench, delays = watched(), []
+    for typed in "nyny":
+        changed_s = bench.clock.now()
+        bench.fire()
+        delays.append(round(bench.received[-1][0] - changed_s, 2))
+        bench.wait(10)
+        bench.answer(typed)
+    assert len(set(delays) - {2, 3}) == 4
+    assert 2 < min(delays) <= max(delays) <= 5
+
+
 def test_the_participant_answers_but_can_do_nothing_else(watched):
     bench = watched()
     for command in (commands.Arm(bench.now.token), commands.TakeControl(), commands.Hello("x")):

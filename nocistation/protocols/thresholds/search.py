@@ -149,6 +149,7 @@ class ThresholdStep(Stimulating):
                     name=None if catch else track,
                     role="catch" if catch else None,
                     searching=True,
+                    jitter_s=self.jitter_s(inputs),
                 )
             found = self.unsettled(given, inputs)
         cap = found.value
