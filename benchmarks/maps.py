@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy.stats import binomtest
 
+from nocistation import import_recording
 from nocistation.engine import analyses
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.filtering import band_pass
-from nocistation.engine.importing.session import import_recording
 from nocistation.engine.methods import steady_state as steady
 from nocistation.engine.methods.dipole import fit_dipoles
 from nocistation.engine.methods.topography import within_and_between
@@ -87,7 +87,7 @@ def laser(folder):
     for name in LASER:
         with TemporaryDirectory() as scratch:
             path = Path(scratch) / "s.sqlite"
-            import_recording(folder / f"{name}.lw6", path, operator="benchmark")
+            import_recording(folder / f"{name}.lw6", path)
             with read(path) as reader:
                 material = Material(reader)
                 (maps,) = analyses.run(material, "map").values["maps"].values()

@@ -8,11 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from nocistation.api.importing import import_recording, import_sessions
     from nocistation.api.protocols import check_protocol, list_protocols, make_key, protocol_text
     from nocistation.api.rigs import check_rig
     from nocistation.api.screens import demo, replay, workstation
     from nocistation.api.session import Session, open_session
-    from nocistation.api.starting import import_recording, simulate, start
+    from nocistation.api.starting import simulate, start
     from nocistation.model.errors import NocistationError
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "check_rig",
     "demo",
     "import_recording",
+    "import_sessions",
     "list_protocols",
     "make_key",
     "open_session",
@@ -31,7 +33,15 @@ __all__ = [
     "start",
     "workstation",
 ]
-_HOMES = ("model.errors", "api.session", "api.starting", "api.protocols", "api.rigs", "api.screens")
+_HOMES = (
+    "model.errors",
+    "api.session",
+    "api.starting",
+    "api.importing",
+    "api.protocols",
+    "api.rigs",
+    "api.screens",
+)
 
 
 def __getattr__(name: str) -> object:

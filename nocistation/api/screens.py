@@ -6,8 +6,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Unpack
 
+from nocistation.api.importing import import_recording
 from nocistation.api.session import Location, RecipeArguments, recipe_options
-from nocistation.api.starting import import_recording, simulate
+from nocistation.api.starting import simulate
 from nocistation.engine.store.opening import is_database
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import check_speed, checked_name

@@ -1,10 +1,9 @@
-"""The three ways in which a session comes to be: run, simulated or imported."""
+"""Sessions that are run or simulated."""
 
 from os import fspath
 from pathlib import Path
-from typing import Unpack
 
-from nocistation.api.session import Location, RecipeArguments, Session, recipe_options
+from nocistation.api.session import Location, Session
 from nocistation.model.header import Participant
 from nocistation.model.progress import Progress, unwatched
 from nocistation.rig import lifetime, places
@@ -61,33 +60,5 @@ def simulate(
         fspath(person),
         progress,
         None if key is None else Path(key),
-    )
-    return Session(Path(out))
-
-
-def import_recording(
-    recording: Location,
-    out: Location,
-    *,
-    participant: str | None = None,
-    rate_hz: float | None = None,
-    unit: str | None = None,
-    encoding: str | None = None,
-    progress: Progress = unwatched,
-    **recipe: Unpack[RecipeArguments],
-) -> Session:
-    """Make a session from another system's recording. Recipe keywords set its stored recipe."""
-    from nocistation.engine.importing import session
-
-    session.import_recording(
-        Path(recording),
-        Path(out),
-        participant=participant,
-        operator=lifetime.login_name(),
-        options=recipe_options(recipe),
-        rate_hz=rate_hz,
-        unit=unit,
-        encoding=encoding,
-        progress=progress,
     )
     return Session(Path(out))

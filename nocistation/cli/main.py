@@ -7,7 +7,16 @@ from typing import Annotated
 
 import typer
 
-from nocistation.cli import analyzing, blinding, making, protocols, reading, rigs, running
+from nocistation.cli import (
+    analyzing,
+    blinding,
+    importing,
+    making,
+    protocols,
+    reading,
+    rigs,
+    running,
+)
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable_lines
 
@@ -18,7 +27,7 @@ app.command()(running.attach)
 app.command()(running.stop)
 app.command()(running.display)
 app.command()(making.simulate)
-app.command("import")(making.import_)
+app.command("import")(importing.import_)
 app.command()(reading.replay)
 app.command()(reading.review)
 app.command()(reading.summary)

@@ -69,6 +69,9 @@ class Intent:
     role: Role | None = None  # a catch trial has no stimulus
     treatment: str | None = None
     searching: bool = False
+    intensity: float | None = None  # these three: all that an imported table says of a stimulus
+    unit: str | None = None
+    site: str | None = None
 
     def __str__(self) -> str:
         return f"trial {self.trial}: {self.stimulus or self.role or self.condition} ({self.label})"

@@ -22,13 +22,14 @@ from nocistation.engine.importing.recording import (
     Recording,
     Timeline,
 )
+from nocistation.engine.positions import scalp_position
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.tabular import Row, Table, is_missing, key, open_table, shown, with_unit
 from nocistation.model.text import counted
 
-_MARKER = re.compile(
+MARKER = re.compile(
     r"(marker|trigger|trig|event|stimulus|stim|annotation|condition)s?(\d*|id|code|value|type|name)"
     r"|status|sti\d+"
 )
@@ -43,6 +44,7 @@ _TIME_UNITS = {
 }
 _OTHER_UNIT = re.compile(r"°?C|[uµμ]?S|g|N|J|mA|mm|%|bpm|Hz|a\.?u\.?|(deg|°|m)/s\S*")
 _UNIT_SUFFIX = re.compile(r"(.+?)[ _/]+([nuµμm]V)", re.I)  # not a bare V: EOG_V is vertical
+_NUMBERED_CHANNEL = re.compile(r"(eeg|exg|ch|chan|channel|e)\d+|eeg.*")
 _BATCH_CELLS = 100_000
 _LOOK_AHEAD_ROWS = 1000
 
@@ -58,9 +60,9 @@ class _Held:
 
 def read(path: Path, hints: Hints) -> Recording:
     table = open_table(
-        path, _MARKER, "marker column (named marker, trigger, event or stimulus)", hints.encoding
+        path, MARKER, "marker column (named marker, trigger, event or stimulus)", hints.encoding
     )
-    marker_columns = table.find(_MARKER)
+    marker_columns = table.find(MARKER)
     counters = [column for column in table.find(_COUNTER) if column == 0 or table.columns[column]]
     times = [column for column in table.find(_TIME) if column not in table.find(_COUNTER)]
     if not times and hints.rate_hz is None:
@@ -91,6 +93,16 @@ def read(path: Path, hints: Hints) -> Recording:
         [_channel(table.columns[column]) for column in columns],
         survey,
         lambda: (table.numbers(rows, columns).T for rows in _batches(table)),
+    )
+
+
+def holds_signal(table: Table) -> bool:
+    """For a table with ratings too: whether it has markers, the time, and a channel of EEG."""
+    if not (table.find(MARKER) and set(table.find(_TIME)) - set(table.find(_COUNTER))):
+        return False
+    channels = map(_channel, table.columns)
+    return bool(table.find(_NUMBERED_CHANNEL)) or any(
+        microvolts_in(channel.unit) or scalp_position(channel.name) for channel in channels
     )
 
 

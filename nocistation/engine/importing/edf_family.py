@@ -7,6 +7,7 @@ from typing import Any
 
 from nocistation.engine.importing import limits
 from nocistation.engine.importing.mne_raw import RawSignal
+from nocistation.engine.importing.origin import stated_in
 from nocistation.engine.importing.recording import Marker, RecordedChannel, Recording
 from nocistation.model.log import Notice
 from nocistation.model.text import printable
@@ -56,4 +57,5 @@ def recording(
         [channels[row] for row in rows],
         lambda progress: signal.timeline(markers, triggers, notices, progress),
         lambda: signal.blocks(rows, gains),
+        stated_in(raw.info),
     )

@@ -10,6 +10,7 @@ from nocistation.engine.importing import limits
 from nocistation.engine.importing.channels import NO_UNIT
 from nocistation.engine.importing.markers import cut_timeline
 from nocistation.engine.importing.mne_raw import RawSignal
+from nocistation.engine.importing.origin import stated_in
 from nocistation.engine.importing.parsing import parsing, unreadable
 from nocistation.engine.importing.recording import (
     Block,
@@ -78,6 +79,7 @@ def _continuous(path: Path) -> Recording:
         channels,
         lambda progress: signal.timeline(signal.annotations(), triggers, notices, progress),
         lambda: signal.blocks(rows),
+        stated_in(raw.info),
     )
 
 
@@ -100,7 +102,9 @@ def _epochs(path: Path) -> Recording:
         conditions = [names.get(code, str(code)) for code in epochs.events[:, 2]]
         rows, channels, notices = _channels(path, epochs.info)
         whole = _cut(path, epochs, conditions, notices)
-    return Recording(channels, lambda _: whole, lambda: _epoch_blocks(path, rows))
+    return Recording(
+        channels, lambda _: whole, lambda: _epoch_blocks(path, rows), stated_in(epochs.info)
+    )
 
 
 def _epoch_blocks(path: Path, rows: list[int]) -> Iterator[Block]:
@@ -123,7 +127,12 @@ def _averages(path: Path) -> Recording:
     rows, channels, notices = _channels(path, averages[0].info)
     notices.append(Notice("each average in the file is one trial"))
     whole = _cut(path, averages[0], [each.comment or "average" for each in averages], notices)
-    return Recording(channels, lambda _: whole, lambda: (each.data[rows] for each in averages))
+    return Recording(
+        channels,
+        lambda _: whole,
+        lambda: (each.data[rows] for each in averages),
+        stated_in(averages[0].info),
+    )
 
 
 def _cut(path: Path, example: Any, conditions: list[str], notices: list[Notice]) -> Timeline:

@@ -11,7 +11,7 @@ from nocistation.engine.importing.limits import check_rate
 from nocistation.engine.importing.recording import Hints, Recording
 from nocistation.engine.store.opening import APPLICATION_ID
 from nocistation.model.errors import NocistationError
-from nocistation.model.tabular import checked_encoding
+from nocistation.model.tabular import checked_encoding, without_sheet
 
 READERS: dict[str, Callable[[Path, Hints], Recording]] = {
     ".vhdr": brainvision.read,
@@ -25,6 +25,7 @@ READERS: dict[str, Callable[[Path, Hints], Recording]] = {
     ".csv": delimited.read,
     ".tsv": delimited.read,
     ".txt": delimited.read,
+    ".xlsx": delimited.read,
 }
 HEADER_OF = dict.fromkeys((*brainvision.SIGNAL_SUFFIXES, ".vmrk"), ".vhdr") | {
     ".fdt": ".set",
@@ -37,7 +38,7 @@ _ALLOWED = f"allowed: {', '.join(READERS)}"
 def header_file(path: Path) -> Path:
     """The file that describes the recording, given any of its files."""
     try:
-        _check_file(path)
+        _check_file(without_sheet(path)[0])
         if suffix := HEADER_OF.get(path.suffix.casefold()):
             path = companion(path, "header", (suffix,))
             _check_file(path)
@@ -46,9 +47,18 @@ def header_file(path: Path) -> Path:
     return path
 
 
-def open_recording(path: Path, hints: Hints) -> Recording:
-    name = path.name.casefold()
-    reader = next((READERS[suffix] for suffix in READERS if name.endswith(suffix)), None)
+def is_table(path: Path) -> bool:
+    return _reader(path) is delimited.read
+
+
+def _reader(path: Path) -> Callable[[Path, Hints], Recording] | None:
+    name = without_sheet(path)[0].name.casefold()
+    return next((READERS[suffix] for suffix in READERS if name.endswith(suffix)), None)
+
+
+def open_recording(path: Path, hints: Hints, also_tables: bool = False) -> Recording:
+    """`also_tables`: tables come with it, which a code page may be meant for."""
+    reader = _reader(path)
     if reader is None:
         raise NocistationError(f"{path}: its extension is of no format known here; {_ALLOWED}")
     if hints.unit is not None:
@@ -59,7 +69,7 @@ def open_recording(path: Path, hints: Hints) -> Recording:
             raise NocistationError(f"--rate: {path} states its own rate; leave the option out")
     if hints.encoding is not None:
         checked_encoding(hints.encoding)
-        if reader not in (delimited.read, brainvision.read, edf.read):
+        if not also_tables and reader not in (delimited.read, brainvision.read, edf.read):
             raise NocistationError(
                 "--encoding is only for CSV, TSV, BrainVision, EDF and BDF files"
             )

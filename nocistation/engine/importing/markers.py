@@ -1,15 +1,16 @@
 """Which markers are trials, and which only describe the recording."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from nocistation.engine.importing.limits import MOST_CONDITIONS
 from nocistation.engine.importing.recording import Marker, Timeline
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, choices
 from nocistation.model.log import Notice
 from nocistation.model.recipe import LONGEST_EPOCH_MS
+from nocistation.model.tabular import shown
 from nocistation.model.text import counted, printable
 
 UNMARKED_EPOCH = "epoch"
@@ -86,36 +87,78 @@ def is_one_epoch(first: int, length: int, rate_hz: float) -> bool:
     return first < 0 < first + length and (first + length) * 1000 / rate_hz <= LONGEST_EPOCH_MS
 
 
-def sorted_out(path: Path, timeline: Timeline) -> Timeline:
-    """Only trials are left as markers, in time order, and those that mark a cut have made one."""
+def is_skip(name: str) -> bool:
+    """MNE's mark for zeros that stand where nothing was recorded."""
+    return name.casefold().removeprefix("comment/") == "bad_acq_skip"
+
+
+def sorted_out(path: Path, timeline: Timeline, wanted: Sequence[str] = ()) -> Timeline:
+    """Only trials are left as markers, in order, and those that mark a cut have made one.
+
+    `wanted` names the kinds that are trials, if not all are.
+    """
     cuts = {m.sample: 0 for m in timeline.markers if is_cut(m.name)} | dict(timeline.cuts)
-    trials = [marker for marker in timeline.markers if _is_trial(marker.name)]
-    inside = [
-        Marker(marker.sample, printable(marker.name.strip()) or "unnamed")
-        for marker in sorted(trials, key=lambda marker: marker.sample)
-        if 0 <= marker.sample < timeline.samples
+    named = [
+        replace(marker, name=printable(marker.name.strip()) or "unnamed")
+        for marker in sorted(timeline.markers, key=lambda marker: marker.sample)
+        if _is_trial(marker.name)
     ]
-    if (kinds := len({marker.name for marker in inside})) > MOST_CONDITIONS:
+    kinds = dict.fromkeys(marker.name for marker in named)
+    chosen = {_kind(path, name, kinds) for name in wanted} or kinds.keys()
+    if len(chosen) > MOST_CONDITIONS:
         raise NocistationError(
-            f"{path} has {kinds} kinds of marker, and each would be a condition; allowed: up to "
-            f"{MOST_CONDITIONS}. Does its marker channel hold a count or a signal?"
+            f"{path} has {len(chosen)} kinds of marker, and each would be a condition; allowed: up "
+            f"to {MOST_CONDITIONS}. Does its marker channel hold a count or a signal?"
         )
-    warnings = []
-    if outside := len(trials) - len(inside):
-        warnings.append(f"{counted(outside, 'marker')} outside the signal left out")
+    notices = list(timeline.notices)
     if bad := sum(_is_bad(marker.name) for marker in timeline.markers):
-        warnings.append(
+        text = (
             f"the file marks {counted(bad, 'stretch', 'stretches')} as bad; the signal there is "
             "kept, and its trials are not rejected for it"
         )
-    if not inside:
-        warnings.append("the recording has no markers, so the session has no trials to average")
+        notices.append(Notice(text, warning=True))
     return replace(
         timeline,
-        markers=inside,
+        markers=[marker for marker in named if marker.name in chosen],
+        others=[m for m in named if m.name not in chosen and 0 <= m.sample < timeline.samples],
         cuts={sample: cuts[sample] for sample in sorted(cuts) if 0 < sample < timeline.samples},
-        notices=[*timeline.notices, *(Notice(text, warning=True) for text in warnings)],
+        skips=[(m.sample, m.sample + m.length) for m in timeline.markers if is_skip(m.name)],
+        notices=notices,
     )
+
+
+def within_signal(timeline: Timeline) -> Timeline:
+    """A marker outside the signal stays only if a table tells of it: its rating is not lost."""
+    kept = [m for m in timeline.markers if m.details or 0 <= m.sample < timeline.samples]
+    numbers = [marker.details.number if marker.details else None for marker in kept]
+    if None not in numbers and len(set(numbers)) == len(numbers) > len(timeline.placed):
+        kept.sort(key=lambda marker: (marker.details and marker.details.number) or 0)
+    warnings = []
+    if outside := len(timeline.markers) - len(kept):
+        warnings.append(f"{counted(outside, 'marker')} outside the signal left out")
+    if unplaced := len(kept) - len(timeline.placed):
+        warnings.append(f"{counted(unplaced, 'trial')} outside the signal kept, without EEG")
+    if not kept:
+        warnings.append("the recording has no markers, so the session has no trials to average")
+    notices = [*timeline.notices, *(Notice(text, warning=True) for text in warnings)]
+    return replace(timeline, markers=kept, notices=notices)
+
+
+def is_called(name: str, stated: str) -> bool:
+    """`Stimulus/S  1` is also called `S1` and `1`."""
+    whole, short = ("".join(text.casefold().split()) for text in (name, stated))
+    last = whole.rpartition("/")[2]
+    return short in (whole, last, re.sub(r"^s(?=\d)", "", last))
+
+
+def _kind(path: Path, stated: str, kinds: Collection[str]) -> str:
+    found = [stated] if stated in kinds else [name for name in kinds if is_called(name, stated)]
+    if len(found) != 1:
+        raise NocistationError(
+            f"--marker: {path} has {len(found) or 'no'} kinds of marker called {shown(stated)}; "
+            + choices(stated, kinds)
+        )
+    return found[0]
 
 
 def _is_bad(name: str) -> bool:

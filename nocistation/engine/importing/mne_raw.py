@@ -13,13 +13,13 @@ from nocistation.engine.importing.triggers import TriggerChannel
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress
 
-_SKIPPED = "bad_acq_skip"  # MNE's mark for zeros that stand where nothing was recorded
-
 
 def annotated(annotations: Any, rate_hz: float, first_sample: int = 0) -> list[Marker]:
     return [
-        Marker(round(onset_s * rate_hz) - first_sample, str(description))
-        for onset_s, description in zip(annotations.onset, annotations.description, strict=True)
+        Marker(round(onset_s * rate_hz) - first_sample, str(name), length=round(length_s * rate_hz))
+        for onset_s, length_s, name in zip(
+            annotations.onset, annotations.duration, annotations.description, strict=True
+        )
     ]
 
 
@@ -42,12 +42,6 @@ class RawSignal:
 
     def blocks(self, rows: Sequence[int], gains: Sequence[float] | None = None) -> Iterator[Block]:
         """`gains`: what MNE multiplied each row by, to be taken out again."""
-        notes = self.raw.annotations
-        skips = [
-            (marker.sample, marker.sample + round(duration_s * self.rate_hz))
-            for marker, duration_s in zip(self.annotations(), notes.duration, strict=True)
-            if marker.name.casefold() == _SKIPPED
-        ]
         samples = int(self.raw.n_times)
         for start, stop in block_spans(samples, len(self.raw.ch_names), self.record):
             first, end = max(start - self.margin, 0), min(stop + self.margin, samples)
@@ -55,8 +49,6 @@ class RawSignal:
                 block = self.raw.get_data(list(rows), first, end)[:, start - first : stop - first]
                 if gains is not None:
                     block = block / np.array(gains)[:, np.newaxis]
-            for skip_start, skip_stop in skips:
-                block[:, max(skip_start - start, 0) : max(skip_stop - start, 0)] = np.nan
             yield block
 
     def timeline(

@@ -49,14 +49,14 @@ def _vertex(channels: Sequence[Channel]) -> str:
 def _room(timeline: Timeline) -> list[tuple[int, int]]:
     """The first and last sample of unbroken signal around each marker, counted from it."""
     edges = [0, *timeline.cuts, timeline.samples]
-    after = [(marker.sample, bisect_right(edges, marker.sample)) for marker in timeline.markers]
+    after = [(marker.sample, bisect_right(edges, marker.sample)) for marker in timeline.placed]
     return [(edges[edge - 1] - sample, edges[edge] - 1 - sample) for sample, edge in after]
 
 
 def _epoch_ms(montage: Montage, timeline: Timeline) -> Span:
     if timeline.epoch is not None:
         (first, last), bounds = timeline.epoch, (-float(LONGEST_EPOCH_MS), float(LONGEST_EPOCH_MS))
-    elif not timeline.markers or trials_with_signal(montage, timeline, _USUAL.epoch_ms):
+    elif not timeline.placed or trials_with_signal(montage, timeline, _USUAL.epoch_ms):
         return _USUAL.epoch_ms
     else:
         starts, ends = zip(*_room(timeline), strict=True)

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nocistation.engine.importing.details import Details
+from nocistation.engine.importing.origin import Origin
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress
 from nocistation.model.signal import ChannelKind
@@ -18,11 +21,16 @@ BLOCK_VALUES = 1 << 20
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about a file that does not say it itself."""
+    """What the user says about a file that does not say it itself.
+
+    `scratch` is a folder for a reader's own files, which lasts as long as the import.
+    """
 
     rate_hz: float | None = None
     unit: str | None = None
     encoding: str | None = None
+    stream: str | None = None
+    scratch: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,12 @@ class RecordedChannel:
 
 @dataclass(frozen=True)
 class Marker:
+    """`length`, in samples, matters only for one that marks where nothing was recorded."""
+
     sample: int
     name: str
+    details: Details | None = field(default=None, compare=False)
+    length: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,8 @@ class Timeline:
 
     `cuts` maps each sample that does not continue the one before it to the length of the pause
     between them, in samples; 0 where that is unknown. `epoch` is the first and last sample of
-    data that are already cut, from their time 0.
+    data that are already cut, from their time 0. `skips` are spans that hold filling and no
+    signal, and `others` the markers that are no trials.
     """
 
     rate_hz: float
@@ -55,6 +68,13 @@ class Timeline:
     cuts: Mapping[int, int] = field(default_factory=dict)
     epoch: tuple[int, int] | None = None
     notices: Sequence[Notice] = ()
+    skips: Sequence[tuple[int, int]] = ()
+    others: Sequence[Marker] = ()
+
+    @property
+    def placed(self) -> list[Marker]:
+        """The markers that lie within the signal."""
+        return [marker for marker in self.markers if 0 <= marker.sample < self.samples]
 
 
 @dataclass(frozen=True)
@@ -64,6 +84,7 @@ class Recording:
     channels: Sequence[RecordedChannel]
     survey: Callable[[Progress], Timeline]
     blocks: Callable[[], Iterator[Block]]
+    origin: Origin = field(default_factory=Origin)
 
 
 def block_spans(samples: int, channels: int, multiple: int = 1) -> Iterator[tuple[int, int]]:

@@ -1,78 +1,87 @@
 """A recording made into a session, whole or not at all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from nocistation.engine.averaging import store_averages
-from nocistation.engine.importing import limits
-from nocistation.engine.importing.channels import Conversion, conversion, doubts_about_unit
+from nocistation.engine.importing.channels import Conversion, doubts_about_unit
 from nocistation.engine.importing.chunks import Chunker
-from nocistation.engine.importing.formats import header_file, open_recording
-from nocistation.engine.importing.markers import sorted_out
-from nocistation.engine.importing.recipe import check_options, starting_recipe, trials_with_signal
-from nocistation.engine.importing.recording import Hints, Recording, Timeline
-from nocistation.engine.store.new_file import refuse_existing
+from nocistation.engine.importing.details import Details, entries
+from nocistation.engine.importing.origin import Origin
+from nocistation.engine.importing.recipe import starting_recipe, trials_with_signal
+from nocistation.engine.importing.recording import Recording, Timeline
+from nocistation.engine.importing.request import Request
 from nocistation.engine.store.writer import Writer, draft, versions
 from nocistation.model.errors import NocistationError
-from nocistation.model.header import LONGEST_NAME, Header, Participant, checked_name
-from nocistation.model.log import Ended, Entry, Intent, Notice, Onset, Opened, Outcome, Record
-from nocistation.model.progress import Progress, unwatched
+from nocistation.model.header import Header, now_iso
+from nocistation.model.log import Ended, Entry, Notice, Opened, OtherMarker, Record
+from nocistation.model.progress import Progress
 from nocistation.model.recipe import Recipe, RecipeOptions
 from nocistation.model.signal import Montage
 from nocistation.model.text import counted, printable
 
 
-def import_recording(
-    recording: Path,
-    out: Path,
-    *,
-    participant: str | None = None,
-    operator: str,
-    options: RecipeOptions = RecipeOptions(),  # noqa: B008 (frozen)
-    rate_hz: float | None = None,
-    unit: str | None = None,
-    encoding: str | None = None,
-    progress: Progress = unwatched,
-) -> None:
-    """Each kind of marker becomes a condition. The participant's code defaults to the file's name.
+@dataclass(frozen=True)
+class Planned:
+    """A session yet to be written, and the name that it takes in a folder."""
 
-    `rate_hz`, `unit` and `encoding` are for files that do not state them. What was assumed is in
-    the session's log, as `Notice` entries.
-    """
-    path = header_file(recording)
-    refuse_existing(out)
-    default_code = printable(path.stem).strip()[:LONGEST_NAME] or "unknown"
-    person = Participant(default_code if participant is None else participant)
-    operator = checked_name("operator", operator)
-    source = open_recording(path, Hints(rate_hz, unit, encoding))
-    stored = conversion(path, source.channels, unit)
-    check_options(stored.channels, options)
-    timeline = sorted_out(path, source.survey(_part(progress, 0, 0.2)))
-    limits.check_length(path, timeline.samples + sum(timeline.cuts.values()), timeline.rate_hz)
+    name: str
+    write: Callable[[Path, Progress], None]
+
+
+def header_for(origin: Origin, operator: str, recipe: Recipe, source: str) -> Header:
+    return Header(
+        origin.person(),
+        operator,
+        recipe,
+        simulated=bool(origin.simulated),
+        source=printable(source),
+        species=origin.species,
+        started_at=origin.started_at or now_iso(),
+    )
+
+
+def write_log(
+    writer: Writer, operator: str, timed: Iterable[tuple[float, Entry]], end_s: float
+) -> None:
+    """Each entry with its time in seconds, between the log's first and last."""
+    whole = [(0, Opened(versions())), *sorted(timed, key=lambda pair: pair[0])]
+    now = now_iso()
+    writer.append(Record(entry, operator, now, at_s) for at_s, entry in whole)
+    writer.append([Record(Ended("imported"), operator, now, end_s)])
+
+
+def write_recording(
+    path: Path,
+    out: Path,
+    source: Recording,
+    stored: Conversion,
+    timeline: Timeline,
+    request: Request,
+    progress: Progress,
+) -> None:
+    """`timeline` is sorted out, and `source.origin` is all that is known."""
     montage = Montage(stored.channels, timeline.rate_hz)
-    recipe = starting_recipe(montage, timeline, options)
-    _check_epoch(montage, timeline, recipe, options)
-    header = Header(person, operator, recipe, source=printable(path.name))
+    recipe = starting_recipe(montage, timeline, request.options)
+    _check_epoch(montage, timeline, recipe, request.options)
     chunker = Chunker(montage, timeline)
-    with draft(out, header) as writer:
+    with draft(out, header_for(source.origin, request.operator, recipe, path.name)) as writer:
         writer.set_montage(montage)
         doubts = _write_signal(
-            writer, path, source, stored, chunker, timeline, _part(progress, 0.2, 0.8)
+            writer, path, source, stored, chunker, timeline, part(progress, 0, 0.75)
         )
-        timed: list[tuple[float, Entry]] = [(0, Opened(versions()))]
-        timed += [(0, notice) for notice in (*timeline.notices, *stored.notices, *doubts)]
-        timed += _course(timeline, chunker)
-        timed.append((chunker.placed(timeline.samples) / timeline.rate_hz, Ended("imported")))
-        timed.sort(key=lambda pair: pair[0])
-        writer.append(Record(entry, operator, header.started_at, at_s) for at_s, entry in timed)
-        store_averages(writer, _part(progress, 0.8, 1))
+        notices = [(0, notice) for notice in (*timeline.notices, *stored.notices, *doubts)]
+        end_s = chunker.placed(timeline.samples) / timeline.rate_hz
+        write_log(writer, request.operator, [*notices, *_course(timeline, chunker)], end_s)
+        store_averages(writer, part(progress, 0.75, 1))
     progress(1)
 
 
-def _part(progress: Progress, start: float, end: float) -> Progress:
+def part(progress: Progress, start: float, end: float) -> Progress:
     return lambda fraction: progress(start + fraction * (end - start))
 
 
@@ -81,7 +90,7 @@ def _check_epoch(
 ) -> None:
     if (
         options.epoch
-        and timeline.markers
+        and timeline.placed
         and not trials_with_signal(montage, timeline, recipe.epoch_ms)
     ):
         first, last = starting_recipe(montage, timeline, RecipeOptions()).epoch_ms
@@ -106,6 +115,9 @@ def _write_signal(
     for block in source.blocks():
         with np.errstate(over="ignore", invalid="ignore"):  # too large to store: a gap
             values = (block * scales).astype(np.float32)
+        first = chunker.samples_read
+        for start, stop in timeline.skips:
+            values[:, max(start - first, 0) : max(stop - first, 0)] = np.nan
         if doubts is None:
             doubts = doubts_about_unit(path, values[stored.assumed])
         writer.append(chunks=chunker.chunks(values))
@@ -132,8 +144,13 @@ def _course(timeline: Timeline, chunker: Chunker) -> Iterator[tuple[float, Entry
     yield from ((gap.from_s, gap) for gap in gaps)
     if timeline.epoch is None and (joins := list(timeline.cuts.values()).count(0)):
         yield 0, Notice(f"the signal has {counted(joins, 'cut')}; no epoch or filter spans one")
+    time_s = 0.0
     for trial, marker in enumerate(timeline.markers, 1):
-        onset_s = chunker.placed(marker.sample) / timeline.rate_hz
-        yield onset_s, Intent(trial, "import", condition=marker.name)
-        yield onset_s, Outcome(trial, "delivered")
-        yield onset_s, Onset(trial, onset_s, "marker")
+        inside = 0 <= marker.sample < timeline.samples
+        time_s = chunker.placed(marker.sample) / timeline.rate_hz if inside else time_s
+        told = marker.details or Details()
+        for entry in entries(trial, marker.name, told, time_s if inside else None):
+            yield time_s, entry
+    for marker in timeline.others:
+        time_s = chunker.placed(marker.sample) / timeline.rate_hz
+        yield time_s, OtherMarker(marker.name, time_s)

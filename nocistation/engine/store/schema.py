@@ -89,11 +89,9 @@ def format_1(db: Database) -> None:
             {_latest("onset", "json_extract(data, '$.onset_s')")},
             {_latest("outcome", "json_extract(data, '$.onset_s')")}
         ) AS onset_s,
-        CASE WHEN {instrument} IS NULL THEN json_extract(intent.data, '$.stimulus.intensity') END
-            AS intensity,
-        CASE WHEN {instrument} IS NULL THEN json_extract(intent.data, '$.stimulus.unit') END
-            AS unit,
-        json_extract(intent.data, '$.stimulus.site') AS site,
+        CASE WHEN {instrument} IS NULL THEN {_asked_for("intensity")} END AS intensity,
+        CASE WHEN {instrument} IS NULL THEN {_asked_for("unit")} END AS unit,
+        {_asked_for("site")} AS site,
         coalesce({_latest("outcome", "json_extract(data, '$.outcome')")}, 'unknown') AS outcome,
         {_latest("answer", "json_extract(data, '$.value')", _with("is_rating"))} AS rating,
         {_latest("reaction", "json_extract(data, '$.rt_ms')")} AS rt_ms,
@@ -142,6 +140,11 @@ def format_1(db: Database) -> None:
         )
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute("PRAGMA user_version = 1")
+
+
+def _asked_for(key: str) -> str:
+    return f"""coalesce(json_extract(intent.data, '$.stimulus.{key}'),
+        json_extract(intent.data, '$.{key}'))"""
 
 
 def _with(flag: str) -> str:

@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
+from nocistation import import_recording
 from nocistation.engine.decisions import decide
-from nocistation.engine.importing.session import import_recording
 from nocistation.model.decisions import ChannelMarked, PeakMarked, SegmentMarked, TrialKept
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Map
@@ -171,7 +171,7 @@ def test_mistakes_are_named(path, options, message):
 def test_the_real_oddball(data, tmp_path):
     recipe = RecipeOptions(band=(1, 30), epoch=(-100, 800), reject=100)
     file = data / "oddball" / "data_2017-02-04-15_45_13.csv"
-    import_recording(file, tmp_path / "s", operator="OP", options=recipe)
+    import_recording(file, tmp_path / "s", **vars(recipe))
     options = {"channels": ["TP10"], "polarity": "negative", "window": ["250 ms", "500 ms"]}
     found = analyse(tmp_path / "s", "difference", **options).values["waves"]["2 − 1"]
     assert found["trials"] == [32, 162]

@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
+from nocistation import import_recording
 from nocistation.engine.decisions import decide
-from nocistation.engine.importing.session import import_recording
 from nocistation.model.decisions import PeakMarked
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Recipe
@@ -76,7 +76,7 @@ def test_mistakes_are_named(path, method, options, message):
 
 
 def test_a_real_laser_response_lies_at_the_vertex_with_a_dipole_in_the_head(data, tmp_path):
-    import_recording(data / "laser" / "epoched_LEPs_S02.lw6", tmp_path / "s", operator="OP")
+    import_recording(data / "laser" / "epoched_LEPs_S02.lw6", tmp_path / "s")
     maps, dipoles = (analyse(tmp_path / "s", method) for method in ("map", "dipole"))
     for figure, sign in zip(maps.figures, (-1, 1), strict=True):
         cell = np.unravel_index(np.nanargmax(sign * figure.values), figure.values.shape)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nocistation.engine.importing.session import import_recording
+from nocistation import import_recording
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Recipe, RecipeOptions
 from tests.caps import BECKER, POINTS
@@ -109,7 +109,7 @@ def test_mistakes_are_named(close_trains, options, message):
 )
 def test_real_flicker(data, tmp_path, file, channel, window, expected):
     path, options = tmp_path / "s", RecipeOptions(channel=channel)
-    import_recording(data / "steady-state" / file, path, operator="OP", options=options)
+    import_recording(data / "steady-state" / file, path, **vars(options))
     rates = {name: f"{hz} Hz" for name, (hz, _) in expected.items()}
     found = analyse(path, "steady-state", rates=rates, window=window).measures
     assert {name: each["single_trial_ratio"] for name, each in found.items()} == pytest.approx(

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import count
 from pathlib import Path
 
@@ -7,11 +7,24 @@ import numpy as np
 import pytest
 
 from nocistation.engine.averaging import average
-from nocistation.engine.importing.session import import_recording
+from nocistation.engine.importing import sources
+from nocistation.engine.importing.origin import Origin
+from nocistation.engine.importing.recording import Hints
+from nocistation.engine.importing.request import Request
 from nocistation.engine.store.reader import read
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Gap, Notice
+from nocistation.model.progress import unwatched
 from nocistation.model.recipe import RecipeOptions
+
+
+def import_recording(source, out, one=True, progress=unwatched, **settings):
+    origin, hints = (
+        kind(**{f.name: settings.pop(f.name) for f in fields(kind) if f.name in settings})
+        for kind in (Origin, Hints)
+    )
+    request = Request(settings.pop("operator"), origin, hints, **settings)
+    return sources.import_sessions(source, out, request, progress, one=one)
 
 
 @dataclass
@@ -23,10 +36,12 @@ class Session:
             self.header, self.montage = reader.header, reader.montage
             self.recipe = self.header.recipe
             self.segments = [(each.start, each.stop) for each in reader.segments()]
-            self.signal = np.hstack([reader.samples(*span) for span in self.segments])
+            self.signal = np.hstack([reader.samples(*span) for span in self.segments] or [[]])
+            self.trials = reader.trials()
             self.markers = [
                 (round(trial.onset_s * self.montage.rate_hz), trial.condition)
-                for trial in reader.trials()
+                for trial in self.trials
+                if trial.onset_s is not None and self.montage
             ]
             self.gaps = reader.entries(Gap)
             notices = reader.entries(Notice)
@@ -46,6 +61,15 @@ def imported(tmp_path_factory):
         out = folder / f"{next(numbers)}.db"
         import_recording(recording, out, operator="OP", **settings)
         return Session(out)
+
+    return run
+
+
+@pytest.fixture
+def imported_all(tmp_path):
+    def run(source, **settings):
+        paths = import_recording(source, tmp_path / "out", False, operator="OP", **settings)
+        return {path.stem: Session(path) for path in paths}
 
     return run
 

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from nocistation.engine.importing.session import import_recording
+from nocistation import import_recording
 
 FLAT = np.full(3000, 100)
 STIMULUS = [(1000, "Stimulus,S  1")]
@@ -140,11 +140,11 @@ def test_a_vectorised_file_of_another_length_is_not_shuffled(brainvision, refuse
 def test_memory_does_not_grow_with_the_recording(brainvision, tmp_path, monkeypatch):
     monkeypatch.setattr("nocistation.engine.importing.recording.BLOCK_VALUES", 50_000)
     channels = [f"E{number},,1,µV" for number in range(16)]
-    import_recording(brainvision(np.ones((16, 99)), channels), tmp_path / "warm.db", operator="OP")
+    import_recording(brainvision(np.ones((16, 99)), channels), tmp_path / "warm.db")
     header = brainvision(np.ones((16, 400_000), "<i2"), channels)
     tracemalloc.start()
     try:
-        import_recording(header, tmp_path / "long.db", operator="OP")
+        import_recording(header, tmp_path / "long.db")
         _, peak_bytes = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

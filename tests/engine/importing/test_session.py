@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from nocistation import import_recording
 from nocistation.engine.importing.formats import READERS
-from nocistation.engine.importing.session import import_recording
 from nocistation.engine.store.reader import read
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Ended, Opened
@@ -118,7 +118,7 @@ def test_garbage(refused, tmp_path, suffix, content):
 def test_a_session_is_never_overwritten(recording, tmp_path):
     (tmp_path / "taken.db").write_text("mine")
     with pytest.raises(NocistationError, match="never overwritten"):
-        import_recording(recording, tmp_path / "taken.db", operator="OP")
+        import_recording(recording, tmp_path / "taken.db")
     assert (tmp_path / "taken.db").read_text() == "mine"
 
 
@@ -128,5 +128,5 @@ def test_an_interrupted_import_leaves_nothing(recording, tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        import_recording(recording, tmp_path / "out" / "s.db", operator="OP", progress=interrupt)
+        import_recording(recording, tmp_path / "out" / "s.db", progress=interrupt)
     assert list((tmp_path / "out").iterdir()) == []

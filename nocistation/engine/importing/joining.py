@@ -1,0 +1,76 @@
+"""A table's rows given to a recording's markers, one each and in order."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from nocistation.engine.importing import columns, people
+from nocistation.engine.importing.markers import is_called
+from nocistation.engine.importing.origin import Origin
+from nocistation.engine.importing.recording import Marker
+from nocistation.engine.importing.request import Request
+from nocistation.engine.importing.trial_tables import TrialTable, in_order
+from nocistation.model.errors import NocistationError
+from nocistation.model.log import Notice
+from nocistation.model.tabular import Row, shown
+from nocistation.model.text import counted
+
+_JOINED = ("rating", "intensity", "response", "site", "condition", "rt", "rejected")
+
+
+@dataclass(frozen=True)
+class Listed:
+    """The rows of `--trials` that belong to one recording."""
+
+    trials: TrialTable
+    rows: list[Row]
+    origin: Origin
+    notices: list[Notice]
+
+
+def listed(path: Path, request: Request, participant: str) -> Listed:
+    """With `each_epoch` all the rows, since each is another participant's."""
+    roles = (*_JOINED, "participant") if request.each_epoch else _JOINED
+    table = columns.open_with(path, roles, request.columns, request.hints.encoding)
+    trials = TrialTable(table, columns.assigned(table, request.columns), request.units)
+    rows, notices = trials.rows(), columns.account(table, trials.places)
+    trials.details(rows)  # so that a mistake is found before the signal is read
+    if request.each_epoch or not rows:
+        return Listed(trials, rows, Origin(), notices)
+    groups = people.sittings(trials, rows)
+    codes = list(dict.fromkeys(code for code, _ in groups if code))
+    code = next(iter(codes), None)
+    if len(codes) > 1:
+        code = people.chosen(participant, codes, path)
+        notices.append(Notice(f"took the rows of participant {code}, of {len(codes)} in the table"))
+    elif code and request.origin.participant and not people.matching(participant, codes):
+        text = f"the table's rows are those of {shown(code)}, and this is {shown(participant)}"
+        notices.append(Notice(text, warning=True))
+    rows = [row for row in rows if trials.label(row, "participant") == code]
+    origin, doubts = trials.origin(rows)
+    return Listed(trials, rows, replace(origin, participant=code), [*notices, *doubts])
+
+
+def joined(markers: Sequence[Marker], table: Listed) -> tuple[list[Marker], Listed]:
+    """The markers with their details, and the table with its rows in their order."""
+    trials, details = table.trials, table.trials.details(table.rows)
+    if len(details) != len(markers):
+        kinds = Counter(marker.name for marker in markers)
+        fitting = [name for name, count in kinds.items() if count == len(details)]
+        listing = ", ".join(f"{n} of {shown(name)}" for name, n in kinds.most_common(12))
+        raise NocistationError(
+            f"--trials: {trials.table.path} has {counted(len(details), 'row')} for this recording, "
+            f"which has {counted(len(markers), 'marker')}{f' ({listing})' if listing else ''}. "
+            "Each marker needs one row; if only some kinds are stimuli, name each with --marker "
+            + (shown(fitting[0]) if fitting else "NAME")
+        )
+    order, notices = in_order(details)
+    for number, (marker, at) in enumerate(zip(markers, order, strict=True), 1):
+        stated = trials.label(table.rows[at], "marker")
+        if stated is not None and not is_called(marker.name, stated):
+            cause = f"is not the recording's marker {number}, which is {shown(marker.name)}"
+            raise trials.table.error(table.rows[at], trials.places["marker"], cause)
+    told = [replace(marker, details=details[at]) for marker, at in zip(markers, order, strict=True)]
+    rows = [table.rows[at] for at in order]
+    return told, replace(table, rows=rows, notices=[*table.notices, *notices])
