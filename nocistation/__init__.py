@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from nocistation.api.exporting import erase, export
     from nocistation.api.importing import import_recording, import_sessions
     from nocistation.api.protocols import check_protocol, list_protocols, make_key, protocol_text
     from nocistation.api.rigs import check_rig
@@ -22,6 +23,8 @@ __all__ = [
     "check_protocol",
     "check_rig",
     "demo",
+    "erase",
+    "export",
     "import_recording",
     "import_sessions",
     "list_protocols",
@@ -41,6 +44,7 @@ _HOMES = (
     "api.protocols",
     "api.rigs",
     "api.screens",
+    "api.exporting",
 )
 
 

@@ -134,6 +134,24 @@ class Session:
                 for record in reader.records()
             ]
 
+    def to_raw(self, preload: bool = True) -> Any:
+        """An `mne.io.Raw` of the signal as recorded, with trials and gaps as annotations."""
+        from nocistation.api.exporting import to_raw
+
+        return to_raw(self.path, preload)
+
+    def to_epochs(self, condition: str | None = None, **recipe: Unpack[RecipeArguments]) -> Any:
+        """The `mne.Epochs` that `average` averages, with the trial table as their metadata."""
+        from nocistation.api.exporting import to_epochs
+
+        return to_epochs(self.path, condition, recipe_options(recipe))
+
+    def backup(self, out: Location) -> "Session":
+        """A verified copy, even while it is recorded. `out` is the copy, or a folder for it."""
+        from nocistation.engine.exporting.backup import back_up
+
+        return Session(back_up([self.path], Path(out))[0].copy)
+
     def attach(self, operator: str | None = None) -> None:
         """The live screen. An interrupted session is reopened first, paused."""
         from nocistation.api.screens import attach

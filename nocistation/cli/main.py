@@ -10,6 +10,7 @@ import typer
 from nocistation.cli import (
     analyzing,
     blinding,
+    exporting,
     importing,
     making,
     protocols,
@@ -35,6 +36,9 @@ app.command()(reading.trials)
 app.command()(reading.answers)
 app.command()(reading.average)
 app.command()(analyzing.analyze)
+app.command()(exporting.export)
+app.command()(exporting.backup)
+app.command()(exporting.erase)
 app.command()(blinding.key)
 app.command()(blinding.unblind)
 

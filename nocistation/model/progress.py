@@ -8,3 +8,8 @@ Progress = Callable[[float], None]
 
 def unwatched(fraction: float) -> None:
     """The `Progress` of work that nobody waits for."""
+
+
+def part(progress: Progress, start: float, end: float) -> Progress:
+    """For work that takes the whole from one fraction to another."""
+    return lambda fraction: progress(start + fraction * (end - start))
