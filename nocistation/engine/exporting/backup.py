@@ -9,6 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from nocistation.engine.exporting.staging import staged
+from nocistation.engine.store.new_file import refuse_existing
 from nocistation.engine.store.opening import (
     connect,
     damaged,
@@ -17,7 +18,6 @@ from nocistation.engine.store.opening import (
     open_for_reading,
 )
 from nocistation.engine.store.reader import Reader
-from nocistation.engine.store.writer import refuse_existing
 from nocistation.model.errors import NocistationError
 from nocistation.model.progress import Progress, part, unwatched
 

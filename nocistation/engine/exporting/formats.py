@@ -13,9 +13,10 @@ from nocistation.engine.exporting.bids_index import Index
 from nocistation.engine.exporting.contents import Contents, fingerprint, gather, stripped
 from nocistation.engine.exporting.marks import given_at_s, marks
 from nocistation.engine.exporting.signal import Signal
-from nocistation.engine.exporting.staging import refuse_taken, staged
+from nocistation.engine.exporting.staging import staged
 from nocistation.engine.exporting.tables import Table, trials_table
 from nocistation.engine.store.claims import claim
+from nocistation.engine.store.new_file import refuse_existing
 from nocistation.engine.store.reader import read
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.header import Header
@@ -167,7 +168,7 @@ def _recordings(job: _Job, out: Path, is_file: bool, form: str) -> list[Path]:
     folder, ending = out.parent if is_file else out, "_raw" * (form == "fif") + SUFFIXES[form]
     names = {path: out.name if is_file else name + ending for path, name in job.names().items()}
     for name in names.values():
-        refuse_taken(folder / name)
+        refuse_existing(folder / name)
     write = {"brainvision": brainvision.write, "edf": edf.write}.get(form, _write_fif)
     with staged(folder, job.size_bytes(2 if form == "edf" else 4)) as stage:
         for source, contents, progress in job.each():

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from datetime import UTC
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -144,10 +145,15 @@ def _latin(text: str) -> str:
     return text.encode("latin-1", "backslashreplace").decode("latin-1")
 
 
+@cache
+def _sphere() -> Any:
+    return mne.channels.make_standard_montage("spherical_1005").get_positions()
+
+
 def _place_on_the_scalp(info: Any, montage: Montage) -> None:
     """Where MNE's sphere has an electrode of that name."""
     layout = positions.layout(montage.channels, least=0)
-    sphere = mne.channels.make_standard_montage("spherical_1005").get_positions()
+    sphere = _sphere()
     known = {name.casefold(): place for name, place in sphere["ch_pos"].items()}
     places = {
         name: known[standard]

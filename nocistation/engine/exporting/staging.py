@@ -8,11 +8,11 @@ import shutil
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 from nocistation.engine.store import disk
 from nocistation.engine.store.claims import claim, is_claimed
+from nocistation.engine.store.new_file import publish, refuse_existing
 from nocistation.model.errors import NocistationError
 
 
@@ -23,11 +23,6 @@ class Stage:
     folder: Path
     extended: set[Path] = field(default_factory=set)
     published: list[Path] = field(default_factory=list)
-
-
-def refuse_taken(path: Path) -> None:
-    if os.path.lexists(path):
-        raise NocistationError(f"{path} exists, and is never overwritten; choose another name")
 
 
 @contextmanager
@@ -86,9 +81,9 @@ def _merge(
             undo(old.replace, there)
             new.replace(there)
         else:
-            refuse_taken(there)
-            undo(partial(_take_back, there, new))
-            new.rename(there)
+            refuse_existing(there)
+            undo(_take_back, there, new)
+            (Path.rename if new.is_dir() else publish)(new, there)
     with suppress(OSError):  # some shares cannot sync a folder
         disk.sync(target)
 
@@ -96,3 +91,5 @@ def _merge(
 def _take_back(there: Path, new: Path) -> None:
     if not new.exists():
         there.rename(new)
+    elif there.exists() and there.samefile(new):
+        there.unlink()

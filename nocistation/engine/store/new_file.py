@@ -31,12 +31,12 @@ def appearing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         disk.sync(scratch)
-        _publish(scratch, path)
+        publish(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def _publish(scratch: Path, path: Path) -> None:
+def publish(scratch: Path, path: Path) -> None:
     try:
         os.link(scratch, path)  # unlike a rename, this cannot replace a file made meanwhile
     except OSError:

@@ -42,9 +42,7 @@ def test_anonymize_leaves_no_date_operator_or_note_in_any_byte(small, tmp_path, 
     for file in (tmp_path / "bare").glob("*.fif"):
         info = mne.io.read_info(file, verbose="error")
         assert info["meas_date"] is None
-        assert not any(
-            info[key]["secs"] for key in ("file_id", "meas_id")
-        )
+        assert not any(info[key]["secs"] for key in ("file_id", "meas_id"))
 
 
 @pytest.mark.parametrize("form", FORMATS)
