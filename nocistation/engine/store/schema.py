@@ -35,7 +35,7 @@ def format_1(db: Database) -> None:
     response = "nullif(json_extract(data, '$.response'), 'missing')"
     rejected = """CASE WHEN json_extract(data, '$.rejected')
         THEN coalesce(nullif(json_extract(data, '$.why'), ''), 'no reason given') END"""
-    db.executescript(f"""
+    script = f"""
     CREATE TABLE session (
         participant TEXT NOT NULL, age_years REAL, sex TEXT, height_cm REAL,
         operator TEXT NOT NULL, recipe TEXT NOT NULL, simulated INTEGER NOT NULL,
@@ -128,8 +128,10 @@ def format_1(db: Database) -> None:
                 ELSE json_extract(data, '$.value') END AS value
             FROM log WHERE trial = intent.trial AND kind = 'answer' GROUP BY 1
         )) AS answers
-    FROM log AS intent WHERE intent.kind = 'intent' ORDER BY intent.trial;
-    """)
+    FROM log AS intent WHERE intent.kind = 'intent' ORDER BY intent.trial
+    """
+    for statement in script.split(";"):  # `executescript` takes a quarter second to find their ends
+        db.execute(statement)
     for table, key in (("log", "seq"), ("signal", "first_sample")):
         refuse = f"BEGIN SELECT RAISE(ABORT, 'the {table} is append-only'); END"
         for change in ("update", "delete"):
