@@ -24,7 +24,7 @@ _TRIGGER_CODE = re.compile(r"(Stimulus/|Response/)?[SR]? *\d{1,5}")
 
 @dataclass(frozen=True)
 class Contents:
-    """`started` is None for an import, whose own date is not that of the recording."""
+    """`started` is None for an import whose source had no date."""
 
     participant: Participant
     species: str | None
@@ -108,11 +108,20 @@ def gather(reader: Reader, scales: Mapping[str, Question] | None = None) -> Cont
         kept=decisions.kept,
         rating_scales=list(dict.fromkeys(ratings)),
         scales=scales or {},
-        started=None if header.source else datetime.fromisoformat(header.started_at),
+        started=_started(header, records),
         operator=header.operator,
         source=header.source,
         records=records,
     )
+
+
+def _started(header: Header, records: list[log.Record]) -> datetime | None:
+    """Such an import is dated when it was made, which is just before its log's first entry."""
+    started = datetime.fromisoformat(header.started_at)
+    if header.source and records:
+        since = datetime.fromisoformat(records[0].at) - started
+        return started if abs(since) > timedelta(hours=1) else None
+    return started
 
 
 def stripped(contents: Contents) -> Contents:
@@ -136,8 +145,9 @@ def stripped(contents: Contents) -> Contents:
     )
 
 
-def fingerprint(header: Header) -> str:
+def fingerprint(reader: Reader) -> str:
     """The same for a session, its backups and its reviewed copies, and for no other."""
+    header, opened = reader.header, [record.at for record in reader.records()[:1]]
     own = (header.participant.code, header.started_at, header.operator, header.seed, header.source)
-    text = ascii((*own, header.protocol_text, header.rig_text))
+    text = ascii((*own, *opened, header.protocol_text, header.rig_text))
     return "x" + hashlib.sha256(text.encode()).hexdigest()[:15]  # never read as a number

@@ -42,6 +42,7 @@ class Exported:
 class _Source:
     path: Path
     header: Header
+    fingerprint: str
     values: int  # samples of all channels, gaps included
 
 
@@ -122,8 +123,9 @@ def _sources(sessions: Sequence[Path], notes: list[str]) -> list[_Source]:
                 )
             segments, montage = reader.segments(), reader.montage
             length = segments[-1].stop - segments[0].start if segments else 0
-            source = _Source(path, reader.header, length * len(montage.channels) if montage else 0)
-        first = found.setdefault(fingerprint(source.header), source)
+            values = length * len(montage.channels) if montage else 0
+            source = _Source(path, reader.header, fingerprint(reader), values)
+        first = found.setdefault(source.fingerprint, source)
         if not first.path.samefile(path):
             raise NocistationError(f"{first.path} and {path} are copies of one session; give one")
         if first is not source:
@@ -222,7 +224,7 @@ def _dataset(job: _Job, root: Path, mix_simulated: bool) -> list[Path]:
             )
         stage = stack.enter_context(staged(root, job.size_bytes(4)))
         for source, contents, progress in job.each():
-            place = index.add(contents, fingerprint(source.header))
+            place = index.add(contents, source.fingerprint)
             bids.write_session(stage.folder, place, contents, progress)
             job.notes.append(f"{source.path} is sub-{place.subject}/ses-{place.session}")
         if index.is_new:
@@ -235,7 +237,7 @@ def _dataset(job: _Job, root: Path, mix_simulated: bool) -> list[Path]:
 def _leave_out_what_it_holds(job: _Job, index: Index) -> None:
     held = index.fingerprints()
     for source in list(job.sources):
-        if place := held.get(fingerprint(source.header)):
+        if place := held.get(source.fingerprint):
             job.sources.remove(source)
             job.notes.append(f"{source.path} is in {index.root} already, as {place}")
     if not job.sources:
