@@ -64,7 +64,7 @@ def test_a_mistake_is_named_with_its_place(old, new, message):
     assert message in str(caught.value)
 
 
-def test_every_mistake_is_listed_once_even_inside_each_site():
+def test_every_mistake_is_listed_once_even_inside_a_group():
     text = edited(
         protocol_text("clinical-lep"), ("series", "seris"), ("trials = 15", "trials = -1")
     )
@@ -106,7 +106,9 @@ def test_the_examples_in_the_docs_can_be_run(tmp_path):
     assert (
         simulate(tmp_path / "first.toml", tmp_path / "s", seed=1).summary()["status"] == "completed"
     )
-    assert additions
+    page = (Path(__file__).parents[2] / "docs/protocols/thresholds.md").read_text("utf-8")
+    additions += re.findall(r"```toml\n(.*?)```", page, re.S)
+    assert len(additions) > 8
     for addition in additions:
         (tmp_path / "more.toml").write_text(first + addition, "utf-8")
-        assert check_protocol(tmp_path / "more.toml")["stimuli"][0] >= 10
+        assert check_protocol(tmp_path / "more.toml")["stimuli"][0] >= 10, addition

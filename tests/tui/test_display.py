@@ -1,4 +1,4 @@
-"""The participant's screen: its keys, its pictures, and a session beside the operator's terminal."""
+"""The participant's screen: its keys, its pictures, and a session on two terminals."""
 
 import re
 
