@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from nocistation.api.exporting import erase, export
     from nocistation.api.importing import import_recording, import_sessions
+    from nocistation.api.norms import build_norms, check_norms
     from nocistation.api.protocols import check_protocol, list_protocols, make_key, protocol_text
     from nocistation.api.rigs import check_rig
     from nocistation.api.screens import demo, replay, workstation
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 __all__ = [
     "NocistationError",
     "Session",
+    "build_norms",
+    "check_norms",
     "check_protocol",
     "check_rig",
     "demo",
@@ -43,6 +46,7 @@ _HOMES = (
     "api.importing",
     "api.protocols",
     "api.rigs",
+    "api.norms",
     "api.screens",
     "api.exporting",
 )

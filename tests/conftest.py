@@ -26,6 +26,7 @@ def own_folders(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("HOME", str(home))
     for name in ("XDG_DATA_HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME", "NOCISTATION_SESSIONS"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.delenv("NOCISTATION_NORMS", raising=False)
     yield home
     for session in places.running():
         for process in rig_processes(session):

@@ -81,13 +81,16 @@ def play(session: Path, speed: float, recipe: RecipeArguments) -> None:
     _run(lambda app: app.watch_feed(session, feed))
 
 
-def review(session: Path) -> None:
+def review(session: Path, norms: Location | None = None) -> None:
+    from nocistation.engine.norms.choice import chosen
     from nocistation.engine.store.reader import read
 
     with read(session):  # a file that cannot be read is said so here, and not on an empty screen
         pass
+    if norms is not None:
+        chosen(norms)
     terminal.require("summary, trials and average print the results without one")
-    _run(lambda app: app.open_review(session))
+    _run(lambda app: app.open_review(session, norms))
 
 
 def attach(session: Path, operator: str | None) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from nocistation.engine.store.opening import format_version
 from nocistation.model.errors import NocistationError, pick
+from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import RecipeOptions, Span
 
 if TYPE_CHECKING:
@@ -64,13 +65,16 @@ class Session:
 
     path: Path
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, norms: Location | None = None) -> dict[str, Any]:
         """What `summary --json` prints."""
+        from nocistation.engine.norms.choice import scores_of
         from nocistation.engine.store.reader import read
         from nocistation.engine.summary import summarise
 
         with read(self.path) as reader:
-            return summarise(reader).as_json()
+            summary = summarise(reader)
+        scores = scores_of(summary, norms)
+        return summary.as_json() | {"norms": scores.as_json() if scores else None}
 
     def trials(self) -> list[dict[str, Any]]:
         """The rows of the `trials` view."""
@@ -116,6 +120,14 @@ class Session:
             if options:
                 raise NocistationError("options belong to one method; name it in place of all")
             return all_json(*analyses.run_all(material))
+
+    def report(
+        self, out: Location, norms: Location | None = None, progress: Progress = unwatched
+    ) -> list[str]:
+        """Write it to a new `.html` or `.pdf` file. Gives any cautions about the writing."""
+        from nocistation.engine.reporting.writing import write_report
+
+        return write_report(self.path, Path(out), norms, progress)
 
     def log(self) -> list[dict[str, Any]]:
         """Who did what, and when."""
@@ -173,11 +185,11 @@ class Session:
 
         return unblind(self.path, None if key is None else Path(key), operator or login_name(), why)
 
-    def review(self) -> None:
+    def review(self, norms: Location | None = None) -> None:
         """The review screens."""
         from nocistation.api.screens import review
 
-        review(self.path)
+        review(self.path, norms)
 
     def stop(self, end: bool = False) -> None:
         """Halt stimulation, or raise if that was not confirmed. `end` also closes the session."""

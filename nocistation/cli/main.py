@@ -13,8 +13,10 @@ from nocistation.cli import (
     exporting,
     importing,
     making,
+    norms,
     protocols,
     reading,
+    reporting,
     rigs,
     running,
 )
@@ -39,6 +41,7 @@ app.command()(analyzing.analyze)
 app.command()(exporting.export)
 app.command()(exporting.backup)
 app.command()(exporting.erase)
+app.command()(reporting.report)
 app.command()(blinding.key)
 app.command()(blinding.unblind)
 
@@ -52,6 +55,7 @@ _rig = typer.Typer(help="Write and test a rig file.")
 _rig.command()(rigs.init)
 _rig.command()(rigs.check)
 app.add_typer(_rig, name="rig")
+app.add_typer(norms.app, name="norms")
 
 
 @app.callback(invoke_without_command=True)

@@ -16,4 +16,8 @@ Key = Annotated[
     Option("--key", metavar="KEY", help="A blinded study's key file; else one beside the session."),
 ]
 Rehearse = Annotated[bool, Option("--rehearse", help="Use emulators; open no real port.")]
+Norms = Annotated[
+    str | None,
+    Option("--norms", metavar="TABLE", help="A table of norms, or 'none'; else the usual one."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]

@@ -42,14 +42,20 @@ def quoted(path: Path) -> str:
     return printable(shlex.quote(str(path)))
 
 
-def print_summary(session: Path) -> None:
+def print_summary(session: Path, norms: str | None = None) -> None:
+    from nocistation.engine.norms.choice import scores_of
     from nocistation.engine.store.reader import read
     from nocistation.engine.summary import summarise
+    from nocistation.tui.norms import scores_page
     from nocistation.tui.tables import summary_page
 
     with read(session) as reader:
         summary = summarise(reader)
+    scores = scores_of(summary, norms)
     console().print(summary_page(summary))
+    if scores is not None:
+        print()
+        console().print(scores_page(scores))
 
 
 @contextmanager

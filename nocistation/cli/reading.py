@@ -13,15 +13,17 @@ from nocistation.cli.recipe import with_recipe
 _CHART = (100, 18)
 
 
-def summary(session: options.SessionFile, as_json: options.Json = False) -> None:
+def summary(
+    session: options.SessionFile, norms: options.Norms = None, as_json: options.Json = False
+) -> None:
     """Status, thresholds and conditions. It works on a running session too.
 
     Example: nocistation summary sim.sqlite --json
     """
     if as_json:
-        output.print_json(open_session(session).summary())
+        output.print_json(open_session(session).summary(norms))
     else:
-        output.print_summary(session)
+        output.print_summary(session, norms)
 
 
 def trials(
@@ -101,12 +103,12 @@ def average(
         console.print(tables.plain(note))
 
 
-def review(session: options.SessionFile) -> None:
+def review(session: options.SessionFile, norms: options.Norms = None) -> None:
     """Open the review screens.
 
     Example: nocistation review sim.sqlite
     """
-    open_session(session).review()
+    open_session(session).review(norms)
 
 
 @with_recipe

@@ -11,6 +11,7 @@ from textual import events, work
 from textual.binding import Binding, BindingType
 from textual.message import Message
 
+from nocistation.engine.norms.choice import Named
 from nocistation.model import commands
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import Event
@@ -141,8 +142,8 @@ class Workstation(ProbingApp):
             self.attachment.feed.close()
             self.attachment = None
 
-    def open_review(self, session: Path) -> None:
-        self.push_screen(ReviewScreen(session))
+    def open_review(self, session: Path, norms: Named = None) -> None:
+        self.push_screen(ReviewScreen(session, norms))
 
     def action_leave(self) -> None:
         if isinstance(self.screen, Live):

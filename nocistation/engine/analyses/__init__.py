@@ -123,6 +123,16 @@ def run(
 def run_all(
     material: "Material", progress: Progress = unwatched
 ) -> tuple[list[Findings], list[tuple[str, str]]]:
+    """As `attempt_all`, but raises if none could run."""
+    found, refused = attempt_all(material, progress)
+    if not found:
+        raise NocistationError("\n".join(dict.fromkeys(f"{name}: {why}" for name, why in refused)))
+    return found, refused
+
+
+def attempt_all(
+    material: "Material", progress: Progress = unwatched
+) -> tuple[list[Findings], list[tuple[str, str]]]:
     """The findings of the session's own methods; and each that its data cannot support, and why."""
     calls, found, refused = calls_of(material.recipe), [], []
     for done, call in enumerate(calls):
@@ -132,8 +142,6 @@ def run_all(
         except NocistationError as error:
             refused.append((call.method, str(error)))
     progress(1)
-    if not found:
-        raise NocistationError("\n".join(dict.fromkeys(f"{name}: {why}" for name, why in refused)))
     return found, refused
 
 

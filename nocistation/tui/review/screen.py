@@ -9,6 +9,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.message import Message
 
+from nocistation.engine.norms.choice import Named
 from nocistation.engine.review import Review, copy_name
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable, printable_lines
@@ -16,6 +17,7 @@ from nocistation.rig import places
 from nocistation.tui.page import Keys, Page
 from nocistation.tui.review.averages import AveragesTab
 from nocistation.tui.review.methods import MethodsTab
+from nocistation.tui.review.norms import NormsTab
 from nocistation.tui.review.overview import LogTab, RatingsTab, SummaryTab, ThresholdsTab
 from nocistation.tui.review.recipe import RecipePanel
 from nocistation.tui.review.signal import SignalTab
@@ -47,12 +49,13 @@ class Progressed(Message):
 class ReviewScreen(Page):
     AUTO_FOCUS = ""
 
-    def __init__(self, session: Path) -> None:
+    def __init__(self, session: Path, norms: Named = None) -> None:
         super().__init__()
         self.sitting = Sitting(session, self.workstation.who, self._wake)
         self._tabs = {name: tab(self.sitting) for name, tab in TABS.items()}
+        self._tabs["norms"] = self._norms = NormsTab(self.sitting, norms)  # it has a key, no number
         self._recipe = RecipePanel(self.sitting)
-        self._chosen: str | None = None
+        self._chosen: str | None = None if norms is None else "norms"
         self._warned = False
 
     @property
@@ -160,7 +163,10 @@ class ReviewScreen(Page):
         has_eeg = review is not None and review.summary.montage is not None
         undoable = bool(review and review.decisions.history and not review.locked)
         copying = Action("w", "w", "copy", "Make a copy to work on, and go on in it", self._copy)
+        overall = self._chosen in ("summary", "norms")
         shared = (
+            Action("R", "R", "report" * overall, "Write the report", self._norms.ask_for_report),
+            Action("z", "z", "norms" * overall, "z-scores", lambda _: self._choose("norms")),
             Action(
                 "u", "u", "undo" * undoable, "Undo the latest decision", lambda _: sitting.undo()
             ),
@@ -221,7 +227,7 @@ class ReviewScreen(Page):
     def _tab_line(self) -> Text:
         warned = bool(self.review and self.review.summary.warnings)
         line = Text(no_wrap=True)
-        for number, (name, tab) in enumerate(self._tabs.items(), 1):
+        for number, (name, tab) in enumerate(list(self._tabs.items())[: len(TABS)], 1):
             line.append(f"{number} {name.title()}", "bold reverse cyan" if tab is self.tab else "")
             line.append("!" if warned and name == "summary" else "", "bold yellow")
             line.append("   " if self.size.width >= 100 else " ")

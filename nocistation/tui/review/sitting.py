@@ -140,6 +140,10 @@ class Sitting:
 
         self._queue(written)
 
+    def write_beside(self, write: Callable[[], str]) -> None:
+        """For another file, which must follow every decision so far and none that comes later."""
+        self._queue(write)
+
     def copy(self, to: Path) -> None:
         def copied() -> str:
             self.path = decisions.working_copy(self.path, to)

@@ -1,0 +1,41 @@
+"""A lab's norms: building a table from its controls, and checking one."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from nocistation.api.session import Location, Session
+from nocistation.model.errors import NocistationError
+from nocistation.model.progress import Progress, unwatched
+
+
+def check_norms(table: Location | None = None) -> dict[str, Any]:
+    """What `norms check --json` prints. With no `table`, the usual one."""
+    from nocistation.engine.norms.choice import required
+
+    return required(table).as_json()
+
+
+def build_norms(
+    sessions: Iterable[Session | Location],
+    out: Location,
+    *,
+    ages: Sequence[str] = (),
+    by_sex: bool = False,
+    log: Sequence[str] = (),
+    fewest: int = 10,
+    pool_simulated: bool = False,
+    progress: Progress = unwatched,
+) -> dict[str, Any]:
+    """What `norms build --json` prints. A folder stands for the sessions in it."""
+    from nocistation.engine.norms.building import Grouping, build
+
+    given = [sessions] if isinstance(sessions, str | Path) else sessions
+    paths = [each.path if isinstance(each, Session) else Path(each) for each in given]
+    files = [f for p in paths for f in (sorted(p.rglob("*.sqlite")) if p.is_dir() else [p])]
+    if not files:
+        raise NocistationError("no session was found; name control sessions, or their folder")
+    ages, log = ([each] if isinstance(each, str) else each for each in (ages, log))
+    bands = [band for written in ages for band in written.split(",")]
+    built = build(files, Path(out), Grouping(bands, by_sex, log, fewest, pool_simulated), progress)
+    return check_norms(out) | {"people": built.people, "left_out": built.left_out}

@@ -1,0 +1,1 @@
+"""A session's report: gathered once as plain content, then written as HTML or as PDF."""

@@ -1,0 +1,87 @@
+"""All that a report rests on, read in one go by the functions that the commands use."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from nocistation.engine import analyses
+from nocistation.engine.analyses.material import Material
+from nocistation.engine.averaging import cutter_for
+from nocistation.engine.norms.choice import Named, scores_of
+from nocistation.engine.norms.scoring import Scores
+from nocistation.engine.scoring import Channels, replicates
+from nocistation.engine.store.reader import Reader, read
+from nocistation.engine.summary import Summary, summarise
+from nocistation.model import log
+from nocistation.model.errors import NocistationError
+from nocistation.model.findings import Findings
+from nocistation.model.progress import Progress, unwatched
+from nocistation.model.results import Average
+from nocistation.model.standing import Decisions
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`halves` has the odd and the even average of each condition with a peak on another channel.
+
+    `eyes` says what the eye correction did, if it did anything.
+    """
+
+    file: str
+    summary: Summary
+    records: list[log.Record]
+    decisions: Decisions
+    scores: Scores | None = None
+    findings: list[Findings] = field(default_factory=list)
+    not_run: list[tuple[str, str]] = field(default_factory=list)
+    halves: dict[str, list[Channels]] = field(default_factory=dict)
+    eyes: str = ""
+
+    @cached_property
+    def averages(self) -> dict[str, Average]:
+        return {name: c.average for name, c in self.summary.conditions.items() if c.average}
+
+    def entries(self, kind: type[T]) -> list[T]:
+        return [record.entry for record in self.records if isinstance(record.entry, kind)]
+
+
+def gather(path: Path, norms: Named = None, progress: Progress = unwatched) -> Evidence:
+    with read(path) as reader:
+        summary, records = summarise(reader), reader.records()
+        known = (path.name, summary, records, reader.decisions, scores_of(summary, norms))
+        if summary.montage is None or not reader.segments():
+            return Evidence(*known)
+        averages = [c.average for c in summary.conditions.values() if c.average]
+        findings, not_run = _analysed(reader, averages, progress)
+        halves = {
+            each.condition: replicates(reader, each.condition, unwatched)
+            for each in averages
+            if any(p.reference or p.channel != each.quality.channel for p in each.peaks.values())
+        }
+        eyes = cutter_for(reader, summary.header.recipe).eye_correction(reader)
+        return Evidence(*known, findings, not_run, halves, eyes.note if eyes.sources else "")
+
+
+def _analysed(
+    reader: Reader, averages: list[Average], progress: Progress
+) -> tuple[list[Findings], list[tuple[str, str]]]:
+    """What `analyze all` gives; and maps and sides too, wherever the data bear them."""
+    material = Material(reader)
+    findings, not_run = analyses.attempt_all(material, progress)
+    asked = {findings.method for findings in findings} | {name for name, _ in not_run}
+    for name in _customary(averages):
+        if name not in asked:
+            with suppress(NocistationError):  # nobody asked for it, so its lack is no news
+                findings.append(analyses.run(material, name))
+    return findings, not_run
+
+
+def _customary(averages: list[Average]) -> Iterator[str]:
+    transient = all(each.quality.rate_hz is None for each in averages)
+    if transient and any(each.quality.response != "inconclusive" for each in averages):
+        yield from ("map", "sides")

@@ -1,0 +1,46 @@
+"""The `sides` method's result in one line a pair."""
+
+from typing import Any
+
+from nocistation.engine.reporting.content import Block, Words, grid
+from nocistation.engine.reporting.evidence import Evidence
+from nocistation.engine.reporting.waveforms import is_doubtful
+from nocistation.engine.reporting.wording import chance, listed, signed
+from nocistation.model.results import Average
+
+
+def side_differences(evidence: Evidence) -> list[Block]:
+    found = [findings for findings in evidence.findings if findings.method == "sides"]
+    pairs = [pair for findings in found for pair in findings.values["pairs"]]
+    names = list(dict.fromkeys(name for pair in pairs for name in pair["contrasts"]))
+    rows, remarks = [], []
+    for pair in pairs:
+        both = [evidence.averages[pair[which]] for which in ("first", "second")]
+        label = f"{pair['second']} − {pair['first']}"
+        if all(each.quality.response != "present" for each in both):
+            remarks.append(f"Neither {pair['first']} nor {pair['second']} shows a response.")
+            continue
+        rows.append([label, *(_cell(pair, name, both) for name in names)])
+        levels = [evidence.summary.conditions[each.condition].intensities for each in both]
+        if levels[0] != levels[1]:
+            remarks.append(f"Levels differed between {listed(e.condition for e in both)}.")
+    if rows:
+        remarks.append(
+            "% is of the mean of the two sides. p, corrected for the number of comparisons, says "
+            "whether these trials differ, and not whether that is unusual."
+        )
+    words = [Words(" ".join(dict.fromkeys(remarks)), "small" if rows else "plain")]
+    return [*grid(("", *names), rows), *words] if pairs else []
+
+
+def _cell(pair: dict[str, Any], name: str, both: list[Average]) -> str:
+    if (contrast := pair["contrasts"].get(name)) is None:
+        return "–"
+    p = "" if contrast["p_holm"] is None else f", {chance(contrast['p_holm'])}"
+    if contrast["unit"] != "ms":
+        percent = pair["difference_percent"]
+        share = "" if percent is None else f" ({percent:.0f} %)"
+        return f"{signed(contrast['difference'], 1)} µV{share}{p}"
+    if any(name not in each.peaks or is_doubtful(each.peaks[name], each) for each in both):
+        return "–"
+    return f"{signed(contrast['difference'], 0)} ms{p}"
