@@ -241,7 +241,8 @@ class _Panel:
     def _label(self, axes: Axes, text: str, x: float, y: float, up: float, **how: Any) -> None:
         if text:
             usual: dict[str, Any] = {"ha": "center", "va": "bottom" if up > 0 else "top"}
-            how = usual | {"path_effects": _HALO, "zorder": 6} | how
+            usual.update(path_effects=_HALO, zorder=6)
+            how = usual | how
             axes.annotate(self._text(text, 40), (x, y), (0, up), textcoords="offset points", **how)
 
     def _text(self, text: str, room_mm: float) -> str:

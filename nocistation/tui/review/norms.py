@@ -42,7 +42,8 @@ class NormsTab(Tab):
 
     def draw(self, review: Review) -> None:
         named, wide = self.named, self.screen.size.width >= 110
-        attempt = self._scoring.want((review, named), lambda _: scores_of(review.summary, named))
+        request = review, str(named)
+        attempt = self._scoring.want(request, lambda _: scores_of(review.summary, named))
         text = self.query_one(Reading)
         text.border_title = "Norms"
         text.show((attempt, attempt.over, wide), lambda: _page(attempt, wide))
