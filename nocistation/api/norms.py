@@ -24,7 +24,7 @@ def build_norms(
     by_sex: bool = False,
     log: Sequence[str] = (),
     fewest: int = 10,
-    pool_simulated: bool = False,
+    mix_simulated: bool = False,
     progress: Progress = unwatched,
 ) -> dict[str, Any]:
     """What `norms build --json` prints. A folder stands for the sessions in it."""
@@ -37,5 +37,5 @@ def build_norms(
         raise NocistationError("no session was found; name control sessions, or their folder")
     ages, log = ([each] if isinstance(each, str) else each for each in (ages, log))
     bands = [band for written in ages for band in written.split(",")]
-    built = build(files, Path(out), Grouping(bands, by_sex, log, fewest, pool_simulated), progress)
+    built = build(files, Path(out), Grouping(bands, by_sex, log, fewest, mix_simulated), progress)
     return check_norms(out) | {"people": built.people, "left_out": built.left_out}

@@ -28,8 +28,8 @@ def build(
         list[str] | None, Option(metavar="MEASURE", help="Put this measure on a log scale.")
     ] = None,
     fewest: Annotated[int, Option(metavar="N", help="The people that a row needs.")] = 10,
-    pool_simulated: Annotated[
-        bool, Option("--pool-simulated", help="Pool simulated sessions with real ones.")
+    mix_simulated: Annotated[
+        bool, Option("--mix-simulated", help="Pool simulated sessions with real ones.")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -45,7 +45,7 @@ def build(
             by_sex=by_sex,
             log=log or (),
             fewest=fewest,
-            pool_simulated=pool_simulated,
+            mix_simulated=mix_simulated,
             progress=progress,
         )
     if as_json:

@@ -40,7 +40,7 @@ class Grouping:
     by_sex: bool = False
     log: Sequence[str] = ()  # names of measures
     fewest: int = FEWEST
-    pool_simulated: bool = False
+    mix_simulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,10 +71,10 @@ def build(
     bands, left_out = _bands(grouping.ages), list[str]()
     controls = _placed(list(_controls(sessions, left_out, progress)), bands, grouping, left_out)
     simulated = [control for control in controls if control.header.simulated]
-    if 0 < len(simulated) < len(controls) and not grouping.pool_simulated:
+    if 0 < len(simulated) < len(controls) and not grouping.mix_simulated:
         raise NocistationError(
             f"{len(simulated)} of {len(controls)} sessions are SIMULATED, such as "
-            f"{simulated[0].path}; leave them out, or ask for it with --pool-simulated"
+            f"{simulated[0].path}; leave them out, or ask for it with --mix-simulated"
         )
     people = len({_person(control) for control in controls})
     if len(controls) > people:
