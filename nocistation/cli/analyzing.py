@@ -99,7 +99,7 @@ def _describe(name: str | None, as_json: bool) -> None:
         hint = "'analyze METHOD' lists its options; 'analyze all SESSION' runs a session's own."
     else:
         table = Listing(methods[0].title, ("Option", "Default", "Meaning"), methods[0].described())
-        hint = "Give each as --set KEY=VALUE, with its unit, and commas within a list."
+        hint = "Give each as --set KEY=VALUE, with its unit: commas within a list, ; between pairs."
     console = output.console()
     console.print(findings_text(Findings({}, tables=[table]), console.width))
     console.print(hint, style="dim")

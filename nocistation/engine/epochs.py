@@ -78,6 +78,13 @@ class EpochCutter:
         self.margin = self._filter.margin_samples(recipe.band_hz, montage.rate_hz)
         self.margin += self._eyes.margin if self._eyes else 0
 
+    def for_recipe(self, recipe: Recipe) -> "EpochCutter":
+        """It shares this one's eye correction, which is slow to fit, if it asks for the same."""
+        other = EpochCutter(recipe, self.montage, self.decisions)
+        if recipe.eyes == self.recipe.eyes:
+            other._eyes = self._eyes
+        return other
+
     def window(self, span_ms: Span) -> slice:
         """The samples of a span that lies within the epoch, ends included."""
         start, end = (self.montage.sample(time) - self._first for time in span_ms)

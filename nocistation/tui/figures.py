@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import groupby, zip_longest
+from textwrap import wrap
 
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
@@ -21,7 +22,8 @@ from nocistation.tui.figure_curves import curves_chart
 from nocistation.tui.figure_images import image_chart, map_chart
 from nocistation.tui.figure_scales import Colours, terminal_colours
 
-_MAP_COLUMNS = 33
+_MAP_COLUMNS = 29
+_NARROWEST_TEXT = 16
 
 
 def draw(figure: Figure, width: int, height: int, colours: Colours | None = None) -> Text:
@@ -41,12 +43,16 @@ def draw(figure: Figure, width: int, height: int, colours: Colours | None = None
     return Text("\n", no_wrap=True).join(lines)
 
 
+def maps_abreast(width: int) -> int:
+    return max(width // _MAP_COLUMNS, 1)
+
+
 def gallery(figures: Sequence[Figure], width: int, height: int, colours: Colours) -> Text:
     """One below another, each `height` high at most; maps that follow each other side by side."""
     rows = []
     for are_maps, group in groupby(figures, lambda figure: isinstance(figure, Map)):
         run = list(group)
-        abreast = min(max(width // _MAP_COLUMNS, 1), len(run)) if are_maps else 1
+        abreast = min(maps_abreast(width), len(run)) if are_maps else 1
         for first in range(0, len(run), abreast):
             each = width // abreast
             drawn = [draw(f, each - 2 * are_maps, height, colours) for f in run[first:][:abreast]]
@@ -63,32 +69,48 @@ def _side_by_side(drawn: list[Text], width: int) -> Text:
 
 
 def findings_text(findings: Findings, width: int | None = None) -> Text:
-    """Its facts, tables and cautions. A table that is wider than `width` goes on below itself."""
+    """Its tables, facts and cautions. A table that is wider than `width` goes on below itself."""
     margin = max((cell_len(printable(label)) for label in findings.facts), default=0) + 2
     facts = [
-        Text.assemble((set_cell_size(printable(label), margin), "dim"), printable(text))
+        Text.assemble((set_cell_size("" if number else printable(label), margin), "dim"), line)
         for label, text in findings.facts.items()
+        for number, line in enumerate(_wrapped(printable(text), width and width - margin))
     ]
     cautions = [
         Text.assemble(("Caution: ", "yellow"), printable(text)) for text in findings.cautions
     ]
-    parts = [facts, *(_table(table, width) for table in findings.tables), cautions]
+    parts = [*(_table(table, width) for table in findings.tables), facts, cautions]
     return Text("\n\n").join(Text("\n").join(lines) for lines in parts if lines)
+
+
+def _wrapped(text: str, width: int | None) -> list[str]:
+    return (wrap(text, width) if width and width >= _NARROWEST_TEXT else []) or [text]
 
 
 def _table(table: Listing, width: int | None) -> list[Text]:
     columns = [_column(*cells) for cells in zip_longest(table.columns, *table.rows)]
     lines = [Text(printable(table.title), "bold")] if table.title else []
-    parts = [columns[:1]]
-    for column in columns[1:]:
+    named = _naming(table)
+    parts = [columns[:named]]
+    for column in columns[named:]:
         needed = sum(cell_len(cells[0]) + 2 for cells in (*parts[-1], column)) - 2
-        if width is not None and needed > width and len(parts[-1]) > 1:
-            parts.append(columns[:1])
+        if width is not None and needed > width and len(parts[-1]) > named:
+            parts.append(columns[:named])
         parts[-1].append(column)
     for part in parts:
         rows = ("  ".join(cells).rstrip() for cells in zip(*part, strict=True))
         lines += [Text(row, "" if number else "dim") for number, row in enumerate(rows)]
     return lines
+
+
+def _naming(table: Listing) -> int:
+    """How many of its first columns it takes to tell the rows apart. Every part repeats them."""
+    count = 1
+    while len({tuple(row[:count]) for row in table.rows}) < len(table.rows) and all(
+        len(row) > count and isinstance(row[count], str) for row in table.rows
+    ):
+        count += 1
+    return count
 
 
 def _column(heading: Cell, *cells: Cell) -> list[str]:

@@ -61,3 +61,13 @@ def test_a_person_can_be_a_file_and_a_bad_one_leaves_nothing(tmp_path):
     with pytest.raises(NocistationError, match="did you mean 'n2_ms'"):
         simulate("clinical-lep", tmp_path / "t", person=person)
     assert not (tmp_path / "t").exists()
+
+
+def test_the_recording_goes_on_as_far_as_a_fir_filter_reaches(tmp_path):
+    """At 7 Hz, 825 ms beyond the epoch; a Butterworth filter needs under half of that."""
+    (tmp_path / "p.toml").write_text(
+        f'{SHORT}\n[analysis]\nfilter = "fir"\nband = ["0 Hz", "7 Hz"]'
+    )
+    session = simulate(tmp_path / "p.toml", tmp_path / "s", seed=1)
+    after_s = session.summary()["recording"]["seconds"] - session.trials()[-1]["onset_s"]
+    assert after_s >= 1 + 0.825 + 0.2

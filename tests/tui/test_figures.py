@@ -108,3 +108,11 @@ def test_what_a_user_typed_stays_text():
     text = findings_text(Findings({}, facts={name: name}, tables=[table], cautions=[name])).plain
     assert "\x1b" not in text and text.count("[red]") == 5
     assert "12.3\n" in text and "–\n" in text
+
+
+def test_each_part_of_a_wide_table_names_its_rows_and_a_fact_hangs():
+    table = Listing("", ("Site", "Peak", "Latency", "Size"), [("a", "N2", 1, 2), ("a", "P2", 3, 4)])
+    findings = Findings({}, facts={"Of": "one two three four five six"}, tables=[table])
+    lines = findings_text(findings, 21).plain.splitlines()
+    assert [line.split() for line in lines[3:6:2]] == [["Site", "Peak", "Size"], ["a", "P2", "4"]]
+    assert lines[-2:] == ["Of  one two three", "    four five six"]

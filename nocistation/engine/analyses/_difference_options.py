@@ -46,7 +46,7 @@ class Options(MapOptions):
     minus: Name | None = Field(None, description="the condition that is subtracted")
     waves: tuple[Wave, ...] = Field((), description="for several, in a protocol")
     window: Times | None = Field(None, description="the recipe's, unless given")
-    polarity: Polarity = "positive"
+    polarity: Polarity = Field("positive", description="of the peak: positive or negative")
     channels: tuple[Name, ...] = Field(
         (), description="where a peak may lie; all EEG, unless named"
     )
@@ -56,8 +56,10 @@ class Options(MapOptions):
     )
     clear: Microvolts = Field(3, description="anything smaller is no clear peak")
     eyes_until: Milliseconds = Field(300, description="no peak on Fp1, Fpz or Fp2 before this")
-    shared: tuple[Shared, ...] = ()
-    interpolation: Interpolation = Field("nearest", description="four electrodes, or spline")
+    shared: tuple[Shared, ...] = Field((), description="windows to compare latencies in")
+    interpolation: Interpolation = Field(
+        "nearest", description="nearest (four electrodes), or spline"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -28,8 +28,12 @@ Positions = Annotated[
 
 
 class MapOptions(Table):
-    interpolation: Interpolation = Field("spline", description="or the nearest four electrodes")
-    map_reference: Literal["recipe", "average", "mastoids"] = "recipe"
+    interpolation: Interpolation = Field(
+        "spline", description="spline, or nearest (four electrodes)"
+    )
+    map_reference: Literal["recipe", "average", "mastoids"] = Field(
+        "recipe", description="recipe, average or mastoids"
+    )
     normalise: Flag = Field(False, description="average reference, over global field power")
     without: tuple[Name, ...] = Field((), description="channels to leave out")
     positions: Positions = {}  # noqa: RUF012 (pydantic copies it)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from nocistation.engine.analyses.material import Epochs, Material
-from nocistation.engine.averaging import cutter_for
 from nocistation.engine.measures import Waves
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Recipe
@@ -14,7 +13,7 @@ def average_again(material: Material, kept: Epochs, recipe: Recipe) -> Waves:
     if recipe == kept.recipe:
         return np.asarray(kept.data.mean(axis=0))
     reader = material.reader
-    cutter, segments = cutter_for(reader, recipe.without_rejection()), reader.segments()
+    cutter, segments = material.cutter(recipe.without_rejection()), reader.segments()
     cut = (
         cutter.cut(reader, segments, onset_s, False, trial)
         for trial, onset_s in zip(kept.trials, kept.onsets_s, strict=True)

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
+from inspect import get_annotations
 from typing import Any, get_args, get_origin
 
 from pydantic import TypeAdapter, ValidationError
@@ -32,7 +33,8 @@ def typed(options: type[Table], settings: Iterable[str]) -> dict[str, Any]:
 def defaults(options: type[Table]) -> dict[str, Any]:
     """As a protocol would write them. A default's unit is the one in which it reads back."""
     found = {}
-    for key, field in options.model_fields.items():
+    own = get_annotations(options)  # they matter more than those it inherits
+    for key, field in sorted(options.model_fields.items(), key=lambda item: item[0] not in own):
         value = plain(field.get_default(call_default_factory=True))
         forms = (value, *(_with_unit(value, unit) for unit in _UNITS))
         found[key] = next((f for f in forms if plain(_read(options, key, f)) == [value]), None)
@@ -42,7 +44,8 @@ def defaults(options: type[Table]) -> dict[str, Any]:
 def shown(value: Any) -> str:
     """As `typed` takes it."""
     if isinstance(value, list):
-        return ",".join(map(shown, value))
+        nested = any(isinstance(item, list | dict) for item in value)
+        return ("; " if nested else ",").join(map(shown, value))
     if isinstance(value, dict):
         return "; ".join(f"{key}: {shown(item)}" for key, item in value.items())
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
@@ -52,7 +55,9 @@ def _readings(text: str, is_list: bool) -> list[Any]:
     """The likeliest first, since that is the one that a mistake is told of."""
     if is_list and not text.startswith("["):
         words = [word.strip() for word in text.split(",") if word.strip()]
-        return [words, [_literal(word) for word in words], [words], [text]]
+        groups = [[word.strip() for word in part.split(",")] for part in text.split(";")]
+        flat = [words, [_literal(word) for word in words], [words], [text]]
+        return [groups, *flat] if ";" in text else flat
     return [_literal(text), text]
 
 

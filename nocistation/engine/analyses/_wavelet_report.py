@@ -52,7 +52,7 @@ class Shown:
         # An average's energy has deep troughs by chance, which would take up the whole scale.
         top = float(np.nanmax(np.abs(drawn) if self.unit else drawn))
         top = top if self.unit else max(top, -float(np.nanpercentile(drawn, 5)))
-        signed = self.unit != "χ²"
+        signed, marked = self.unit != "χ²", self.test.significant(self.null, self.alpha)
         return Image(
             f"{self.of}: {self.name}",
             drawn,
@@ -62,7 +62,7 @@ class Shown:
             Axis("Frequency", "Hz", log=True),
             self.unit or "dB",
             diverging=signed,
-            significant=self.test.significant(self.null, self.alpha),
+            significant=marked if self.null in self.test.p else None,
             limits=(-top, top) if signed and top > 0 else None,
             marks=[ONSET],
         )

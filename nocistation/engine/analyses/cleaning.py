@@ -5,12 +5,12 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from nocistation.engine.analyses._evoked import Conditions
 from nocistation.engine.analyses.material import Material
-from nocistation.engine.averaging import cutter_for
 from nocistation.engine.cleaning import artefacts
 from nocistation.engine.cleaning.eye_correction import Correction
 from nocistation.engine.measures import Waves, residual_noise
-from nocistation.model.documents import Name, Table
+from nocistation.model.documents import Table
 from nocistation.model.findings import ONSET, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import Recipe
@@ -21,7 +21,7 @@ _PERCENTILES = {"median": 50, "90 %": 90, "largest": 100}
 
 
 class Options(Table):
-    conditions: tuple[Name, ...] = ()
+    conditions: Conditions = ()
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Step:
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
     names, recipes = material.chosen(options.conditions), dict(_recipes(material.recipe))
-    cutter = cutter_for(material.reader, material.recipe)
+    cutter = material.cutter()
     steps: dict[str, list[Step]] = {name: [] for name in names}
     rejected, figures = {}, []
     for done, name in enumerate(names):

@@ -25,7 +25,9 @@ _TITLES = {"one_pass": "one pass", "zero_phase": "forwards and backwards"}
 
 class Options(Table):
     conditions: Conditions = ()
-    cutoffs: tuple[Hertz, ...] = Field(tuple(range(2, 14)), min_length=1, max_length=50)
+    cutoffs: tuple[Hertz, ...] = Field(
+        tuple(range(2, 14)), min_length=1, max_length=50, description="those to try"
+    )
 
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -94,7 +94,7 @@ class Material:
     ) -> None:
         self.reader = reader
         self.header = reader.header
-        cutter = cutter_for(reader, options.applied_to(reader.header.recipe))
+        cutter = self._cutter = cutter_for(reader, options.applied_to(reader.header.recipe))
         self.recipe = cutter.recipe
         self.montage = cutter.montage
         self.trials = reader.trials()
@@ -134,9 +134,13 @@ class Material:
         """The recipe with these changes; a baseline or window shrinks to fit a new epoch."""
         return options.applied_to(self.recipe)
 
+    def cutter(self, recipe: Recipe | None = None) -> EpochCutter:
+        """Raises if the montage cannot give what the recipe asks for."""
+        return self._cutter if recipe is None else self._cutter.for_recipe(recipe)
+
     def average(self, condition: str, recipe: Recipe | None = None) -> Average:
         name = self.condition(condition)
-        running = RunningAverage(name, self._cutter(recipe))
+        running = RunningAverage(name, self.cutter(recipe))
         return running.update(self.reader, self._groups[name], self._segments, self._growing)
 
     def epochs(
@@ -146,7 +150,7 @@ class Material:
         name = self.condition(condition)
         key = (name, recipe or self.recipe)
         if key not in self._latest:
-            cutter, trials = self._cutter(recipe), self._groups[name]
+            cutter, trials = self.cutter(recipe), self._groups[name]
             running = RunningAverage(name, cutter)
             kept, waves, rejected = [], [], {}
             cut = running.each_epoch(self.reader, trials, self._segments, self._growing)
@@ -177,7 +181,7 @@ class Material:
 
         `count` of them, by default one for each trial; fewer, or none, if the gaps are too short.
         """
-        name, cutter = self.condition(condition), self._cutter(recipe)
+        name, cutter = self.condition(condition), self.cutter(recipe)
         near = np.array([t.onset_s for t in self._groups[name] if t.onset_s is not None] or [0])
         first_s, last_s = cutter.times_ms[[0, -1]] / 1000
         length_s = last_s - first_s + 1 / self.montage.rate_hz
@@ -199,7 +203,7 @@ class Material:
         name: str = "the control",
     ) -> Epochs:
         """The first `most` clean epochs at these moments, in the order of time."""
-        cutter = self._cutter(recipe)
+        cutter = self.cutter(recipe)
         found: dict[float, Waves] = {}
         for onset in onsets_s:
             if most is not None and len(found) >= most:
@@ -213,6 +217,12 @@ class Material:
         """From and to, in seconds, of each unbroken part of the recording."""
         rate = self.montage.rate_hz
         return [(segment.start / rate, segment.stop / rate) for segment in self._segments]
+
+    @cached_property
+    def came_in_epochs(self) -> bool:
+        """Imported already cut and laid end to end, so that the time between trials is unknown."""
+        joined = all(one.stop == other.start for one, other in pairwise(self._segments))
+        return joined and len(self._segments) >= max(len(self.trials), 2)
 
     def quiet_spans(self) -> list[Span]:
         """Those parts of `spans` that lie clear of every stimulus and of the response to it."""
@@ -253,7 +263,7 @@ class Material:
     def notes(self, recipe: Recipe | None = None) -> list[str]:
         """What a reader of any result must know, and the recipe does not say."""
         growing = ["the session is still being recorded"] if self._growing else []
-        return [*growing, *self._cutter(recipe).notes(self.reader)]
+        return [*growing, *self.cutter(recipe).notes(self.reader)]
 
     def _pieces(self, start: int, stop: int, recipe: Recipe) -> Iterator[tuple[int, Waves | None]]:
         """Each is cut as an epoch, and so with the filter's margins: they join without a seam."""
@@ -265,11 +275,8 @@ class Material:
             whole = replace(
                 recipe.without_rejection(), epoch_ms=span, window_ms=span, baseline_ms=None
             )
-            epoch = self._cutter(whole).cut(self.reader, self._segments, first / rate, False)
+            epoch = self.cutter(whole).cut(self.reader, self._segments, first / rate, False)
             yield first, epoch.data if epoch else None
-
-    def _cutter(self, recipe: Recipe | None) -> EpochCutter:
-        return cutter_for(self.reader, recipe or self.recipe)
 
 
 def _stacked(

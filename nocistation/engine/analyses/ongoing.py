@@ -32,11 +32,13 @@ class Options(Table):
         (), description="from and to, after the first sample"
     )
     piece: Annotated[Seconds, Field(le=20, description="the length of each spectrum's signal")] = 1
-    filter: Cutoffs | None = Field(None, description="0.3 to 70 Hz; 0 is open")
+    filter: Cutoffs | None = Field(None, description="0.3 to 70 Hz unless given; 0 Hz is open")
     references: tuple[Name, ...] = Field((), description="the recipe's, recorded, and Shaw's three")
     partner: Name | None = Field(None, description="for coherence; else the mean of all others")
     bands: dict[Name, Band] = Field(BANDS_HZ, description="delta to gamma, and spindle")
-    maps: tuple[Name, ...] | None = Field(None, description="measures; variance and correlation")
+    maps: tuple[Name, ...] | None = Field(
+        None, description="variance and correlation, or others: kurtosis, theta power…"
+    )
     positions: Positions = {}  # noqa: RUF012 (pydantic copies it)
 
 
@@ -61,7 +63,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         found += [measured] if measured else []
         cautions += lost
     if not found:
-        raise NocistationError("there is no ongoing EEG to measure. " + " ".join(cautions))
+        raise NocistationError("\n".join(["there is no ongoing EEG to measure:", *cautions]))
     if not options.segments and chosen[0].label == BETWEEN:
         cautions.append(
             "Nothing is marked and there is no rest, so this is all EEG between stimuli."
@@ -81,8 +83,15 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         tables=[table for each in found for table in each.tables()],
         cautions=cautions + doubts,
         figures=[*(figure for each in found for figure in each.figures()), *maps],
-        recipe=replace(recipes[0], baseline_ms=None),
+        recipe=_as_applied(recipes[0], options),
     )
+
+
+def _as_applied(recipe: Recipe, options: Options) -> Recipe:
+    """A piece is no trial: of the rules, only the EEG's swing holds for it."""
+    piece = (0, 1000 * options.piece)
+    plain = replace(recipe.without_rejection(), epoch_ms=piece, window_ms=piece, baseline_ms=None)
+    return replace(plain, reject_uv=recipe.reject_uv, reject_eog_uv=0, most_trials=())
 
 
 def _recipes(material: Material, options: Options) -> tuple[list[Recipe], list[str]]:
@@ -91,14 +100,14 @@ def _recipes(material: Material, options: Options) -> tuple[list[Recipe], list[s
     if material.recipe.band_hz != material.reader.decisions.recipe.band_hz:  # for this run alone
         band = material.recipe.band_hz
     base = material.changed(RecipeOptions(band=band))
-    material.epochs_at([], base)  # fits it to the montage, or raises
+    material.cutter(base)
     wanted = options.references or dict.fromkeys((base.reference, "recorded", *REFERENCE_FREE))
     recipes: dict[str, Recipe] = {}
     cautions = []
     for name in wanted:
         recipe = replace(base, reference=name)
         try:
-            material.epochs_at([], recipe)
+            material.cutter(recipe)
         except NocistationError as error:
             if options.references:
                 raise
@@ -146,7 +155,7 @@ def _measure(
     }
     lost = [f"{state.label}: {n} of {whole} pieces {why}." for why, n in causes.items() if n > 0]
     if example is None:
-        return None, lost or [f"{state.label} holds no whole piece of {options.piece:g} s."]
+        return None, lost or [f"'{state.label}' holds no whole piece of {options.piece:g} s."]
     results = {recipe.reference: each.result() for recipe, each in zip(recipes, sums, strict=True)}
     other = names.index(partner) if partner else None
     return Measured(state.label, results, names, own, other, bands, example, rate), lost

@@ -1,7 +1,7 @@
 """The size of the response from block to block: habituation, repeats, or a drug wearing off."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -81,6 +81,16 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     blocks = {n: _blocks(c, _parts(c.trials, block_of, options)) for n, c in courses.items()}
     trends = {name: _trend(course, material.montage.rate_hz) for name, course in courses.items()}
     adjusted = dict(zip(trends, holm([trend.p for trend in trends.values()]), strict=True))
+    along, clock = (
+        {n: [b.minute for b in parts] for n, parts in blocks.items()},
+        Axis("Time", "min"),
+    )
+    if material.came_in_epochs:
+        cautions.append("the recording came cut into epochs: their order is known, but no times")
+        trends = {name: replace(trend, slope=np.nan) for name, trend in trends.items()}
+        blocks = {n: [replace(b, minute=np.nan) for b in parts] for n, parts in blocks.items()}
+        along = {n: [*range(1, len(parts) + 1)] for n, parts in blocks.items()}
+        clock = Axis("Block")
     tables = [
         Listing(
             f"{name}: {courses[name].gauge.name}", _COLUMNS, [astuple(block) for block in parts]
@@ -102,7 +112,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         < 0.05
     ]
     curves = [
-        Curve(name, [b.minute for b in parts], [b.size_uv for b in parts], "both")
+        Curve(name, along[name], [b.size_uv for b in parts], "both")
         for name, parts in blocks.items()
     ]
     return Findings(
@@ -118,7 +128,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         },
         tables=tables,
         cautions=cautions,
-        figures=[Curves("Size by block", curves, Axis("Time", "min"), size_axis(curves))],
+        figures=[Curves("Size by block", curves, clock, size_axis(curves))],
     )
 
 

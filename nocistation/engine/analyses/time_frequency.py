@@ -40,7 +40,9 @@ class Options(Table):
     tested: Times = Field((0, 2000), description="where changes are looked for")
     beta: Annotated[float, Field(ge=2, le=40, description="higher: longer wavelets")] = 3
     null: Null = Field("calibrated", description="calibrated, estimated or paper")
-    alpha: Annotated[float, Field(ge=0.01, le=0.2)] = 0.05
+    alpha: Annotated[float, Field(ge=0.01, le=0.2, description="the rate of false positives")] = (
+        0.05
+    )
     draws: Annotated[int, Field(ge=0, le=1000, description="to count false positives in")] = 20
 
 

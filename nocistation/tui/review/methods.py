@@ -23,9 +23,8 @@ from nocistation.tui.review.work import Attempt
 from nocistation.tui.tables import plain
 from nocistation.tui.widgets import Pane
 
-_VIEWS = ("both", "figure", "text")
+_VIEWS = ("both", "text", "figure")
 _SETTLE_S = 0.15
-_MAP_COLUMNS = 33
 
 
 class MethodsTab(Tab):
@@ -63,7 +62,7 @@ class MethodsTab(Tab):
         several = self._found is not None and len(self._found.figures) > 1
         looking = (
             Action("left right", "← →", "figure" * several, "Another figure", self._next_figure),
-            Action("v", "v", "view", "The figure alone, the text alone, or both", self._next_view),
+            Action("v", "v", "view", "The text alone, the figure alone, or both", self._next_view),
             Action("pageup pagedown", "PgUp PgDn", "", "Scroll the text", self._text.by_pages),
         )
         if self._setting:
@@ -178,12 +177,13 @@ class MethodsTab(Tab):
             )
         title = " · ".join(filter(None, ("" if self._plot.display else found.title, cautions)))
         self._text.border_title = plain(title) if title else None
+        self._text.more = "PgDn: more" + " · v: larger" * self._plot.display
         width = max(self._text.content_size.width - 1, 20)
         self._text.show((found, width), lambda: _written(found, width))
 
     def _pages(self, found: Findings) -> list[list[Figure]]:
         """One figure to a page, but as many maps as fit side by side."""
-        abreast = max(self._plot.content_size.width // _MAP_COLUMNS, 1)
+        abreast = figures.maps_abreast(self._plot.content_size.width)
         pages: list[list[Figure]] = []
         for figure in found.figures:
             last = pages[-1] if pages else []

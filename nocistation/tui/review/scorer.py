@@ -117,7 +117,11 @@ class Scorer(Vertical):
             ]
             return wave_chart(times, waves(channel), labels, window, width, height, least_uv)
 
-        where = channel + (f" − {reference}" if reference else "") + " (bad)" * (channel in bad)
+        where = (
+            channel_label(channel)
+            + (f" − {reference}" if reference else "")
+            + " (bad)" * (channel in bad)
+        )
         others = [each.channels_uv for each in beside]
         basis = (sheet, [*map(id, others)], window, grid, self.picked, letter, bad, least_uv)
         self._others = others  # so that their ids stay theirs
@@ -205,6 +209,11 @@ class Scorer(Vertical):
 
 
 _CONFIRM = "Confirm the picked peak, or move it to the cursor and the channel shown"
+
+
+def channel_label(name: str) -> str:
+    """A bare number would be read as a value."""
+    return f"channel {name}" if name.isdigit() else name
 
 
 def _main(sheet: Sheet) -> list[str]:

@@ -16,6 +16,7 @@ from nocistation.model.quantities import parse_number
 from nocistation.model.recipe import Span
 from nocistation.model.signal import Montage
 from nocistation.tui.review.cursor import Cursor
+from nocistation.tui.review.scorer import channel_label
 from nocistation.tui.review.tab import Action, Tab, say_instead, say_why_not
 from nocistation.tui.tables import plain
 from nocistation.tui.traces import Lane, Window, stacked_chart
@@ -110,7 +111,7 @@ class SignalTab(Tab):
             for piece in pieces
             if piece.times[0] - 1e-6 <= at <= piece.times[-1] + 1e-6
         )
-        parts = [plain(f"←┃→ {at:.3f} s  {channel.name}{next(values, '')}", "bold")]
+        parts = [plain(f"←┃→ {at:.3f} s  {channel_label(channel.name)}{next(values, '')}", "bold")]
         if (why := review.decisions.bad_channels.get(channel.name)) is not None:
             parts.append(plain(f"bad: {why}" if why else "bad", "red"))
         if anchor is not None:

@@ -75,6 +75,7 @@ class Reading(VerticalScroll, can_focus=False):
     """Text that may be longer than its box."""
 
     _basis: object = None
+    more = "PgDn: more"
 
     def __init__(self, id: str | None = None) -> None:
         self._text = Static()
@@ -85,7 +86,7 @@ class Reading(VerticalScroll, can_focus=False):
             self._basis = basis
             self._text.update(written())
         more = self.scroll_y < self.max_scroll_y
-        if (subtitle := "PgDn: more" if more else "") != (self.border_subtitle or ""):
+        if (subtitle := self.more if more else "") != (self.border_subtitle or ""):
             self.border_subtitle = subtitle
 
     def by_lines(self, by: int) -> None:

@@ -203,3 +203,11 @@ def test_a_peak_moved_in_review_holds_in_every_method(hands, tmp_path):
     single = analyse(path, "single-trials", reach="0 ms", **left).measures["Left hand"]
     assert single["N2–P2_amplitude_uv_mean"] == pytest.approx(size)
     assert "by rule" in " ".join(analyse(path, "time-course", across=True).cautions)
+
+
+def test_a_recording_that_came_in_epochs_has_an_order_and_no_minutes(data, tmp_path, hands):
+    path = import_recording(data / "laser" / "epoched_LEPs_S02.lw6", tmp_path / "s").path
+    (course,) = analyse(path, "time-course").values.values()
+    assert (course["trend"]["slope"], course["blocks"][0]["minute"]) == (None, None)
+    assert 0 < course["trend"]["p"] <= 1
+    assert analyse(hands, "time-course").values["Left hand"]["blocks"][0]["minute"] > 0

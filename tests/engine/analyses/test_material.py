@@ -108,3 +108,11 @@ def test_every_default_can_be_typed_as_it_is_shown(name):
     method = analyses.load(name)
     typed = method.typed(f"{key}={shown}" for key, shown, _ in method.described() if shown)
     assert method.parse(typed) == method.parse({})
+    assert [key for key, _, meaning in method.described() if not meaning] == []
+
+
+def test_pairs_are_typed_with_semicolons_between():
+    method, pairs = analyses.load("sides"), [["left hand", "right hand"], ["a", "b"]]
+    ((key, shown, _),) = method.described({"pairs": pairs})
+    assert shown == "left hand,right hand; a,b"
+    assert method.typed([f"{key}={shown}"]) == {"pairs": pairs}
