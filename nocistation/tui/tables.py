@@ -118,17 +118,14 @@ def _conditions(summary: Summary) -> Table:
             f"{condition.accepted}/{condition.trials}",
             levels(condition),
             figure(condition.mean_rating, 1),
-            *(
-                _latency(condition.average.peaks.get(p) if condition.average else None)
-                for p in peaks
-            ),
+            *([_latencies(condition, peaks)] if peaks else []),
             *([amplitude(condition.average)] if measure and condition.average else []),
             *([response(condition.average.quality)] if condition.average else []),
         )
         for name, condition in summary.conditions.items()
     ]
-    judged = filter(None, [measure, "Response" if averages else ""])
-    return table(("Condition", "Kept", "Level", "Rating", *peaks, *judged), rows)
+    judged = filter(None, ["/".join(peaks) + " ms" * bool(peaks), measure, "Response" * bool(averages)])
+    return table(("Condition", "Kept", "Level", "Rating", *judged), rows)
 
 
 def levels(condition: Condition) -> str:
@@ -136,8 +133,12 @@ def levels(condition: Condition) -> str:
     return "–".join(f"{level:g}" for level in ends) + f" {condition.unit}" if ends else "–"
 
 
-def _latency(peak: Peak | None) -> str:
-    return "–" if peak is None else f"{peak.latency_ms:.0f} ms{'?' if peak.at_edge else ''}"
+def _latencies(condition: Condition, names: list[str]) -> str:
+    """The peaks of an absent response are noise, and their times would mislead."""
+    if condition.average is None or condition.response == "absent":
+        return "–"
+    peaks = (condition.average.peaks.get(name) for name in names)
+    return "/".join(f"{p.latency_ms:.0f}{'?' * p.at_edge}" if p else "–" for p in peaks)
 
 
 def amplitude(average: Average) -> str:
