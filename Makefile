@@ -21,6 +21,7 @@ bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.thresholds
 	$(BIN)/python -m benchmarks.cleaning
+	$(BIN)/python -m benchmarks.verdict
 	$(BIN)/python -m benchmarks.kills
 	$(BIN)/python -m benchmarks.by_keys
 	$(BIN)/python -m benchmarks.maps

@@ -26,9 +26,25 @@ from nocistation.rig import preflight
 
 CAP, RATE_HZ, ALPHA = 30, 256, VerdictRule.alpha
 LASER = {"epoched_LEPs_S02": 10, "ep-select epoched_LEPs_S01": 14}  # the baseline's trial
+FLICKER = [
+    ("data_2017-09-14-21.20.04.csv", "Right AUX", (500, 2500), {"1": 30, "2": 20}),
+    (
+        "record-[2012.07.11-15.33.08].gdf",
+        "Oz",
+        (2000, 4000),
+        {"33024": 0, "33025": 13, "33027": 17, "33026": 21},
+    ),
+]
 WINDOW_MS = np.arange(round(0.15 * RATE_HZ), round(0.55 * RATE_HZ) + 1) * 1000 / RATE_HZ
 N2, P2 = slice(0, 53), slice(26, len(WINDOW_MS))
 CLINICAL = preflight.load("clinical-lep", VIRTUAL)[0].recipe
+# The least and most trials of each run, and the error in µV that ends it in place of a verdict.
+RULES: dict[str, tuple[list[tuple[int, int]], float | None]] = {
+    **{f"verdict, least {least}": ([(least, CAP)], None) for least in (8, 12, 16, 20)},
+    **{f"two runs, least {least}": ([(least, CAP // 2)] * 2, None) for least in (8, 10)},
+    "error 3 µV, least 10": ([(10, CAP)], 3),
+    **{f"fixed {count}": ([(count, count)], None) for count in (16, CAP)},
+}
 
 
 class Background:
@@ -78,13 +94,13 @@ def transient(trials: Waves) -> Sought:
 
 
 def course(
-    trials: Waves, size_uv: float, kind: Callable[[Waves], Sought] = transient
+    trials: Waves, size_uv: float, kind: Callable[[Waves], Sought] = transient, alpha: float = ALPHA
 ) -> Iterator[tuple[int, Verdict]]:
     """The verdict after each trial. "Present" stands for good, so it is not asked again."""
     verdict = Verdict()
     for count in range(FIRST_LOOK, len(trials) + 1):
         if verdict.response != "present":
-            verdict = judge(kind(trials[:count]), size_uv, ALPHA)
+            verdict = judge(kind(trials[:count]), size_uv, alpha)
         yield count, verdict
 
 
@@ -155,43 +171,65 @@ def laser(data: Path, draws: int, seeds: int) -> int:
     return missed
 
 
+def flicker(data: Path, draws: int, seeds: int) -> int:
+    """Each condition is searched at every rate. Only a wrong verdict is a miss."""
+    missed = 0
+    for name, channel, window, rates in FLICKER:
+        with TemporaryDirectory() as folder:
+            session = import_recording(data / "steady-state" / name, Path(folder) / "s")
+            for condition, own in rates.items():
+                for rate in filter(None, rates.values()):
+                    found = session.average(
+                        condition,
+                        channel=channel,
+                        epoch=(-100, window[1]),
+                        window=window,
+                        train_rate=rate,
+                    )
+                    response, p = found["quality"]["response"], found["quality"]["p"]
+                    print(f"{found['accepted']} of {own} Hz, at {rate} Hz: {response}, p = {p}")
+                    missed += response == ("absent" if rate == own else "present")
+    return missed
+
+
 def inflation(data: Path, draws: int, seeds: int) -> int:
     """Each rule's mean N2–P2 over that of the same draws at the cap, and the trials it took."""
-    eeg, stated = Background(data), CLINICAL.verdict.size_uv
-    rules = {f"verdict, least {least}": (least, None) for least in (8, 12, 16, 20)}
-    rules["error 3 µV, least 10"] = (10, 3)
-    forecasts = []
+    eeg, held_to, forecasts = Background(data), CLINICAL.verdict, []
     for size_uv in (6, 10, 15, 30):
-        found: dict[str, list[tuple[int, float, bool]]] = {name: [] for name in (*rules, "fixed")}
+        found: dict[str, list[tuple[int, float, bool, bool]]] = {name: [] for name in RULES}
         for _ in range(max(draws // 4, 1)):
             trials = eeg.trials(CAP, temporal=True) + eeg.responses(size_uv)
-            said = dict(course(trials, stated))
-            for name, rule in (*rules.items(), ("fixed", (CAP, None))):
+            said = dict(course(trials, held_to.size_uv, alpha=held_to.alpha))
+            for name, rule in RULES.items():
                 count = _end(trials, said, *rule)
-                wave, present = trials[:count].mean(axis=0), said[count].response == "present"
-                found[name].append((count, wave[P2].max() - wave[N2].min(), present))
+                wave, response = trials[:count].mean(axis=0), said[count].response
+                size = wave[P2].max() - wave[N2].min()
+                found[name].append((count, size, response == "present", response == "absent"))
             if more := said[FIRST_LOOK].more_trials:
                 forecasts.append((stopped(iter(said.items()))[0] - FIRST_LOOK) / more)
-        fixed = np.mean(found["fixed"], axis=0)[1]
+        fixed = np.mean(found[f"fixed {CAP}"], axis=0)[1]
         for name, rows in found.items():
-            count, size, present = np.mean(rows, axis=0)
-            shown = np.mean([size for _, size, present in rows if present] or [np.nan])
+            count, size, present, absent = np.mean(rows, axis=0)
             print(
                 f"{size_uv} µV, {name}: {count:.1f} trials ({1 - count / CAP:.0%} saved), present "
-                f"{present:.0%}, N2–P2 {size:.1f} µV ({size / fixed - 1:+.1%} on {CAP} trials; "
-                f"{shown:.1f} µV where present)"
+                f"{present:.0%}, absent {absent:.0%}, N2–P2 {size:.1f} µV ({size / fixed - 1:+.1%})"
             )
     print(f"trials taken over trials forecast, quartiles: {np.percentile(forecasts, (25, 50, 75))}")
     return 0
 
 
-def _end(trials: Waves, said: dict[int, Verdict], least: int, error_uv: float | None) -> int:
+def _end(
+    trials: Waves, said: dict[int, Verdict], runs: list[tuple[int, int]], error_uv: float | None
+) -> int:
     def is_enough(count: int) -> bool:
         if error_uv is None:
             return said[count].response != "inconclusive"
         return (measures.peak_to_peak_error(trials[:count], N2, P2) or np.inf) <= error_uv
 
-    return next(filter(is_enough, range(least, CAP)), CAP)
+    given = 0
+    for least, most in runs:
+        given = next(filter(is_enough, range(given + least, given + most)), given + most)
+    return given
 
 
 def neuropathy(data: Path, draws: int, seeds: int) -> int:
@@ -216,7 +254,7 @@ def neuropathy(data: Path, draws: int, seeds: int) -> int:
     return int(right < 0.9 * seeds)
 
 
-PARTS = {part.__name__: part for part in (laser, errors, steady, inflation, neuropathy)}
+PARTS = {part.__name__: part for part in (laser, flicker, errors, steady, inflation, neuropathy)}
 
 
 def main(draws: str = "1000", seeds: str = "40", *parts: str) -> int:

@@ -36,6 +36,8 @@ class RecipeArguments(TypedDict, total=False):
     reject_chewing: float | None
     reject_tags: str | tuple[str, ...] | None
     reject_wrong: bool | None
+    size: float | None
+    train_rate: float | None
 
 
 def recipe_options(arguments: RecipeArguments) -> RecipeOptions:

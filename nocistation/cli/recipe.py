@@ -37,6 +37,8 @@ OPTIONS = {
     ],
     "channel": _option(str | None, "NAME", "For peaks and quality."),
     "window": _option(_Span, "FROM TO", "In ms: where a response is looked for."),
+    "size": _option(float | None, "UV", "The response, peak to peak, that 'absent' rules out."),
+    "train_rate": _option(float | None, "HZ", "Judge a steady-state response at this rate."),
 }
 
 

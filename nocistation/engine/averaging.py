@@ -52,7 +52,9 @@ class RunningAverage:
         progress: Progress = unwatched,
     ) -> Average:
         now = {trial.trial: _basis(trial) for trial in trials}
-        if any(now.get(number) != basis for number, basis in self._settled.items()):
+        latest = max(self._settled, default=0) if self._cutter.recipe.most_trials else 0
+        overtaken = any(number < latest for number in now.keys() - self._settled.keys())
+        if overtaken or any(now.get(number) != basis for number, basis in self._settled.items()):
             self._start_again()
         unsettled: dict[int, Epoch | None] = {}
         for done, trial in enumerate(trials):

@@ -159,6 +159,8 @@ class RecipeOptions:
     reject_chewing: float | None = None
     reject_tags: str | tuple[str, ...] | None = None  # as text, with commas between
     reject_wrong: bool | None = None
+    size: float | None = None
+    train_rate: float | None = None
 
     def applied_to(self, recipe: Recipe) -> Recipe:
         """A baseline or window that was not given shrinks to fit the epoch.
@@ -188,6 +190,7 @@ class RecipeOptions:
             reject_chewing_uv=_given(self.reject_chewing, recipe.reject_chewing_uv),
             reject_tags=tuple(tag.strip() for tag in tags if tag.strip()),
             reject_wrong=_given(self.reject_wrong, recipe.reject_wrong),
+            verdict=recipe.verdict.stating(self.size, self.train_rate),
         )
 
 

@@ -1,7 +1,7 @@
 """What a verdict on a response is held to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from nocistation.model.errors import NocistationError
@@ -40,6 +40,11 @@ class VerdictRule:
                 if value is not None and not 0 < value < 1e6:
                     limit = "above zero" if value <= 0 or math.isnan(value) else "under a million"
                     raise NocistationError(f"{name}: {value:g} {unit} must be {limit}")
+
+    def stating(self, size_uv: float | None, rate_hz: float | None) -> "VerdictRule":
+        """With that size and that rate for every condition. None leaves one as it is."""
+        rule = self if size_uv is None else replace(self, size_uv=size_uv, steady_size_uv=size_uv)
+        return rule if rate_hz is None else replace(rule, rate_hz=rate_hz, rates_hz=())
 
     def rate_of(self, condition: str) -> float | None:
         return dict(self.rates_hz).get(condition, self.rate_hz)

@@ -124,7 +124,9 @@ def _conditions(summary: Summary) -> Table:
         )
         for name, condition in summary.conditions.items()
     ]
-    judged = filter(None, ["/".join(peaks) + " ms" * bool(peaks), measure, "Response" * bool(averages)])
+    judged = filter(
+        None, ["/".join(peaks) + " ms" * bool(peaks), measure, "Response" * bool(averages)]
+    )
     return table(("Condition", "Kept", "Level", "Rating", *judged), rows)
 
 

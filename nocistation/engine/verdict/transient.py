@@ -14,7 +14,6 @@ _MOST_POINTS = 128
 class Transient:
     """(trials, time) in the window. `peaks`: the sign and samples of two that are expected."""
 
-    # Measured on noise with a response added: about where half of all draws are "present".
     needed = 1.7
 
     def __init__(self, trials: Waves, peaks: tuple[tuple[int, slice], ...] = ()) -> None:
