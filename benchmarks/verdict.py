@@ -194,7 +194,7 @@ def flicker(data: Path, draws: int, seeds: int) -> int:
 
 def inflation(data: Path, draws: int, seeds: int) -> int:
     """Each rule's mean N2–P2 over that of the same draws at the cap, and the trials it took."""
-    eeg, held_to, forecasts = Background(data), CLINICAL.verdict, []
+    eeg, held_to = Background(data), CLINICAL.verdict
     for size_uv in (6, 10, 15, 30):
         found: dict[str, list[tuple[int, float, bool, bool]]] = {name: [] for name in RULES}
         for _ in range(max(draws // 4, 1)):
@@ -205,8 +205,6 @@ def inflation(data: Path, draws: int, seeds: int) -> int:
                 wave, response = trials[:count].mean(axis=0), said[count].response
                 size = wave[P2].max() - wave[N2].min()
                 found[name].append((count, size, response == "present", response == "absent"))
-            if more := said[FIRST_LOOK].more_trials:
-                forecasts.append((stopped(iter(said.items()))[0] - FIRST_LOOK) / more)
         fixed = np.mean(found[f"fixed {CAP}"], axis=0)[1]
         for name, rows in found.items():
             count, size, present, absent = np.mean(rows, axis=0)
@@ -214,7 +212,6 @@ def inflation(data: Path, draws: int, seeds: int) -> int:
                 f"{size_uv} µV, {name}: {count:.1f} trials ({1 - count / CAP:.0%} saved), present "
                 f"{present:.0%}, absent {absent:.0%}, N2–P2 {size:.1f} µV ({size / fixed - 1:+.1%})"
             )
-    print(f"trials taken over trials forecast, quartiles: {np.percentile(forecasts, (25, 50, 75))}")
     return 0
 
 
@@ -230,6 +227,18 @@ def _end(
     for least, most in runs:
         given = next(filter(is_enough, range(given + least, given + most)), given + most)
     return given
+
+
+def forecast(data: Path, draws: int, seeds: int) -> int:
+    """The trials that a verdict took, less those forecast at the first look; both up to the cap."""
+    eeg, late = Background(data), []
+    for _ in range(max(draws // 4, 1)):
+        trials = eeg.trials(CAP, temporal=True) + eeg.responses(eeg.random.choice([0, 6, 10, 15]))
+        looks = course(trials, VerdictRule.size_uv)
+        if (more := next(looks)[1].more_trials) != 0:
+            late.append(stopped(looks)[0] - min(FIRST_LOOK + (more or CAP), CAP))
+    print(f"taken less forecast, quartiles of {len(late)}: {np.percentile(late, (25, 50, 75))}")
+    return 0
 
 
 def neuropathy(data: Path, draws: int, seeds: int) -> int:
@@ -254,7 +263,10 @@ def neuropathy(data: Path, draws: int, seeds: int) -> int:
     return int(right < 0.9 * seeds)
 
 
-PARTS = {part.__name__: part for part in (laser, flicker, errors, steady, inflation, neuropathy)}
+PARTS = {
+    part.__name__: part
+    for part in (laser, flicker, errors, steady, inflation, forecast, neuropathy)
+}
 
 
 def main(draws: str = "1000", seeds: str = "40", *parts: str) -> int:

@@ -95,7 +95,8 @@ def habituation(trials: Waves) -> tuple[float, float] | None:
     """What the response loses from first trial to last, over its mean size; and that figure's SE.
 
     A trial's size is its projection on the average of the others, so that its own noise does not
-    count as response. The loss is that of a straight line through the sizes.
+    count as response. The loss is that of a straight line through the sizes. None if the SE is
+    as large as the response.
     """
     count = len(trials)
     if count < _FEWEST_FOR_A_TREND:
@@ -107,4 +108,5 @@ def habituation(trials: Waves) -> tuple[float, float] | None:
     sizes, order = sizes / sizes.mean() - 1, np.linspace(-0.5, 0.5, count)
     slope = order @ sizes / (order @ order)
     scatter = np.sum((sizes - slope * order) ** 2) / (count - 2)
-    return float(-slope), float(np.sqrt(scatter / (order @ order)))
+    error = float(np.sqrt(scatter / (order @ order)))
+    return (float(-slope), error) if error < 1 else None

@@ -285,7 +285,7 @@ class Block(Stimulating):
         only = self.stimuli[0].intensity
         what = only.describe(self.unit) if isinstance(only, Relative) else parts[0].strongest.level
         what = f"of {len(parts)} kinds" if len(parts) > 1 else f"at {what}"
-        count = f"{'up to ' * bool(self.until)}{sum(self._counts())}"
+        count = f"{'≤' * bool(self.until)}{sum(self._counts())}"
         return Outline(seconds, f"{count} {what}", tuple(parts))
 
 

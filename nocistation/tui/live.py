@@ -41,7 +41,8 @@ class Live(Page):
     HELP_TEXT = (
         "Each step is armed by hand, and nothing fires while a question is open, you are typing "
         "in the prompt, or help or review covers it. "
-        " TAB cancels what you began there. A ? marks a peak on its window's edge."
+        "TAB cancels what you began there. A ? marks a peak on its window's edge. "
+        "ABSENT rules out a response of the size shown, and no smaller one."
     )
 
     def __init__(self, attachment: Attachment) -> None:

@@ -35,7 +35,9 @@ def test_summary_json(cli, simulated):
     )
     assert summary["recording"]["rate_hz"] == 500
     assert summary["thresholds"]["left hand pain"]["unit"] == "J"
-    assert [c["trials"] for c in summary["conditions"].values()] == [30] * 4
+    assert [(c["trials"], c["response"]) for c in summary["conditions"].values()] == [
+        (trials, "present") for trials in (17, 16, 20, 17)
+    ]
 
 
 def test_average_json_agrees_with_summary_and_takes_any_letter_case(cli, simulated):
@@ -49,14 +51,14 @@ def test_average_json_agrees_with_summary_and_takes_any_letter_case(cli, simulat
     average = strict_json(
         cli("average", simulated, "--condition", "left hand", *other, "--json")[1]
     )
-    assert (average["peaks"]["N2"]["channel"], average["accepted"]) == ("Pz", 30)
+    assert (average["peaks"]["N2"]["channel"], average["accepted"]) == ("Pz", 17)
 
 
 def test_an_average_with_nothing_kept_is_still_json(cli, simulated):
     arguments = ["average", simulated, "--condition", "left hand", "--reject", "1"]
     average = strict_json(cli(*arguments, "--json")[1])
     assert (average["accepted"], average["peaks"], average["quality"]["snr"]) == (0, {}, None)
-    assert "0 of 30 kept" in cli(*arguments)[1]
+    assert "0 of 17 kept" in cli(*arguments)[1]
 
 
 def test_trials_csv_is_the_view(cli, simulated):

@@ -22,6 +22,7 @@ from nocistation.model.decisions import ChannelMarked, PeakMarked, RecipeChanged
 from nocistation.model.recipe import Recipe, RecipeOptions
 from nocistation.model.signal import Channel, Montage
 from nocistation.protocols.analysis import Analysis
+from nocistation.protocols.verdict import VerdictTable
 from tests.engine.drafted import drafted
 
 BANDS = [(0.5, 15), (0, 7), (1, 0), (6, 8)]
@@ -326,4 +327,5 @@ def test_a_step_that_the_recording_cannot_support_says_so(options, message):
 def test_the_command_line_python_and_protocols_have_the_same_options():
     names = set(vars(RecipeOptions()))
     assert names == set(OPTIONS) == set(RecipeArguments.__annotations__)
-    assert names < set(Analysis.model_fields)
+    assert names - set(Analysis.model_fields) == {"size", "train_rate"}
+    assert {"size", "rate"} < set(VerdictTable.model_fields)

@@ -10,7 +10,7 @@ from nocistation.engine import measures
 from nocistation.engine.averaging import RunningAverage, average, cutter_for
 from nocistation.engine.live import Follower
 from nocistation.engine.store.reader import read
-from nocistation.engine.verdict import sequential
+from nocistation.engine.verdict import advice, sequential
 from nocistation.engine.verdict.judging import judge
 from nocistation.engine.verdict.steady import FreeRunning, Locked
 from nocistation.engine.verdict.transient import Transient
@@ -76,7 +76,7 @@ def test_a_faint_response_is_found_in_1500_trials_and_stays_found():
 
 
 @pytest.mark.parametrize(
-    ("wave", "noise_uv", "response", "advice"),
+    ("wave", "noise_uv", "response", "words"),
     [
         (N2_P2, 3, "present", ""),
         (0, 3, "absent", ""),
@@ -84,12 +84,12 @@ def test_a_faint_response_is_found_in_1500_trials_and_stays_found():
         (0, 0, "inconclusive", "Cz is flat"),
     ],
 )
-def test_absent_needs_a_quiet_and_living_channel(tmp_path, wave, noise_uv, response, advice):
+def test_absent_needs_a_quiet_and_living_channel(tmp_path, wave, noise_uv, response, words):
     opened = open_session(session(tmp_path, 20, wave, noise_uv))
     quality = opened.average()["quality"]
     assert quality["response"] == opened.summary()["conditions"]["hand"]["response"] == response
     assert (quality["p"] <= 0.05) == (response == "present")
-    assert [text[: len(advice)] for text in quality["advice"]] == [advice] * bool(advice)
+    assert [text[: len(words)] for text in quality["advice"]] == [words] * bool(words)
 
 
 def test_a_smaller_stated_size_needs_more_trials(tmp_path):
@@ -109,6 +109,22 @@ def test_the_pane_names_the_cause_in_its_28_by_6_cells(tmp_path):
     assert len(shown.get().splitlines()) <= 6
     assert "Response PRESENT" in (words := " ".join(shown.get().split()))
     assert "9 of the last 12 lost to blinks: ask for still eyes" in words
+
+
+@pytest.mark.parametrize(
+    ("reasons", "words"),
+    [
+        (["blink: 200 µV on EOG"] * 3, None),
+        (["amplitude: 200 µV on C4"] * 4, "4 of the last 12 lost to big swings: check C4"),
+        (
+            [f"drift: 90 µV on {name}" for name in ("C3", "C4", "C4")] + ["muscle: 2", "operator"],
+            "5 of the last 12 lost, 3 to drift: check electrodes",
+        ),
+    ],
+)
+def test_advice_names_the_chief_cause_once_a_third_are_lost(reasons, words):
+    recent = advice.losses(range(1, 20), dict(enumerate(reasons, 20)))
+    assert advice.on_losses(recent) == ([words] if words else [])
 
 
 def test_noise_figures_match_their_closed_forms():
@@ -136,6 +152,7 @@ def test_a_response_that_falls_from_150_to_50_percent_has_lost_its_mean_size(tmp
     quality = seen(session(tmp_path, 20, np.linspace(3, 1, 20)[:, None] * N2_P2, 1), list).quality
     assert quality.habituation == pytest.approx(1, abs=0.08)
     assert "habituating" in quality.advice[0]
+    assert measures.habituation(np.outer([9, -5, -5, 9, 9, -5, -5, 9], N2_P2)) is None
 
 
 @pytest.mark.parametrize(

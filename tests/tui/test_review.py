@@ -124,6 +124,7 @@ async def test_cursors_read_out_and_a_peak_is_confirmed_moved_and_undone(session
         text = await kim.press("space", *"." * 20, "o")
         assert "400.0 ms  Cz 20.00 µV · from ╎ +200.0 ms +30.00 µV" in text
         assert "a hand: 20.0  b foot: 10.0" in text
+        assert "plus-minus average of Cz" in await kim.press("o")
         text = await kim.press("a")
         assert all(name in text for name in ("Cz 20.0 µV", "Fz 10.0 µV", "Pz 5.0 µV"))
         assert "Pick a peak first" in await kim.press("a", "enter")

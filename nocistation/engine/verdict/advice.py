@@ -14,8 +14,11 @@ _FEWEST_LOST = 3
 _NOISY_UV = 20  # a trial's SD; resting EEG has about half
 _CAUSES = {
     "blink": "blinks: ask for still eyes",
-    "amplitude": "big swings: check electrodes",
+    "amplitude": "big swings: check {}",
+    "drift": "drift: check {}",
     "muscle": "muscle: ask them to relax",
+    "spindle": "spindles",
+    "bad segment": "marked segments",
     "operator": "rejection by hand",
     "wrong response": "wrong responses",
     "not delivered": "the stimulator failing",
@@ -34,13 +37,15 @@ def losses(kept: Sequence[int], rejected: dict[int, str]) -> dict[int, str | Non
 
 
 def on_losses(recent: dict[int, str | None]) -> list[str]:
-    """The chief cause, once it has taken a third of the latest trials."""
-    counts = reason_counts({trial: why for trial, why in recent.items() if why is not None})
-    return [
-        f"{count} of the last {len(recent)} lost to {_CAUSES.get(cause, cause)}"
-        for cause, count in counts.items()
-        if count >= max(_FEWEST_LOST, len(recent) / 3)
-    ][:1]
+    """The chief cause, once a third of the latest trials are lost."""
+    lost = {trial: why for trial, why in recent.items() if why is not None}
+    if len(lost) < max(_FEWEST_LOST, len(recent) / 3):
+        return []
+    cause, count = next(iter(reason_counts(lost).items()))
+    channels = {why.partition(" µV on ")[2] for why in lost.values() if why.startswith(cause)}
+    words = _CAUSES.get(cause, cause).format(channels.pop() if len(channels) == 1 else "electrodes")
+    share = "" if count == len(lost) else f", {count}"
+    return [f"{len(lost)} of the last {len(recent)} lost{share} to {words}"]
 
 
 def on_signal(quality: Quality, found: Search, kept: Waves) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from nocistation.engine.measures import Waves
-from nocistation.engine.verdict.sequential import looks, rules_out, sign_flip_p
+from nocistation.engine.verdict.sequential import looks, rules_out, sign_flip_p, spent
 from nocistation.model.verdict import Response
 
 _FURTHEST = 20  # times the trials so far; no forecast reaches beyond
@@ -17,7 +17,7 @@ class Sought(Protocol):
     """A kind of response, and what the trials hold of it."""
 
     features: Waves
-    needed: float  # the `strength` at which it is usually found
+    needed: float  # the `strength` at which half are found at 5 %, fitted on real EEG
 
     def statistic(self, sums: Waves, trials: Waves) -> Waves: ...
 
@@ -53,8 +53,11 @@ def judge(sought: Sought, size_uv: float, error_rate: float) -> Verdict:
     for total in looks(_FURTHEST * count):
         left = count / total
         shrunk = found * math.sqrt(1 - noise + noise * left)
+        # The flipped draws hold the response too, which costs most where there are few trials.
+        shown = strength / left / (1 + strength / count)
+        needed = sought.needed * math.log(error_rate * spent(total), 0.05)
         if total > count and (
-            strength >= sought.needed * left or rules_out(size, shrunk, variance * left, error_rate)
+            shown >= needed or rules_out(size, shrunk, variance * left, error_rate)
         ):
             return Verdict("inconclusive", p, total - count)
     return Verdict("inconclusive", p)

@@ -13,7 +13,7 @@ _BUMP = 1.5  # how far the background's own spectrum may stand above its neighbo
 class Locked:
     """(trials, time) whose response has the same phase in each: the average's Fourier term."""
 
-    needed = 4.0
+    needed = 2.8
 
     def __init__(self, trials: Waves, rate: float) -> None:
         # Sloping ends keep other rhythms out, and cost less of the train than a Hann window.
@@ -44,7 +44,7 @@ class Locked:
 class FreeRunning:
     """(trials, time) whose phase is unknown: each trial's power against that at nearby rates."""
 
-    needed = 6.0
+    needed = 4.2
 
     def __init__(self, trials: Waves, rate: float) -> None:
         length = trials.shape[1]

@@ -14,7 +14,7 @@ _MOST_POINTS = 128
 class Transient:
     """(trials, time) in the window. `peaks`: the sign and samples of two that are expected."""
 
-    needed = 1.7
+    needed = 1.1
 
     def __init__(self, trials: Waves, peaks: tuple[tuple[int, slice], ...] = ()) -> None:
         length = trials.shape[1]

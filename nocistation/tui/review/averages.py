@@ -18,7 +18,7 @@ from nocistation.tui.figure_scales import terminal_colours
 from nocistation.tui.review.scorer import Beside, Scorer
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, turned
 
-_OVERLAYS = ("replicates", "conditions", "nothing")
+_OVERLAYS = ("replicates", "conditions", "plus-minus", "nothing")
 _TABLE_COLUMNS = 72  # with fewer, the table of peaks gives way to the verdict
 _INKS = (
     "bright_magenta",
@@ -47,7 +47,7 @@ class AveragesTab(Tab):
         yield Reading(id="measures")
 
     def actions(self) -> Sequence[Action]:
-        overlay = "Overlay the replicates, the other conditions, or nothing"
+        overlay = "Overlay the replicates, the other conditions, the plus-minus average, or nothing"
         own, text = self._scorer.actions(), self.query_one(Reading)
         return (
             *own[:2],
@@ -97,6 +97,12 @@ class AveragesTab(Tab):
             ], "conditions by letter · "
         if self._overlay == "nothing":
             return [], ""
+        if self._overlay == "plus-minus":
+            own = average.quality.channel
+            if not average.plus_minus_uv:
+                return [], ""
+            noise = Beside("", {own: np.array(average.plus_minus_uv)}, "bright_magenta")
+            return [noise], f"dots: plus-minus average of {own} · "
         saved = self.sitting.as_saved
         if saved and saved is not review and name in saved.averages:
             before = saved.averages[name]
