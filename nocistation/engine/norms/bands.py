@@ -42,7 +42,7 @@ class Ages:
 
 def parse_ages(written: str) -> Ages:
     """Raises `ValueError` with the end of a sentence that starts with what was written."""
-    text = re.sub(r"\s*(years?|yrs?|y)$", "", written.strip().casefold())
+    text = re.sub(r"(?<![a-z])(years?|yrs?|y)$", "", written.strip().casefold()).strip()
     if text in ANY:
         return Ages()
     if found := re.fullmatch(rf"{_YEARS}\s*(?:[-\u2010-\u2015−]|to|\.\.)\s*{_YEARS}", text):

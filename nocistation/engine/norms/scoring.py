@@ -152,7 +152,7 @@ def _score(measure: Measure, rows: list[Norm], summary: Summary) -> Score:
     if norm.scale != "linear" and value <= 0:
         return replace(found, note="a log scale has no place for it")
     if not norm.unit and measure.kind == "threshold" and _far_apart(value, norm.at(0)):
-        return Score(measure, note=f"the table's {norm.at(0):.3g} needs a unit")
+        return Score(measure, note=f"the table's {_figures(norm.at(0))} needs a unit")
     if measure.kind == "amplitude" and summary.conditions[measure.of].response == "absent":
         notes.append("the response is absent, so this is the size of noise")
     return replace(found, z=norm.z(value), note="; ".join(notes))

@@ -39,12 +39,19 @@ def pdf(report: Report, images: Mapping[Figure, bytes], letters: Lettering) -> b
     pages.head(report)
     for section in report.first_page:
         pages.section(section)
-    if pages.file.page == 1 and pages.y > _BOTTOM / 2:
+    if pages.file.page == 1 and pages.y > _BOTTOM / 3:
         pages.turn()
     for section in report.details:
         pages.section(section)
     pages.margins(report)
     return bytes(pages.file.output())
+
+
+def _kept_mm(block: Block | None) -> float:
+    """About how much of it should stay on one page with its title: all of a short table."""
+    if isinstance(block, Grid):
+        return 9 + 4.3 * (len(block.rows) if len(block.rows) <= 12 else 4)
+    return block.height_mm + 8 if isinstance(block, Gallery) else 14
 
 
 class _Pages:
@@ -104,20 +111,21 @@ class _Pages:
 
     def section(self, section: Section) -> None:
         first = section.blocks[0] if section.blocks else None
-        self._need(8 + (first.height_mm + 10 if isinstance(first, Gallery) else 16))
+        self._need(8 + _kept_mm(first))
         self.y += 2.4 * (self.y > _TOP)
         self.file.set_y(self.y)
         self.file.start_section(self._letters.spelt(section.title))
         self._paragraph(section.title, 9.5, bold=True)
         self._fill(_LEFT, self.y + 0.1, PAGE_WIDTH_MM, 0.2, _INK)
         self.y += 1.3
-        for block in section.blocks:
+        for block, following in zip_longest(section.blocks, section.blocks[1:]):
+            if isinstance(block, Words) and block.style == "heading":
+                self._need(6 + _kept_mm(following))
             self._block(block)
 
     def _block(self, block: Block) -> None:
         match block:
             case Words(style="heading"):
-                self._need(18)
                 self.y += 1
                 self._paragraph(block.text, _TABLE_PT, bold=True)
             case Words(style="small"):
@@ -186,7 +194,7 @@ class _Pages:
 
         headings = broken(grid.columns, True)
         most = int((_BOTTOM - _TOP) / step / 2)
-        self._need((max(map(len, headings)) + min(len(grid.rows), 3)) * (step + 1))
+        self._need(_kept_mm(grid) - 4)
         for number, cells in enumerate(grid.rows):
             whole = broken(cells, False)
             for first in range(0, max(map(len, whole)), most):
@@ -207,7 +215,9 @@ class _Pages:
         room = PAGE_WIDTH_MM - (2 * _PAD + 0.1) * len(whole)
         scale = max(min(room / (sum(least) or 1), 1), 0.72)
         whole, least = ([scale * width for width in each] for each in (whole, least))
-        if sum(whole) <= room:
+        if sum(whole) <= room and len(whole) == 2:
+            widths = [first := min(whole[0] + 6, room - whole[1]), room - first]
+        elif sum(whole) <= room:
             widths = [width + (room - sum(whole)) / len(whole) for width in whole]
         elif sum(least) >= room:
             widths = [width * room / sum(least) for width in least]

@@ -8,6 +8,7 @@ from nocistation.engine.reporting.evidence import Evidence
 from nocistation.engine.reporting.wording import clock, moment, numbered, with_error
 from nocistation.model import log
 from nocistation.model.decisions import Decision
+from nocistation.model.results import SURPLUS
 from nocistation.model.text import counted
 
 _MOST_OF_A_KIND = 20  # of what a machine can log by the thousand
@@ -56,7 +57,11 @@ def rejections(evidence: Evidence) -> list[Block]:
             why = "cut short" if trial.cut_short else "not delivered"
         if why:
             lost.setdefault((trial.condition or trial.step, why), []).append(trial.trial)
-    rows = [(*key, len(numbers), numbered(numbers)) for key, numbers in lost.items()]
+    order = list(dict.fromkeys([*evidence.summary.conditions, *(name for name, _ in lost)]))
+    rows = [
+        (name, why, len(numbers), f"from {numbers[0]} on" if why == SURPLUS else numbered(numbers))
+        for (name, why), numbers in sorted(lost.items(), key=lambda item: order.index(item[0][0]))
+    ]
     if not evidence.summary.trials:
         return []
     return [*grid(("Condition", "Cause", "Count", "Trials"), rows)] or [Words("None.")]

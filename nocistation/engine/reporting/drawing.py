@@ -105,6 +105,8 @@ class _Panel:
             handles.setdefault(curve.name, line)
         if all(curve.style in ("line", "faint") for curve in figure.curves) and not figure.x.labels:
             axes.margins(x=0)
+        if any(mark.x is not None and mark.y is not None for mark in figure.marks):
+            axes.margins(y=0.14)  # for their labels
         self._marks(axes, figure.marks, figure.y)
         whole = all(float(x).is_integer() for curve in figure.curves for x in curve.x[:50])
         self._scales(axes, figure.x, figure.y, whole_x=whole)
@@ -202,7 +204,7 @@ class _Panel:
     def _scales(self, axes: Axes, x: Axis, y: Axis, whole_x: bool, whole_y: bool = False) -> None:
         for name, axis, whole in (("x", x, whole_x), ("y", y, whole_y)):
             own, most = getattr(axes, f"{name}axis"), self._width / 10 if name == "x" else 5
-            if axis.log:
+            if log := axis.log and (axis.limits or own.get_data_interval())[1] > 0:
                 axes.set(**{f"{name}scale": "log"})
             low, high = sorted(axis.limits or own.get_view_interval())
             if axis.labels:
@@ -212,15 +214,16 @@ class _Panel:
                 slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
                 slant = slant if name == "x" and self._slanted(x) else {}
                 own.set_ticks(range(0, len(axis.labels), step), labels, **slant)
-            elif axis.log:
+            elif log:
                 wide = low > 0 and high / low > 300
                 own.set_major_locator(ticker.LogLocator(subs=(1,) if wide else (1, 2, 5)))
                 own.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
                 own.set_minor_locator(ticker.NullLocator())
             else:
-                steps = (1, 2, 5, 10)
-                own.set_major_locator(ticker.MaxNLocator(round(most), steps=steps, integer=whole))
-            if low < high and (low > 0 or not axis.log):
+                marks = ticker.MaxNLocator(round(most), steps=(1, 2, 5, 10), integer=whole)
+                marks.set_params(min_n_ticks=1 if whole else 2)
+                own.set_major_locator(marks)
+            if low < high and (low > 0 or not log):
                 axes.set(**{f"{name}lim": (high, low) if axis.reverse else (low, high)})
 
     def _marks(self, axes: Axes, marks: Sequence[Mark], y: Axis) -> None:

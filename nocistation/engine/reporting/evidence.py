@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -77,7 +77,8 @@ def _analysed(
     for name in _customary(averages):
         if name not in asked:
             with suppress(NocistationError):  # nobody asked for it, so its lack is no news
-                findings.append(analyses.run(material, name))
+                found = analyses.run(material, name)
+                findings.append(replace(found, tables=found.tables[:1]) if name == "map" else found)
     return findings, not_run
 
 

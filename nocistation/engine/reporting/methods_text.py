@@ -86,8 +86,7 @@ def _stimuli(evidence: Evidence) -> Iterator[str]:
         purpose = "To find thresholds, there" if searching else "There"
         verb = "was" if len(stimuli) == 1 else "were"
         given = counted(len(stimuli), f"{kind} stimulus", f"{kind} stimuli")
-        sites = listed(stimulus.site for stimulus in stimuli)
-        yield f"{purpose} {verb} {given}{_parameters(stimuli)}{f' to the {sites}' * bool(sites)}"
+        yield f"{purpose} {verb} {given}{_parameters(stimuli)}"
     outcomes = Counter(trial.outcome for trial in trials.values())
     if foreign := sum(intent.stimulus is None and intent.role != "catch" for intent in intents):
         yield f"{counted(foreign, 'trial has', 'trials have')} no record of the stimulus itself"
@@ -110,7 +109,7 @@ def _stimuli(evidence: Evidence) -> Iterator[str]:
         yield f"Within blocks, onsets were a median of {median(gaps):.1f} s apart ({ends})"
     for note in dict.fromkeys(s.note for s in evidence.entries(log.StepFinished) if s.note):
         ended = (s.label for s in evidence.entries(log.StepFinished) if s.note == note)
-        yield f"A rule ended {listed(ended)}: {note}"
+        yield f"A rule ended {listed(ended, 4)}: {note}"
 
 
 def _kind(stimulus: Stimulus, evidence: Evidence) -> str:
@@ -136,7 +135,7 @@ def _parameters(stimuli: list[Stimulus]) -> str:
     trains = [s for s in stimuli if s.pulses > 1]
     periods = [s.burst_period_s if s.bursts > 1 else s.period_s for s in trains]
     ramps = [s.ramp_per_s for s in stimuli if s.ramp_per_s]
-    parts = [
+    parts = [listed(stimulus.site for stimulus in stimuli if stimulus.site)] + [
         ranged([s.intensity for s in graded if s.unit == unit], unit)
         for unit in dict.fromkeys(s.unit for s in graded)
     ]
@@ -153,7 +152,7 @@ def _parameters(stimuli: list[Stimulus]) -> str:
         parts.append(f"{some}ramped at {ranged(ramps, '°C/s')}")
     if ended := sum(s.until_button for s in stimuli):
         parts.append(f"{ended} lasting until a response")
-    return f" ({'; '.join(parts)})" if parts else ""
+    return f" ({'; '.join(filter(None, parts))})" if any(parts) else ""
 
 
 def _searches(evidence: Evidence) -> Iterator[str]:

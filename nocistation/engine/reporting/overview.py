@@ -269,6 +269,9 @@ def _thresholds(thresholds: list[log.Threshold]) -> list[Block]:
         for t in thresholds
     }
     sites, kinds = (list(dict.fromkeys(key[part] for key in cells)) for part in (0, 1))
+    if len(cells) < 0.6 * len(sites) * len(kinds):  # each site has kinds of its own
+        lines = {site: [f"{k} {v}" for (s, k), v in cells.items() if s == site] for site in sites}
+        return [*grid(("", ""), ((site, ", ".join(line)) for site, line in lines.items()))]
     if len(sites) <= 6 and (len(kinds) < len(sites) or len(kinds) > 6):
         rows = [[kind, *(cells.get((site, kind), "") for site in sites)] for kind in kinds]
         return [*grid(("", *sites), rows)]

@@ -32,7 +32,7 @@ def staircases(evidence: Evidence) -> list[Block]:
     figures = [_track(track) for track in searches(summary.trials, evidence.records)]
     if not figures:
         return [*grid(headings, rows)]
-    key = "Each search as it went. The dashed line is the threshold that the session used."
+    key = "Each search as it went. The dashed line is the threshold that it gave."
     return [*grid(headings, rows), _gallery(figures), Words(key, "small")]
 
 
@@ -134,7 +134,8 @@ def other_answers(evidence: Evidence) -> list[Block]:
     group_of = {t.trial: name for name, trials in _groups(evidence).items() for t in trials}
     scales: dict[tuple[str, str], list[log.Answer]] = {}
     for answer in log.standing_answers(evidence.entries(log.Answer)):
-        if answer.trial in group_of and not answer.is_rating and answer.form != "reaction":
+        shown_elsewhere = answer.is_rating or answer.form == "reaction" or answer.step is not None
+        if answer.trial in group_of and not shown_elsewhere:
             scales.setdefault((group_of[answer.trial], answer.question), []).append(answer)
     rows = [(*key, _together(answers)) for key, answers in scales.items()]
     rows += [(answer.label, answer.question, answer.shown) for answer in summary.answers]
@@ -166,11 +167,17 @@ def _groups(evidence: Evidence) -> dict[str, list[Trial]]:
     """The trials that count, outside searches: by condition, or else by step and stimulus."""
     searching = {intent.trial for intent in evidence.entries(log.Intent) if intent.searching}
     groups: dict[str, list[Trial]] = {}
-    for t in evidence.summary.trials:
+    trials = evidence.summary.trials
+    steps = {step: at for at, step in enumerate(dict.fromkeys(trial.step for trial in trials))}
+    others = (t for t in trials if t.condition is None and t.role != "lead-in")
+    for t in (
+        *(trial for trial in trials if trial.condition is not None),
+        *sorted(others, key=lambda trial: (steps[trial.step], trial.intensity or 0)),
+    ):
         if t.trial not in searching and t.outcome != "failed" and not (t.rejected or t.cut_short):
             name = t.condition or ", ".join(filter(None, (t.step, t.stimulus)))
             groups.setdefault(name, []).append(t)
-    return groups
+    return {name: sorted(group, key=lambda t: t.trial) for name, group in groups.items()}
 
 
 def _described(values: Sequence[float], digits: int) -> tuple[str, str, str]:
@@ -184,4 +191,6 @@ def _described(values: Sequence[float], digits: int) -> tuple[str, str, str]:
 
 
 def _gallery(figures: list[Curves]) -> Gallery:
+    if len(figures) <= 2:
+        return Gallery(figures, 2, 36)
     return Gallery(figures, 4 if len(figures) % 4 == 0 or len(figures) > 9 else 3, 34)
