@@ -14,10 +14,11 @@ from nocistation.engine.verdict import advice, sequential
 from nocistation.engine.verdict.judging import judge
 from nocistation.engine.verdict.steady import FreeRunning, Locked
 from nocistation.engine.verdict.transient import Transient
-from nocistation.model.recipe import Recipe
+from nocistation.model.recipe import PeakRule, Recipe
 from nocistation.model.verdict import VerdictRule
 from nocistation.protocols.verdict import VerdictTable
 from nocistation.tui.panes import quality_pane
+from nocistation.tui.review import overview
 from tests.engine.drafted import drafted
 
 TIMES_S = np.arange(-50, 250) / 100
@@ -90,6 +91,15 @@ def test_absent_needs_a_quiet_and_living_channel(tmp_path, wave, noise_uv, respo
     assert quality["response"] == opened.summary()["conditions"]["hand"]["response"] == response
     assert (quality["p"] <= 0.05) == (response == "present")
     assert [text[: len(words)] for text in quality["advice"]] == [words] * bool(words)
+
+
+def test_no_summary_gives_the_latencies_of_an_absent_response(tmp_path, cli):
+    path = session(tmp_path, 12, peaks=(PeakRule("N2", "negative", (150, 350)),))
+    result, console = seen(path, list), Console()
+    with console.capture() as shown:
+        console.print(overview._peaks([result]))
+    row = next(line for line in cli("summary", path)[1].splitlines() if "absent" in line)
+    assert f"{result.peaks['N2'].latency_ms:.0f}" not in row + shown.get()
 
 
 def test_a_smaller_stated_size_needs_more_trials(tmp_path):

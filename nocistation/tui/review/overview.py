@@ -12,7 +12,7 @@ from nocistation.engine.averaging import by_condition
 from nocistation.engine.review import Review
 from nocistation.model import log
 from nocistation.model.events import Track
-from nocistation.model.results import Average, Peak
+from nocistation.model.results import Average
 from nocistation.model.text import counted
 from nocistation.tui import charts, tables
 from nocistation.tui.review.rows import Rows
@@ -82,14 +82,17 @@ def _conditions(review: Review) -> Table:
 
 
 def _peaks(averages: list[Average]) -> Table:
-    def cell(peak: Peak | None) -> str:
-        if peak is None:
+    """Those of an absent response are noise, unless a reviewer has said otherwise."""
+
+    def cell(average: Average, name: str) -> str:
+        peak = average.peaks.get(name)
+        if peak is None or (average.quality.response == "absent" and not peak.marked):
             return "–"
         sign = "?" if peak.at_edge else " ✓" if peak.marked else ""
         return f"{peak.latency_ms:.0f} ms {peak.amplitude_uv:.1f} µV{sign}"
 
     names = list(dict.fromkeys(name for average in averages for name in average.peaks))
-    rows = [(each.condition, *(cell(each.peaks.get(name)) for name in names)) for each in averages]
+    rows = [(each.condition, *(cell(each, name) for name in names)) for each in averages]
     return tables.table(("Peaks", *names), rows)
 
 
