@@ -26,6 +26,7 @@ bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.by_keys
 	$(BIN)/python -m benchmarks.maps
 	$(BIN)/python -m benchmarks.reports
+	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.evoked_methods
 	$(BIN)/python -m benchmarks.time_frequency
 

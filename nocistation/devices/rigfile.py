@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from nocistation.devices.calibration import with_calibration
 from nocistation.devices.catalogue import Role, drivers
 from nocistation.devices.drivers import (
     AmplifierDriver,
@@ -99,7 +100,7 @@ def find_rig(name_or_path: str | Path, needs: Needs | Modality) -> Document:
         raise NocistationError(
             f"there is no rig file '{name_or_path}'; give the path of a TOML file, or {VIRTUAL}"
         )
-    return read_document(path)
+    return with_calibration(read_document(path), path.parent)
 
 
 def rehearsed(document: Document) -> Document:

@@ -11,12 +11,7 @@ from pydantic import Field
 
 from nocistation.devices.channel_keys import ChannelChoice, kind_by_name, row_of
 from nocistation.devices.interfaces import DeviceError, Marker, Reading
-from nocistation.devices.lsl.codec import (
-    StreamChannel,
-    TriggerLevels,
-    microvolts_in,
-    parse_description,
-)
+from nocistation.devices.lsl.codec import TriggerLevels, parse_description
 from nocistation.devices.lsl.emulator import EegEmulator
 from nocistation.devices.lsl.library import Stream, is_signal, listed, load
 from nocistation.devices.lsl.marker_stream import MarkerStream
@@ -24,6 +19,7 @@ from nocistation.devices.lsl.timeline import LONGEST_JUMP_S, Stretch, Timeline
 from nocistation.devices.room import Room
 from nocistation.model.documents import Name, in_unit
 from nocistation.model.signal import Channel, ChannelKind, Montage
+from nocistation.model.streams import StreamChannel, microvolts_in
 
 OPEN_WITHIN_S = 1.9
 BUFFER_S = 30

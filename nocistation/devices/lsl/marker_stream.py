@@ -7,8 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from nocistation.devices.interfaces import DeviceError
-from nocistation.devices.lsl.codec import Description, marker_labels, parse_description
+from nocistation.devices.lsl.codec import marker_labels, parse_description
 from nocistation.devices.lsl.library import Stream, load
+from nocistation.model.streams import Description
 
 _TICK_S = 0.01
 

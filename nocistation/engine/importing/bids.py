@@ -28,6 +28,8 @@ _KINDS: dict[str, ChannelKind] = {
     **dict.fromkeys(("EOG", "HEOG", "VEOG"), "eog"),
 }
 _OF_AN_EVENT = [role for role in columns.HEADINGS if role not in ("participant", "visit", "marker")]
+_FROM_BREGMA = "x is to the right of bregma, and y in front of it"
+_OF_A_PERSON = ("age", "sex", "height", "species", "date", "simulated")
 _OWN_COLUMNS = ("onset", "duration", "sample", "value")
 
 
@@ -48,13 +50,17 @@ def members(folder: Path) -> list[Path]:
     places = ("", "*/", "ses-*/*/", "sub-*/*/", "sub-*/ses-*/*/")
     files = sorted({file for place in places for file in folder.glob(f"{place}sub-*")})
     files = [file for file in files if is_named(file)]
-    tables = {stem(f): f for f in reversed(files) if (f.parent.name, f.suffix) == ("beh", ".tsv")}
+    behaviour = [file for file in files if (file.parent.name, file.suffix) == ("beh", ".tsv")]
+    tables = {stem(file): file for file in reversed(behaviour) if _has_answers(file)}
     return sorted([*(f for f in files if f.suffix.casefold() in _SIGNALS), *tables.values()])
 
 
 def origin(path: Path, encoding: str | None) -> tuple[Origin, list[Notice]]:
     sidecar = _json(path, path.stem.rpartition("_")[2])
-    found, notices = Origin(simulated=says_simulated(sidecar)), list[Notice]()
+    found, notices = (
+        Origin(simulated=says_simulated(sidecar.get("TaskDescription"))),
+        list[Notice](),
+    )
     subject, session = (_entities(path).get(entity) for entity in ("sub", "ses"))
     for ending, heading, wanted in (
         ("scans.tsv", "filename", path.name),
@@ -64,7 +70,7 @@ def origin(path: Path, encoding: str | None) -> tuple[Origin, list[Notice]]:
         for file in (file for folder in _folders(path) for file in folder.glob(f"*{ending}")):
             stated, doubts = _row_of(file, heading, wanted, encoding)
             found, notices = found.over(stated), notices + doubts
-    return replace(found, participant=code(path)), notices
+    return found.over(Origin(code(path))), notices
 
 
 def described(path: Path, recording: Recording, request: Request) -> Recording:
@@ -95,8 +101,8 @@ def described(path: Path, recording: Recording, request: Request) -> Recording:
     )
 
 
-def with_units(path: Path, trials: TrialTable) -> TrialTable:
-    """Those that the table's sidecar states."""
+def with_sidecar(path: Path, trials: TrialTable) -> TrialTable:
+    """With its onsets, and the units that its sidecar states."""
     sidecar = _json(path, trials.table.path.stem.rpartition("_")[2])
     units = {
         role: about["Units"]
@@ -104,7 +110,30 @@ def with_units(path: Path, trials: TrialTable) -> TrialTable:
         if isinstance(about := sidecar.get(trials.table.columns[column]), dict)
         and isinstance(about.get("Units"), str)
     }
-    return replace(trials, units=units | dict(trials.units))
+    places = dict(trials.places)
+    if "onset" in trials.table.columns:
+        places["onset_s"] = trials.table.columns.index("onset")
+    return TrialTable(trials.table, places, units | dict(trials.units))
+
+
+def positions(path: Path) -> Path | None:
+    """The table of electrodes, if they are measured from bregma. Those on a scalp go by name."""
+    for file in sorted(path.parent.glob("*_coordsystem.json")):
+        system = _read_json(file)
+        table = file.with_name(f"{stem(file)}_electrodes.tsv")
+        about = str(system.get("EEGCoordinateSystemDescription"))
+        if _FROM_BREGMA in about and system.get("EEGCoordinateUnits") == "mm" and table.is_file():
+            return table
+    return None
+
+
+def _has_answers(file: Path) -> bool:
+    """A file that cannot be read counts, so that its import says why."""
+    try:
+        table = open_table(file, re.compile(".+"), "header")
+    except NocistationError:
+        return True
+    return bool(table.find(columns.ANSWER_HEADINGS))
 
 
 def _events(path: Path, request: Request) -> TrialTable | None:
@@ -116,20 +145,26 @@ def _events(path: Path, request: Request) -> TrialTable | None:
     if "trial_type" in table.columns and "condition" not in table.columns:
         named.setdefault("condition", "trial_type")
     places = columns.assigned(table, named, _OF_AN_EVENT)
-    trials = with_units(path, TrialTable(table, places, request.units))
+    trials = with_sidecar(path, TrialTable(table, places, request.units))
     return trials if trials.details(trials.rows()) else None
 
 
 def _markers(events: TrialTable, rate_hz: float) -> Iterator[Marker]:
     """Onsets count from the file's first sample. `sample` may count from 0 or from 1."""
     table, rows = events.table, events.rows()
-    onset, duration, value = table.column("onset"), *map(table.optional, ("duration", "value"))
+    onset = table.column("onset")
+    duration, value, kind = map(table.optional, ("duration", "value", "trial_type"))
     for row, told in zip(rows, events.details(rows), strict=True):
-        name = told.condition or table.text(row, value) or "event"
+        name = told.condition or table.text(row, kind) or table.text(row, value)
+        name = name or told.step or "event"
         onset_s = table.number(row, onset)
         sample = -1 if math.isnan(onset_s) else round(min(max(onset_s, -1), 1e9) * rate_hz)
         length_s = table.number(row, duration) if is_skip(name) else 0
-        yield Marker(sample, name, told, round(min(length_s, 1e9) * rate_hz) if length_s > 0 else 0)
+        length = round(min(length_s, 1e9) * rate_hz) if length_s > 0 else 0
+        if events.is_trial(row):
+            yield Marker(sample, name, told, length)
+        else:
+            yield Marker(sample, name.removeprefix("Comment/"), length=length, aside=True)
 
 
 def _channels(
@@ -172,8 +207,13 @@ def _row_of(
     column = table.column(heading)
     rows = {row.cells[column].rpartition("/")[2]: row for row in table.rows()}
     name = people.matching(wanted, rows)
-    places = columns.assigned(table, {}, ("age", "sex", "height", "species", "date"))
-    return TrialTable(table, places, {}).origin([rows[name]] if name else [])
+    places = columns.assigned(table, {}, _OF_A_PERSON)
+    if name is None:
+        return Origin(), []
+    found, doubts = TrialTable(table, places, {}).origin([rows[name]])
+    if {"code", "simulated"} <= set(table.columns):  # an export keeps the code as it was typed
+        found = replace(found, participant=table.text(rows[name], table.columns.index("code")))
+    return found, doubts
 
 
 def _entities(path: Path) -> dict[str, str]:

@@ -29,13 +29,15 @@ HEADINGS = {
     "response": r"response|detected|yesno",
     "rt": r"(rt|reactiontime|responsetime)(ms|s)?",
     "rejected": r"rejected",
+    "simulated": r"simulated",
 }
+ANSWER_HEADINGS = re.compile(f"{HEADINGS['rating']}|{HEADINGS['response']}")
 # Those of the `trials` view, trusted only in a table that has its other columns too.
 _OF_A_SESSION = (
-    *("step", "outcome", "cut_short", "onset_source", "trigger_flag", "simulated", "stimulus"),
+    *("step", "outcome", "cut_short", "onset_source", "trigger_flag", "stimulus"),
     *("role", "treatment", "tags", "answers", "onset_s"),
 )
-_MARKS_OF_A_SESSION = {"outcome", "cutshort"}
+_MARKS_OF_A_SESSION = {"trial", "outcome", "cut_short"}
 
 
 def checked(named: Mapping[str, str]) -> dict[str, str]:
@@ -54,10 +56,19 @@ def open_with(
     return open_table(path, re.compile(needs), called, encoding)
 
 
+def is_of_a_session(table: Table) -> bool:
+    """Whether `trials --csv` or `export` wrote it. Its other columns are named after scales."""
+    return set(table.columns) >= _MARKS_OF_A_SESSION
+
+
 def assigned(
     table: Table, named: Mapping[str, str], roles: Collection[str] = HEADINGS
 ) -> dict[str, int]:
     """Each role's column. An empty name leaves that role without one."""
+    if is_of_a_session(table):
+        own = {name: name for name in _OF_A_SESSION} | {"rt": "rt_ms"}
+        named = {role: name for role, name in own.items() if name in table.columns} | dict(named)
+        roles = [role for role in roles if role in table.columns]
     places = {role: _named(table, role, name) for role, name in named.items() if name}
     for role in roles:
         if role in named:
@@ -72,8 +83,6 @@ def assigned(
             )
         if found:
             places[role] = found[0]
-    if {key(heading) for heading in table.columns} >= _MARKS_OF_A_SESSION:
-        places |= {n: table.columns.index(n) for n in _OF_A_SESSION if n in table.columns}
     return places
 
 
@@ -91,6 +100,8 @@ def account(table: Table, places: Mapping[str, int], besides: Collection[str] = 
     ]
     text = f"{table.path.name}: read {', '.join(used) or 'no details of the trials'}"
     text += f"; left out {', '.join(rest)}" if rest else ""
+    if is_of_a_session(table):
+        text = f"{table.path.name}: read as a session's trials"
     return [*table.notices, Notice(printable(text))]
 
 

@@ -1,5 +1,6 @@
 """The other files of a recording, found even after a copy that changed their names."""
 
+import unicodedata
 from pathlib import Path, PureWindowsPath
 
 from nocistation.model.errors import NocistationError
@@ -8,25 +9,36 @@ from nocistation.model.text import printable
 
 
 def companion(path: Path, role: str, suffixes: tuple[str, ...], named: str = "") -> Path:
-    """The file `named` in the same folder, else the one with `path`'s stem, in any letter case."""
-    names = [_file_name(named)] if named else []
-    names += [path.stem + suffix for suffix in suffixes]
+    """In the same folder and any letter case: the file with `path`'s stem, else the one `named`.
+
+    A header that was copied or renumbered still names the old file, which may be another person's.
+    """
+    stated = [_file_name(named)] if named else []
+    own = [path.stem + PureWindowsPath(name).suffix for name in stated]
     beside = {file.name: file for file in sorted(path.parent.iterdir())}
-    for name in names:
-        alike = [file for other, file in beside.items() if other.casefold() == name.casefold()]
+    for name in (*own, *stated, *(path.stem + suffix for suffix in suffixes)):
+        alike = [file for other, file in beside.items() if _folded(other) == _folded(name)]
         for file in [beside[name]] if name in beside else alike:
             if file.is_file():
                 return file
-    raise NocistationError(
-        f"{path}: its {role}, {printable(names[0])}, is missing; put it in the same folder"
-    )
+    wanted = printable(stated[0] if stated else path.stem + suffixes[0])
+    raise NocistationError(f"{path}: its {role}, {wanted}, is missing; put it in the same folder")
 
 
-def renamed(named: str, found: Path) -> list[Notice]:
-    if _file_name(named).casefold() == found.name.casefold():
-        return []
-    text = f"the header names {_file_name(named)}, which is missing; read {found.name} instead"
-    return [Notice(printable(text), warning=True)]
+def renamed(path: Path, named: str, found: Path) -> list[Notice]:
+    name = _file_name(named)
+    if _folded(name) != _folded(found.name):
+        fate = "has another name than it" if (path.parent / name).is_file() else "is missing"
+        text = f"the header names {name}, which {fate}; read {found.name} instead"
+        return [Notice(printable(text), warning=True)]
+    if _folded(found.stem) != _folded(path.stem):
+        return [Notice(printable(f"{path.name} names {found.name}, which was read"))]
+    return []
+
+
+def _folded(name: str) -> str:
+    """A Mac spells an accented letter in two parts."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _file_name(named: str) -> str:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +21,7 @@ from nocistation.engine.importing.recording import (
     Recording,
     Timeline,
 )
+from nocistation.engine.importing.spool import Spool
 from nocistation.engine.positions import scalp_position
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
@@ -37,6 +37,7 @@ _TIME = re.compile(
     r"(lsl|unix)?(?:times?|timestamps?|)(s|secs?|seconds|ms|msec|milliseconds|us|μs)?|t"
 )
 _COUNTER = re.compile(r"(sample|row|epoch|trial)s?(index|number|no)?|index|")
+_SAMPLE_COUNTER = re.compile(r"(sample|row)s?(index|number|no)?|index")
 _TIME_UNITS = {
     "s": r"s|secs?|seconds?",
     "ms": r"ms|msec|milliseconds?",
@@ -61,7 +62,7 @@ class _Held:
 def read(path: Path, hints: Hints) -> Recording:
     table = open_table(
         path, MARKER, "marker column (named marker, trigger, event or stimulus)", hints.encoding
-    )
+    ).without_unfinished_row()
     marker_columns = table.find(MARKER)
     counters = [column for column in table.find(_COUNTER) if column == 0 or table.columns[column]]
     times = [column for column in table.find(_TIME) if column not in table.find(_COUNTER)]
@@ -86,7 +87,8 @@ def read(path: Path, hints: Hints) -> Recording:
     notices += [Notice(f"column {c + 1}, {shown(table.columns[c])}, left out") for c in unused]
 
     def survey(progress: Progress) -> Timeline:
-        found = _survey(table, marker_columns, times[0] if times else None, hints.rate_hz, progress)
+        time, counter = (next(iter(each), None) for each in (times, table.find(_SAMPLE_COUNTER)))
+        found = _survey(table, marker_columns, time, counter, hints, progress)
         return replace(found, notices=[*notices, *found.notices])
 
     return Recording(
@@ -132,31 +134,41 @@ def _batches(table: Table, progress: Progress = unwatched) -> Iterator[list[Row]
 
 
 def _survey(
-    table: Table, columns: list[int], time: int | None, rate_hz: float | None, progress: Progress
+    table: Table,
+    columns: list[int],
+    time: int | None,
+    counter: int | None,
+    hints: Hints,
+    progress: Progress,
 ) -> Timeline:
     held: dict[int, list[_Held]] = {column: [] for column in columns}
-    samples, dated = 0, False
-    with TemporaryFile() as spool:  # a day's stamps are too many to keep in memory
-        for rows in _batches(table, progress):
-            for column in columns:
-                _extend(held[column], table, rows, column, samples)
-            if time is not None:
-                dated = dated if samples else _date_s(rows[0].cells[time]) is not None
-                spool.write(_stamps(table, rows, time, dated).tobytes())
-            samples += len(rows)
-        limits.check_length(table.path, min(samples, 2), limits.LOWEST_RATE_HZ)
-        used = {column: runs for column, runs in held.items() if runs}
-        runs = [
-            replace(run, name=f"{table.columns[column]}/{run.name}") if len(used) > 1 else run
-            for column in used
-            for run in used[column]
-        ]
-        if time is None:
-            assert rate_hz is not None
-            return Timeline(rate_hz, samples, [Marker(run.start, run.name) for run in runs])
-        spool.flush()
-        unit = "s" if dated else _time_unit(table, time)
-        return _timed(table, np.memmap(spool, np.float64, "r"), unit, rate_hz, runs)
+    samples, dated, times, counts = 0, False, Spool(hints.scratch), Spool(hints.scratch)
+    for rows in _batches(table, progress):
+        for column in columns:
+            _extend(held[column], table, rows, column, samples)
+        if time is not None:
+            dated = dated if samples else _date_s(rows[0].cells[time]) is not None
+            times.append(_stamps(table, rows, time, dated))
+        if counter is not None:
+            counts.append(np.array([table.parse(row.cells[counter]) for row in rows], float))
+        samples += len(rows)
+    limits.check_length(table.path, min(samples, 2), limits.LOWEST_RATE_HZ)
+    used = {column: runs for column, runs in held.items() if runs}
+    runs = [
+        replace(run, name=f"{table.columns[column]}/{run.name}") if len(used) > 1 else run
+        for column in used
+        for run in used[column]
+    ]
+    if time is None:
+        assert hints.rate_hz is not None
+        found = Timeline(hints.rate_hz, samples, [Marker(run.start, run.name) for run in runs])
+    else:
+        found = _timed(table, times, "s" if dated else _time_unit(table, time), hints.rate_hz, runs)
+    if found.epoch is None and (lost := stamps.skipped(counts)):
+        text = f"the rows' own count skips at {counted(len(lost), 'place')}: rows were lost there"
+        notices = [*found.notices, Notice(text, warning=True)]
+        return replace(found, cuts=lost | dict(found.cuts), notices=notices)
+    return found
 
 
 def _extend(runs: list[_Held], table: Table, rows: list[Row], column: int, first: int) -> None:
@@ -213,7 +225,7 @@ def _time_unit(table: Table, column: int) -> str:
 
 
 def _timed(
-    table: Table, times: NDArray[np.float64], unit: str, given_hz: float | None, runs: list[_Held]
+    table: Table, times: Spool, unit: str, given_hz: float | None, runs: list[_Held]
 ) -> Timeline:
     samples = len(times)
     markers = [Marker(run.start, run.name) for run in runs]
@@ -226,9 +238,11 @@ def _timed(
         )
     rate_hz, notices = stamps.rate(table.path, pace, unit, given_hz)
     limits.check_rate(table.path, rate_hz)
-    first, length = round(times[0] / pace.step), min(pace.jumps, default=samples)
+    first, length = round(times.at(0) / pace.step), min(pace.jumps, default=samples)
     starts = range(length, samples, length)
-    restarts = list(pace.jumps) == list(starts) and all(times[row] == times[0] for row in starts)
+    restarts = list(pace.jumps) == list(starts) and all(
+        times.at(row) == times.at(0) for row in starts
+    )
     if (
         restarts
         and samples % length == 0

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from nocistation.engine.importing import edf_family, limits
 from nocistation.engine.importing.edf_family import header_fields, header_text
 from nocistation.engine.importing.mne_raw import annotated
+from nocistation.engine.importing.origin import says_simulated
 from nocistation.engine.importing.parsing import parsing, unreadable
 from nocistation.engine.importing.recording import Hints, Marker, RecordedChannel, Recording
 from nocistation.engine.importing.triggers import TRIGGER_NAME
@@ -23,8 +24,9 @@ _RECORD_START = re.compile(rb"[+-]\d+\.?\d*(?=\x14\x14)")
 class _Header:
     size_bytes: int
     records: int  # as many as the file holds
-    promised_records: int
+    notices: list[Notice]
     discontinuous: bool
+    simulated: bool | None
     labels: list[str]
     units: list[str]
     signal_bytes: list[int]  # in each record
@@ -49,11 +51,12 @@ def read(path: Path, hints: Hints) -> Recording:
         cuts: dict[int, int] = {}
         if header.discontinuous:
             markers, cuts = _without_pauses(path, form, lists, markers, rate_hz, record)
-        if header.records != header.promised_records:
-            text = f"the header counts {header.promised_records} records; read all {header.records}"
-            notices.append(Notice(text, warning=True))
-        whole = edf_family.recording(path, form, raw, channels, markers, notices)
-    return replace(whole, survey=lambda progress: replace(whole.survey(progress), cuts=cuts))
+        whole = edf_family.recording(path, form, raw, channels, markers, header.notices + notices)
+    return replace(
+        whole,
+        survey=lambda progress: replace(whole.survey(progress), cuts=cuts),
+        origin=replace(whole.origin, simulated=header.simulated),
+    )
 
 
 def _header(path: Path, form: str) -> _Header:
@@ -82,11 +85,15 @@ def _header(path: Path, form: str) -> _Header:
     fastest = max(samples[row] for row in signals)
     held, left_over = divmod(path.stat().st_size - size_bytes, sum(signal_bytes))
     limits.check_length(path, max(promised, held) * fastest, fastest / record_s)
-    limits.check_size(path, size_bytes + promised * sum(signal_bytes))
-    if left_over and held != promised:
-        raise unreadable(path, form, f"it ends in the middle of record {held + 1}")
+    limits.check_promise(path, size_bytes, promised * sum(signal_bytes))
+    limits.check_length(path, held * fastest, fastest / record_s)
+    notices = limits.shortfall(path, held, promised, "records", left_over > 0 and held != promised)
+    if held > promised and not notices:
+        text = f"the header counts {promised} records; read all {held}"
+        notices.append(Notice(text, warning=True))
     units = [header_text(field) for field in header_fields(table, count, 96, 8)]
-    return _Header(size_bytes, held, promised, fixed[195:197] == b"+D", labels, units, signal_bytes)
+    paused, simulated = fixed[195:197] == b"+D", says_simulated(fixed[88:168])
+    return _Header(size_bytes, held, notices, paused, simulated, labels, units, signal_bytes)
 
 
 def _annotation_lists(path: Path, header: _Header) -> list[bytes]:
@@ -153,5 +160,5 @@ def _without_pauses(
     for marker in markers:
         number = bisect_right(starts, marker.sample) - 1
         into = marker.sample - starts[number]
-        placed.append(Marker(number * record + into if 0 <= into < record else -1, marker.name))
+        placed.append(replace(marker, sample=number * record + into if 0 <= into < record else -1))
     return placed, cuts

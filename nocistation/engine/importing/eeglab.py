@@ -7,6 +7,7 @@ loads all the signal at once.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -43,10 +44,18 @@ def read(path: Path, hints: Hints) -> Recording:
         limits.check_channels(path, count)
         limits.check_length(path, samples, rate_hz)
         channels = _channels(path, dataset.get("chanlocs", []), count)
-        blocks, notices = _signal(path, dataset["data"], (count, length, epochs))
+        data, notices = dataset["data"], list[Notice]()
+        if isinstance(data, str):
+            file = companion(path, "signal file", (".fdt",), data)
+            notices += renamed(path, data, file)
+            length, epochs, lacking = _held(path, file, count, length, epochs)
+            notices, samples = notices + lacking, length * epochs
+            blocks: Callable[[], Iterator[Block]] = partial(_blocks, file, count, samples)
+        else:
+            blocks = _own_signal(path, data, (count, length, epochs))
         markers = _markers(dataset.get("event", []))
         first = round(float(dataset.get("xmin", 0)) * rate_hz)
-        if epochs > 1 or is_one_epoch(first, length, rate_hz):
+        if int(dataset["trials"]) > 1 or is_one_epoch(first, length, rate_hz):
             timeline = cut_timeline(path, rate_hz, epochs, length, first, markers)
         else:
             timeline = Timeline(rate_hz, samples, markers)
@@ -54,21 +63,29 @@ def read(path: Path, hints: Hints) -> Recording:
     return Recording(channels, lambda _: timeline, blocks)
 
 
-def _signal(
+def _held(
+    path: Path, file: Path, count: int, length: int, epochs: int
+) -> tuple[int, int, list[Notice]]:
+    """The length and the number of the whole epochs that a signal file holds."""
+    limits.check_promise(file, 0, 4 * count * length * epochs)
+    if file.suffix.casefold() != ".fdt" or file.stat().st_size > 4 * count * length * epochs:
+        raise unreadable(file, FORM, f"it is not the .fdt file that {path.name} describes")
+    held = file.stat().st_size // (4 * count)
+    if epochs == 1:
+        return held, 1, limits.shortfall(file, held, length, "samples")
+    limits.check_size(file, 4 * count * length)
+    return length, held // length, limits.shortfall(file, held // length, epochs, "epochs")
+
+
+def _own_signal(
     path: Path, data: Any, shape: tuple[int, int, int]
-) -> tuple[Callable[[], Iterator[Block]], list[Notice]]:
-    """`data` is the signal itself, as (channels, time, epochs), or the name of its file."""
+) -> Callable[[], Iterator[Block]]:
+    """`data` is (channels, time, epochs)."""
     count, samples = shape[0], shape[1] * shape[2]
-    if isinstance(data, str):
-        file = companion(path, "signal file", (".fdt",), data)
-        limits.check_size(file, 4 * count * samples)
-        if file.suffix.casefold() != ".fdt" or file.stat().st_size > 4 * count * samples:
-            raise unreadable(file, FORM, f"it is not the .fdt file that {path.name} describes")
-        return lambda: _blocks(file, count, samples), renamed(data, file)
     if np.shape(np.squeeze(data)) != tuple(size for size in shape if size != 1):
         raise unreadable(path, FORM, "its data do not have the size that it states")
     signal = np.reshape(data, (count, samples), order="F")
-    return lambda: (signal[:, start:stop] for start, stop in block_spans(samples, count)), []
+    return lambda: (signal[:, start:stop] for start, stop in block_spans(samples, count))
 
 
 def _blocks(path: Path, count: int, samples: int) -> Iterator[Block]:

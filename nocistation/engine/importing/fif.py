@@ -1,5 +1,6 @@
 """MNE's own format: continuous, epochs, or averages. Projectors are left as they were saved."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -42,10 +43,11 @@ def read(path: Path, hints: Hints) -> Recording:
         if reader is None:
             raise unreadable(path, FORM, "it holds no recording, epochs or averages")
         recording = reader(path)
-        for warning in caught:
-            if str(warning.message).startswith(_CUT_SHORT):
-                raise unreadable(path, FORM, "it, or a file that continues it, ends too soon")
-    return recording
+        if not any(str(warning.message).startswith(_CUT_SHORT) for warning in caught):
+            return recording
+        if reader is not _continuous:
+            raise unreadable(path, FORM, "it, or a file that continues it, ends too soon")
+        return _continuous(path, cut_short=True)
 
 
 def _channels(path: Path, info: Any) -> tuple[list[int], list[RecordedChannel], list[Notice]]:
@@ -66,11 +68,17 @@ def _channels(path: Path, info: Any) -> tuple[list[int], list[RecordedChannel], 
     return rows, channels, [Notice(printable(bad), warning=True)] if info["bads"] else []
 
 
-def _continuous(path: Path) -> Recording:
+def _continuous(path: Path, cut_short: bool = False) -> Recording:
     import mne
 
-    raw = mne.io.read_raw_fif(path)
+    raw = mne.io.read_raw_fif(path, on_split_missing="warn")
     rows, channels, notices = _channels(path, raw.info)
+    if cut_short:
+        held = bisect_left(range(raw.n_times), True, key=lambda sample: _is_lost(raw, sample))
+        limits.check_length(path, held, raw.info["sfreq"])
+        raw.crop(tmax=(held - 1) / raw.info["sfreq"])
+        text = f"{path.name} is cut short, or a file that continues it is missing: read {held:,}"
+        notices.append(Notice(printable(f"{text} samples"), warning=True))
     signal = RawSignal(path, FORM, raw)
     limits.check_length(path, int(raw.n_times), signal.rate_hz)
     lines = [row for row in range(len(raw.ch_names)) if row not in rows]
@@ -81,6 +89,14 @@ def _continuous(path: Path) -> Recording:
         lambda: signal.blocks(rows),
         stated_in(raw.info),
     )
+
+
+def _is_lost(raw: Any, sample: int) -> bool:
+    try:
+        raw.get_data([0], sample, sample + 1)
+    except Exception:  # MNE counts a buffer that the file ends in, and fails to read it
+        return True
+    return False
 
 
 @contextmanager

@@ -4,7 +4,16 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from nocistation.engine.importing import brainvision, delimited, edf, eeglab, fif, gdf, letswave
+from nocistation.engine.importing import (
+    brainvision,
+    delimited,
+    edf,
+    eeglab,
+    fif,
+    gdf,
+    letswave,
+    xdf,
+)
 from nocistation.engine.importing.channels import check_unit
 from nocistation.engine.importing.companions import companion
 from nocistation.engine.importing.limits import check_rate
@@ -22,6 +31,7 @@ READERS: dict[str, Callable[[Path, Hints], Recording]] = {
     ".fif": fif.read,
     ".fif.gz": fif.read,
     ".lw6": letswave.read,
+    ".xdf": xdf.read,
     ".csv": delimited.read,
     ".tsv": delimited.read,
     ".txt": delimited.read,
@@ -65,8 +75,10 @@ def open_recording(path: Path, hints: Hints, also_tables: bool = False) -> Recor
         check_unit(hints.unit)
     if hints.rate_hz is not None:
         check_rate("--rate", hints.rate_hz)
-        if reader is not delimited.read:
+        if reader not in (delimited.read, xdf.read):
             raise NocistationError(f"--rate: {path} states its own rate; leave the option out")
+    if hints.stream is not None and reader is not xdf.read:
+        raise NocistationError("--stream is only for XDF files")
     if hints.encoding is not None:
         checked_encoding(hints.encoding)
         if not also_tables and reader not in (delimited.read, brainvision.read, edf.read):

@@ -34,7 +34,8 @@ def listed(path: Path, request: Request, participant: str) -> Listed:
     roles = (*_JOINED, "participant") if request.each_epoch else _JOINED
     table = columns.open_with(path, roles, request.columns, request.hints.encoding)
     trials = TrialTable(table, columns.assigned(table, request.columns), request.units)
-    rows, notices = trials.rows(), columns.account(table, trials.places)
+    rows = [row for row in trials.rows() if trials.is_trial(row)]
+    notices = columns.account(table, trials.places)
     trials.details(rows)  # so that a mistake is found before the signal is read
     if request.each_epoch or not rows:
         return Listed(trials, rows, Origin(), notices)

@@ -3,12 +3,15 @@
 from pathlib import Path
 
 from nocistation.model.errors import NocistationError
+from nocistation.model.log import Notice
+from nocistation.model.text import printable
 
 MOST_CHANNELS = 512
 LOWEST_RATE_HZ = 1
 HIGHEST_RATE_HZ = 50_000
 LONGEST_H = 24
 MOST_CONDITIONS = 1000
+LEAST_SHARE = 0.01  # of its promised signal, for a file to count as cut short and not as wrong
 
 
 def check_channels(path: Path, count: int) -> None:
@@ -38,3 +41,18 @@ def check_size(path: Path, promised_bytes: int) -> None:
             f"{path} is cut short: its header promises {promised_bytes:,} bytes and it holds "
             f"{held_bytes:,}; import a whole copy"
         )
+
+
+def check_promise(path: Path, header_bytes: int, signal_bytes: int) -> None:
+    """For a file whose start can be used without its end."""
+    if path.stat().st_size < header_bytes + max(signal_bytes, 0) * LEAST_SHARE:
+        check_size(path, header_bytes + max(signal_bytes, 0))
+
+
+def shortfall(path: Path, held: int, promised: int, what: str, more: bool = False) -> list[Notice]:
+    """`more`: the file ends in the middle of one more. A `promised` below 1 is none."""
+    if held >= promised and not more:
+        return []
+    of = f" of the {promised:,} that its header promises" if promised > held else ""
+    text = f"{path.name} is cut short: read its {held:,} whole {what}{of}"
+    return [Notice(printable(text), warning=True)]

@@ -19,7 +19,7 @@ _CUT = re.compile(
     r"(comment/)?(new segment(/.*)?|(bad[ _])?boundary|edge[ _]boundary|(?-i:EDGE([ _].*)?))", re.I
 )
 _BOOKKEEPING = re.compile(
-    r"(comment/)?(time 0(/.*)?|bad_acq_skip)|(syncstatus|dc correction)/.*", re.I
+    r"(comment/)?time 0(/.*)?|(.*/)?bad_acq_skip|(syncstatus|dc correction)/.*", re.I
 )
 _BAD = re.compile(r"(Comment/)?(BAD\b.*|(?i:bad_.*|bad interval.*))")  # "bad" may be a condition
 
@@ -89,7 +89,7 @@ def is_one_epoch(first: int, length: int, rate_hz: float) -> bool:
 
 def is_skip(name: str) -> bool:
     """MNE's mark for zeros that stand where nothing was recorded."""
-    return name.casefold().removeprefix("comment/") == "bad_acq_skip"
+    return name.casefold().rpartition("/")[2] == "bad_acq_skip"
 
 
 def sorted_out(path: Path, timeline: Timeline, wanted: Sequence[str] = ()) -> Timeline:
@@ -104,7 +104,7 @@ def sorted_out(path: Path, timeline: Timeline, wanted: Sequence[str] = ()) -> Ti
         if _is_trial(marker.name)
     ]
     kinds = dict.fromkeys(marker.name for marker in named)
-    chosen = {_kind(path, name, kinds) for name in wanted} or kinds.keys()
+    chosen = {_kind(path, name, kinds) for name in wanted} or {m.name for m in named if not m.aside}
     if len(chosen) > MOST_CONDITIONS:
         raise NocistationError(
             f"{path} has {len(chosen)} kinds of marker, and each would be a condition; allowed: up "

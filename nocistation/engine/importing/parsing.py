@@ -20,8 +20,9 @@ def unreadable(path: Path, form: str, cause: str) -> NocistationError:
 @contextmanager
 def parsing(path: Path, form: str) -> Iterator[list[warnings.WarningMessage]]:
     """Yields the warnings raised so far. Damaged input makes parsers raise every kind of error."""
-    logger = logging.getLogger("mne")
-    was_disabled, logger.disabled = logger.disabled, True
+    loggers = {each: each.disabled for each in map(logging.getLogger, ("mne", "pyxdf.pyxdf"))}
+    for logger in loggers:
+        logger.disabled = True
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -35,4 +36,5 @@ def parsing(path: Path, form: str) -> Iterator[list[warnings.WarningMessage]]:
     except Exception as error:
         raise unreadable(path, form, str(error) or type(error).__name__) from error
     finally:
-        logger.disabled = was_disabled
+        for logger, was_disabled in loggers.items():
+            logger.disabled = was_disabled

@@ -81,15 +81,17 @@ def plan_each_epoch(path: Path, request: Request) -> list[Planned]:
 
 def _surveyed(path: Path, request: Request, progress: Progress) -> _Surveyed:
     hints = request.hints
-    source = open_recording(path, hints, also_tables=bool(request.trials or request.positions))
+    source = open_recording(
+        path, hints, also_tables=bool(request.trials or request.positions) or bids.is_named(path)
+    )
     if bids.is_named(path):
         source = bids.described(path, source, request)
     elif not request.trials:
         why = "it describes a table of trials, which --trials gives"
         refuse_options(why, column=request.columns, intensity_unit=request.intensity_unit)
     stored = conversion(path, source.channels, hints.unit)
-    if request.positions:
-        stored = electrodes.placed(stored, request.positions, hints.encoding)
+    if positions := request.positions or (bids.is_named(path) and bids.positions(path)):
+        stored = electrodes.placed(stored, positions, hints.encoding)
     check_options(stored.channels, request.options)
     own = source.origin.over(Origin(people.code_from_name(path)))
     code = request.origin.over(own).person().code

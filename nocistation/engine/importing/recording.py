@@ -50,6 +50,7 @@ class Marker:
     name: str
     details: Details | None = field(default=None, compare=False)
     length: int = field(default=0, compare=False)
+    aside: bool = field(default=False, compare=False)  # its source says that it is no trial
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def _plan(source: Path, request: Request) -> list[Planned]:
         if not bids.is_named(path):
             return unrecorded.plan(trials, request)
         known = bids.origin(path, request.hints.encoding)[0]
-        planned = unrecorded.plan(bids.with_units(path, trials), request, known)
+        planned = unrecorded.plan(bids.with_sidecar(path, trials), request, known)
         return [replace(planned[0], name=bids.stem(path))] if len(planned) == 1 else planned
     if request.each_epoch:
         return recorded.plan_each_epoch(path, request)
@@ -78,7 +78,7 @@ def _holds_trials(path: Path, request: Request) -> bool:
     """Whether a row is a trial, and not a sample."""
     if request.columns or request.intensity_unit or path.parent.name == "beh":
         return True
-    answers = re.compile("|".join(columns.HEADINGS[role] for role in unrecorded.ANSWERS))
+    answers = columns.ANSWER_HEADINGS
     table = open_table(
         path,
         re.compile(f"{answers.pattern}|{delimited.MARKER.pattern}"),
@@ -101,6 +101,7 @@ def _plan_dataset(folder: Path, request: Request) -> list[Planned]:
     refuse_options(f"{folder} is a dataset", each_epoch=request.each_epoch)
     if len(codes) > 1 and given.participant:
         code = people.chosen(given.participant, codes, folder)
+        request = replace(request, origin=replace(given, participant=None))
         files = [file for file in files if bids.code(file) == code]
     elif len(codes) > 1:
         why = f"{folder} holds {len(codes)} participants, whom its participants.tsv describes"

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nocistation.engine.importing.spool import Spool
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 
@@ -30,33 +30,50 @@ class Pace:
     jumps: dict[int, float]
 
 
-def pace(stamps: NDArray[np.float64]) -> Pace | None:
-    """None if time does not advance. Reads `stamps` a window at a time, so they can be on disk."""
-    steps = np.diff(stamps[:_WINDOW])
+def pace(stamps: Spool) -> Pace | None:
+    """None if time does not advance."""
+    steps = np.diff(stamps.between(0, _WINDOW))
     if not (steps > 0).any():
         return None
     usual = steps[np.abs(steps) <= 4 * np.percentile(steps[steps > 0], 99, method="lower")]
     step = float(usual.mean())
     jitter = float(np.percentile(np.abs(usual - step), 99, method="lower"))
-    # Rounded stamps alone can make one step look like two, so one lost row cannot be told.
-    tolerance = max(1.5 * step, 4 * jitter)
+    # Only among even stamps does one lost row show. Rounding moves a step by up to half of itself.
+    even = jitter <= 0.51 * step
+    odd, lasting = (0.52 * step, 0.75 * step) if even else [max(1.5 * step, 4 * jitter)] * 2
     jumps = {}
     for start in range(0, len(stamps), _WINDOW):
-        steps = np.diff(stamps[start : start + _WINDOW + 1])
-        for at in np.flatnonzero(np.abs(steps - step) > tolerance).tolist():
-            if _shift(stamps, start + at + 1, step) * np.sign(steps[at] - step) > tolerance:
-                jumps[start + at + 1] = float(steps[at])
-    span = float(stamps[-1] - stamps[0]) - sum(jumps.values())
+        window = np.diff(stamps.between(start, start + _WINDOW + 1))
+        for at in np.flatnonzero(np.abs(window - step) > odd).tolist():
+            if _shift(stamps, start + at + 1, step) * np.sign(window[at] - step) > lasting:
+                jumps[start + at + 1] = float(window[at])
+    for row in _carried(jumps, float(np.median(usual))):
+        del jumps[row]
+    span = stamps.at(len(stamps) - 1) - stamps.at(0) - sum(jumps.values())
     if span <= 0 or len(jumps) >= len(stamps) - 1:
         return None
     step = span / (len(stamps) - 1 - len(jumps))
     return Pace(step, 2 * jitter / span, {row: jump - step for row, jump in jumps.items()})
 
 
-def _shift(stamps: NDArray[np.float64], row: int, step: float) -> float:
+def _carried(jumps: dict[int, float], step: float) -> list[int]:
+    """Where stamps count in whole steps, a clock a little off the rate skips or repeats one.
+
+    It does so at even intervals, which lost rows do not keep.
+    """
+    if step <= 0 or abs(np.log10(step) - round(np.log10(step))) > 1e-3:
+        return []
+    rows = [row for row, jump in jumps.items() if abs(jump - step) < 1.5 * step]
+    repeats = [row for row in rows if abs(jumps[row]) < step / 2]
+    apart = np.diff(rows)
+    regular = len(rows) >= 3 and np.median(np.abs(apart / np.median(apart) - 1)) < 0.1
+    return rows if regular else repeats
+
+
+def _shift(stamps: Spool, row: int, step: float) -> float:
     """How far the clock stays moved from `row` on. A stamp that is only late moves nothing."""
     first, end = max(row - _SETTLING_ROWS, 0), min(row + _SETTLING_ROWS, len(stamps))
-    offsets = stamps[first:end] - step * np.arange(end - first)
+    offsets = stamps.between(first, end) - step * np.arange(end - first)
     return float(np.median(offsets[row - first :]) - np.median(offsets[: row - first]))
 
 
@@ -99,3 +116,15 @@ def _unit(path: Path, step: float) -> str:
         f"{path}: the time column advances by {step:.6g} a row, and its unit is unclear; name it "
         "in the header, like 'time (s)' or 'time (ms)', or give --rate HZ"
     )
+
+
+def skipped(counts: Spool) -> dict[int, int]:
+    """The rows before which a count of samples leaves some out, and how many. It may wrap."""
+    found: dict[int, int] = {}
+    for start in range(0, len(counts), _WINDOW):
+        steps = np.diff(counts.between(start, start + _WINDOW + 1))
+        if len(steps) and not start and np.mean(steps == 1) < 0.9:
+            return {}
+        lost = (steps >= 2) & np.isfinite(steps)
+        found |= {start + int(at) + 1: int(steps[at]) - 1 for at in np.flatnonzero(lost)}
+    return found

@@ -49,6 +49,10 @@ class TrialTable:
                 )
         return rows
 
+    def is_trial(self, row: Row) -> bool:
+        """A session's events also list rests, treatments and the like, without a trial number."""
+        return "outcome" not in self.places or self.text(row, "trial") is not None
+
     def text(self, row: Row, role: str) -> str | None:
         return self.table.text(row, self.places.get(role))
 

@@ -16,7 +16,8 @@ _TRIGGER_LINES = 0xFFFF  # BioSemi keeps the amplifier's own state in the bits a
 class TriggerChannel:
     """A step upwards is a marker, as in `mne.find_events`. Feed it every block in order."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, masked: bool = False) -> None:
+        self._masked = masked or name.casefold() == "status"
         self.name = name
         self.markers: list[Marker] = []
         self._samples = 0
@@ -27,7 +28,7 @@ class TriggerChannel:
     def feed(self, values: Block) -> None:
         codes = np.rint(np.nan_to_num(values, posinf=0, neginf=0).clip(-(2**53), 2**53)).astype(int)
         # A negative code is a 16-bit one that was read with a sign.
-        codes[(codes < 0) | (self.name.casefold() == "status")] &= _TRIGGER_LINES
+        codes[(codes < 0) | self._masked] &= _TRIGGER_LINES
         steps = np.diff(codes, prepend=codes[0] if self._last is None else self._last)
         self.markers += [
             Marker(self._samples + int(at), str(codes[at])) for at in np.flatnonzero(steps > 0)

@@ -47,7 +47,7 @@ def plan(trials: TrialTable, request: Request, known: Origin | None = None) -> l
     )
     if request.options != RecipeOptions():
         raise NocistationError(f"{path} holds no EEG; leave the recipe options out")
-    groups = people.sittings(trials, trials.rows())
+    groups = people.sittings(trials, [row for row in trials.rows() if trials.is_trial(row)])
     if not groups:
         raise NocistationError(f"{path} has a header and no trials below it")
     given, codes = request.origin, list(dict.fromkeys(code for code, _ in groups if code))
@@ -80,7 +80,7 @@ def _doubts(details: Sequence[Details]) -> Iterator[log.Notice]:
     if repeated := len(numbered) - len(set(numbered)):
         text = f"{counted(repeated, 'row')} with the trial number of an earlier one; all were kept"
         yield log.Notice(text, warning=True)
-    if zeros := sum(told.intensity == 0 for told in details if told.role != "catch"):
+    if zeros := sum(told.intensity == 0 and told.response is None for told in details):
         text = f"{counted(zeros, 'trial')} with an intensity of 0, kept as such"
         yield log.Notice(text, warning=True)
     if unrated := sum("rating" in told.asked and told.rating is None for told in details):

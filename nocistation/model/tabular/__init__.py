@@ -8,13 +8,14 @@ It gives what the clean file would give, or names the line, the column and the c
 """
 
 from nocistation.model.tabular.cells import Row, is_missing, key, shown, with_unit
-from nocistation.model.tabular.encodings import checked_encoding
+from nocistation.model.tabular.encodings import checked_encoding, decoded
 from nocistation.model.tabular.table import Table, open_table, without_sheet
 
 __all__ = [
     "Row",
     "Table",
     "checked_encoding",
+    "decoded",
     "is_missing",
     "key",
     "open_table",

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -33,12 +34,21 @@ class Delimited:
     def place(self, line: int) -> str:
         return f"{self.path}, line {line}"
 
+    def unended_row(self) -> Row | None:
+        """The last line, if no line break ends it."""
+        with opened(self.path, self.encoding) as file:
+            last = deque(enumerate(file, 1), 1)
+        if not last or last[0][1].endswith(("\n", "\r")):
+            return None
+        line, text = last[0]
+        return Row(line, text.split(self.delimiter)) if text.strip("\x1a \t") else None
+
     def rows(self, header: Row, progress: Progress) -> Iterator[Row]:
         """Those below the header that hold anything."""
         skip, delimiter = header.line, self.delimiter
         with opened(self.path, self.encoding) as file:
             size_bytes = self.path.stat().st_size
-            lines = islice(file, skip, None)
+            lines = (line.rstrip("\0") for line in islice(file, skip, None))
             reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
             line = skip + 1
             try:
@@ -67,7 +77,7 @@ def open_delimited(
     encoding, notices = encoding_of(path, encoding)
     with opened(path, encoding) as file:
         lines = list(islice(iter(lambda: file.readline(BLOCK_BYTES), ""), HEADER_WITHIN_LINES))
-    filled = [line.strip() for line in lines if line.strip()]
+    filled = [line.strip().rstrip("\0") for line in lines if line.strip().rstrip("\0")]
     if not filled:
         raise NocistationError(f"{path} is empty; a table has a header and rows below it")
     if any(NOT_TEXT.search(line) for line in filled):

@@ -10,6 +10,7 @@ from typing import TextIO
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.tabular.cells import shown
+from nocistation.model.text import printable
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -41,6 +42,7 @@ def encoding_of(path: Path, given: str | None) -> tuple[str, list[Notice]]:
     given = given and checked_encoding(given)
     with readable(path), path.open("rb") as file:
         start = file.read(BLOCK_BYTES)
+    start = start.rstrip(b"\0")  # a crash can leave zeros where the last lines were to be
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding, []
@@ -69,8 +71,9 @@ def _doubts_about_code_page(path: Path) -> list[Notice]:
                 )
             if not doubts and (word := _WORD_BY_CODE_PAGE.search(line)):
                 text = (
-                    f"the file is not UTF-8 and was read as cp1252, which gives {shown(word[0])} "
-                    f"on line {number}; if that is wrong, name its code page with --encoding"
+                    f"{printable(path.name)} is not UTF-8 and was read as cp1252, which gives "
+                    f"{shown(word[0])} on line {number}; if that is wrong, name its code page "
+                    "with --encoding"
                 )
                 doubts.append(Notice(text, warning=True))
     return doubts
@@ -108,3 +111,32 @@ def opened(path: Path, encoding: str) -> Iterator[TextIO]:
             f"{path}, line {_undecodable_line(path, encoding)}: this is not {encoding} text; "
             "name the file's code page with --encoding, or save it as UTF-8"
         ) from None
+
+
+def decoded(path: Path, encoding: str | None) -> tuple[str, list[Notice]]:
+    """The whole of a header that a recorder wrote, with Unix line ends.
+
+    Its comments may hold any bytes, so one that is in no single code page is read line by line.
+    """
+    try:
+        found, notices = encoding_of(path, encoding)
+        with opened(path, found) as file:
+            text = file.read()
+    except NocistationError:
+        if encoding:
+            raise
+        with readable(path):
+            lines = path.read_bytes().splitlines()
+        text = "\n".join(map(_line, lines))
+        doubt = (
+            f"{printable(path.name)} is in no one code page; if names look wrong, use --encoding"
+        )
+        notices = [] if text.isascii() else [Notice(doubt, warning=True)]
+    return re.sub(r"\r\n?", "\n", text).rstrip("\0\x1a"), notices
+
+
+def _line(written: bytes) -> str:
+    try:
+        return written.decode()
+    except UnicodeDecodeError:
+        return written.decode("cp1252", "backslashreplace")

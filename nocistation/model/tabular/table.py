@@ -28,6 +28,7 @@ class Table:
     header: Row
     notices: tuple[Notice, ...] = ()
     decimal_mark: str = "."
+    unfinished_line: int | None = None
 
     @property
     def path(self) -> Path:
@@ -70,6 +71,8 @@ class Table:
         """Each has one cell for each column, without stray spaces. Empty rows are left out."""
         width = len(self.columns)
         for row in self.source.rows(self.header, progress):
+            if row.line == self.unfinished_line:
+                return
             if len(row.cells) != width:
                 if len(row.cells) < width or any(row.cells[width:]):
                     raise NocistationError(
@@ -79,6 +82,17 @@ class Table:
                     )
                 del row.cells[width:]
             yield row
+
+    def without_unfinished_row(self) -> "Table":
+        """For a recording, which a crash may have ended in the middle of a row."""
+        if isinstance(self.source, Sheet):
+            return self
+        last = self.source.unended_row()
+        if last is None or last.line <= self.header.line or len(last.cells) >= len(self.columns):
+            return self
+        text = f"{self.path.name} is cut short in line {last.line}, which was left out"
+        notices = (*self.notices, Notice(printable(text), warning=True))
+        return replace(self, unfinished_line=last.line, notices=notices)
 
     def error(self, row: Row, column: int, cause: str) -> NocistationError:
         name = f" ({printable(self.columns[column])})" if self.columns[column] else ""
@@ -92,7 +106,8 @@ class Table:
             return None
         if cell == UNCALCULATED:
             raise self.error(row, column, "has no value; open the file and save it again")
-        return printable(cell[1:] if spreadsheet_cell(cell[1:]) == cell else cell)
+        guarded = spreadsheet_cell(cell[1:]) == cell or cell.startswith("'\"") or cell == "'n/a"
+        return printable(cell[1:] if guarded else cell)
 
     def parse(self, cell: str) -> float | None:
         """NaN for a missing value, None for anything else that is no number."""
@@ -159,8 +174,10 @@ def _decimal_mark(table: Table, delimiter: str) -> str:
     """The first number that can be read only one way decides. 1,234 can be read two ways."""
     doubtful: tuple[Row, int] | None = None
     # With commas between columns a decimal comma needs quotes, which is too rare to search for.
-    for row in islice(table.rows(), 1000 if delimiter == "," else None):
-        for column, cell in enumerate(row.cells):
+    for row in islice(
+        table.source.rows(table.header, unwatched), 1000 if delimiter == "," else None
+    ):
+        for column, cell in enumerate(row.cells[: len(table.columns)]):
             if found := FRACTION.fullmatch(cell):
                 if not MAYBE_THOUSANDS.fullmatch(cell):
                     return found[1]

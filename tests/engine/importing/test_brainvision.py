@@ -95,9 +95,7 @@ def test_renamed_files_are_found(brainvision, imported, tmp_path):
     assert "names rec.eeg, which is missing; read P07.eeg" in session.warnings
 
 
-@pytest.mark.parametrize(
-    ("given", "lost"), [(".vhdr", ".eeg"), (".vhdr", ".vmrk"), (".eeg", ".vhdr")]
-)
+@pytest.mark.parametrize(("given", "lost"), [(".vhdr", ".eeg"), (".eeg", ".vhdr")])
 def test_a_missing_companion(brainvision, refused, given, lost):
     header = brainvision(FLAT)
     header.with_suffix(lost).unlink()
@@ -126,10 +124,48 @@ def test_bad_headers(brainvision, refused, old, new, message):
     assert message in refused(header)
 
 
-def test_a_signal_that_ends_within_a_sample(brainvision, refused):
-    data = brainvision(FLAT).with_suffix(".eeg")
+def test_what_a_crash_leaves_is_recovered(brainvision, imported):
+    header = brainvision(
+        FLAT, markers=[*STIMULUS, (2000, "Stimulus,S  2")], common="DataPoints=4000"
+    )
+    data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
     data.write_bytes(data.read_bytes()[:-1])
-    assert "ends in the middle of sample 3000" in refused(data)
+    markers.write_bytes(markers.read_bytes()[:-6] + bytes(50))  # ends within its position
+    session = imported(header)
+    assert (session.segments, session.markers) == ([(0, 2999)], [(1000, "Stimulus/S  1")])
+    assert "cut short: read its 2,999 whole samples of the 4,000" in session.warnings
+    assert "rec.vmrk is cut short in its last marker" in session.warnings
+    markers.unlink()
+    assert "rec.vmrk, is missing" in imported(header).warnings
+
+
+def test_a_copied_header_does_not_lead_to_another_persons_signal(brainvision, imported, tmp_path):
+    brainvision(np.arange(3000))
+    for file in list(tmp_path.iterdir()):
+        file.rename(file.with_stem("P02"))
+    brainvision(FLAT)
+    session = imported(tmp_path / "P02.vhdr")
+    np.testing.assert_array_equal(session.signal[0], np.arange(3000))
+    assert "read P02.eeg instead" in session.warnings
+
+
+@pytest.mark.parametrize(
+    ("vectorized", "about", "text"),
+    [
+        (False, "SkipLines=1", "Cz Pz\r\n1.5 -2\r\n3  4e1\r\n5 6\r\n"),
+        (False, "DecimalSymbol=,\nSkipColumns=1", "0\t1,5\t-2\n1\t3\t40\n2\t5\t6\n3\t7"),
+        (True, "DecimalSymbol=.\nSkipLines=0\nSkipColumns=1", "Cz  1.5 3 5\nPz left -2 40 6\n"),
+    ],
+)
+def test_a_signal_as_text(brainvision, imported, refused, vectorized, about, text):
+    channels = ["Cz,,2,µV", "Pz,,,mV"]
+    header = brainvision([[0], [0]], channels, common="DataPoints=3", vectorized=vectorized)
+    settings = header.read_text("utf-8").replace("=BINARY", "=ASCII")
+    header.write_text(settings.replace("[Binary Infos]", f"[ASCII Infos]\n{about}"), "utf-8")
+    header.with_suffix(".eeg").write_text(text)
+    np.testing.assert_allclose(imported(header).signal, [[3, 6, 10], [-2000, 40_000, 6000]])
+    header.with_suffix(".eeg").write_text(text.replace("-2", "-2.x.1"))
+    assert "'-2.x.1' is no number" in refused(header)
 
 
 def test_a_vectorised_file_of_another_length_is_not_shuffled(brainvision, refused):

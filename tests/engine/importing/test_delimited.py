@@ -1,6 +1,7 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import openpyxl
 import pytest
 
 from nocistation.model.signal import Channel
@@ -170,3 +171,45 @@ def test_bad_tables(table, refused, changes, message):
 
 def test_a_header_alone(table, refused):
     assert "holds no signal" in refused(table({"time": [], "Cz": [], "marker": []}))
+
+
+@pytest.mark.parametrize(
+    ("heading", "stamps", "rate_hz"),
+    [
+        ("time", TIME_S, None),
+        ("time", np.round(np.arange(ROWS) / 256, 3), None),
+        ("time", np.round(np.arange(ROWS) / 512, 3), None),
+        ("time (ms)", np.arange(ROWS), None),
+        ("sample", np.arange(ROWS) % 256, 250),
+    ],
+)
+def test_one_lost_row_is_a_gap_and_later_markers_stay(table, imported, heading, stamps, rate_hz):
+    columns = {heading: stamps, "Cz": WAVE, "marker": MARKS}
+    file = table({name: np.delete(values, 200) for name, values in columns.items()})
+    session = imported(file, rate_hz=rate_hz)
+    assert (session.segments, session.markers) == ([(0, 200), (201, ROWS)], [(300, "1")])
+
+
+@pytest.mark.parametrize("true_hz", [995, 1005])
+def test_a_clock_a_little_off_its_whole_milliseconds_loses_no_row(table, imported, true_hz):
+    times = np.round(np.arange(ROWS) / true_hz, 3)
+    assert imported(table({"time": times, "Cz": WAVE, "marker": MARKS})).segments == [(0, ROWS)]
+
+
+@pytest.mark.parametrize("tail", [b"", bytes(300)])
+def test_a_row_that_a_crash_cut_short_is_left_out(table, imported, tail):
+    file = table({"time": TIME_S, "Cz": WAVE, "marker": MARKS})
+    file.write_bytes(file.read_bytes()[:-5] + tail)
+    session = imported(file)
+    assert session.segments == [(0, ROWS - 1)]
+    assert "cut short in line 1001" in session.warnings
+
+
+def test_a_recording_in_a_workbook(tmp_path, imported):
+    book = openpyxl.Workbook()
+    for row in [("time", "Cz", "marker"), *zip(TIME_S[:99], WAVE, MARKS[250:], strict=False)]:
+        book.active.append(row)
+    book.save(tmp_path / "rec.xlsx")
+    session = imported(tmp_path / "rec.xlsx")
+    assert (session.montage.rate_hz, session.markers) == (250, [(50, "1")])
+    np.testing.assert_allclose(session.signal[0], WAVE[:99], rtol=1e-6)

@@ -101,3 +101,21 @@ def test_too_many_channels(edf, refused):
 def test_bdf_under_the_name_of_edf(edf, refused):
     file = edf([("Cz", "uV", RAMP)], suffix=".bdf")
     assert "rename it to .bdf" in refused(file.rename(file.with_suffix(".edf")))
+
+
+@pytest.mark.parametrize("records", [-1, 10])
+def test_what_a_crash_leaves_is_recovered(edf, imported, records):
+    file = edf([("Cz", "uV", RAMP)], records=records)
+    file.write_bytes(file.read_bytes()[:-7])
+    session = imported(file)
+    np.testing.assert_allclose(session.signal[0], RAMP[:300], rtol=1e-6)
+    assert "cut short: read its 3 whole records" in session.warnings
+
+
+def test_age_sex_and_date_come_from_the_header_and_the_name_does_not(edf, imported):
+    file = edf([("Cz", "uV", RAMP)])
+    content = file.read_bytes()
+    file.write_bytes(content[:8] + b"H-77 F 02-MAY-1951 Surname".ljust(80) + content[88:])
+    header = imported(file).header
+    assert (header.participant.age_years, header.participant.sex) == (68, "female")
+    assert (header.participant.code, header.started_at[:10]) == ("rec", "2020-01-01")

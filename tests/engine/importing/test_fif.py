@@ -82,10 +82,20 @@ def test_epochs_without_time_0(epochs, refused, tmp_path):
     assert "100 to 600 ms; they must include time 0" in refused(tmp_path / "rec-epo.fif")
 
 
-@pytest.mark.parametrize("kept", [0.01, 0.5, 0.99])
-@pytest.mark.parametrize("kind", ["raw", "epochs"])
+@pytest.mark.parametrize(("kind", "kept"), [("raw", 0.001), ("epochs", 0.5), ("epochs", 0.99)])
 def test_a_file_cut_short(request, refused, tmp_path, kind, kept):
     file = tmp_path / "rec.fif"
     request.getfixturevalue(kind).save(file)
     file.write_bytes(file.read_bytes()[: int(file.stat().st_size * kept)])
     assert "cut short" in refused(file)
+
+
+def test_the_start_of_a_continuous_file_is_recovered(raw, imported, tmp_path):
+    file = tmp_path / "rec.fif"
+    raw.save(file, buffer_size_sec=0.1)
+    whole = imported(file).signal
+    file.write_bytes(file.read_bytes()[: int(file.stat().st_size * 0.7)])
+    session = imported(file)
+    assert "cut short" in session.warnings
+    assert 0.5 < session.signal.size / whole.size < 0.7
+    np.testing.assert_array_equal(session.signal, whole[:, : session.signal.shape[1]])

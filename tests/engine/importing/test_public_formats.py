@@ -94,30 +94,53 @@ def test_a_resampled_channel_has_no_edges_between_blocks(data, imported, monkeyp
     assert error.max() < 0.01 * np.ptp(whole.signal[1])
 
 
+def cut_short(source, damaged, kept_bytes, folder):
+    for file in source.parent.iterdir():
+        if file.stem == source.stem:
+            shutil.copyfile(file, folder / file.name)
+    file = (folder / source.name).with_suffix(damaged)
+    file.write_bytes(file.read_bytes()[:kept_bytes])
+    return file
+
+
+@pytest.mark.parametrize(
+    ("name", "damaged", "kept_bytes"),
+    [
+        ("formats/eeguana/bv_export_bv_txt_bin_vector.vhdr", ".dat", -136),
+        ("formats/eeguana/bv_export_edf+.edf", ".edf", 300),
+        ("formats/mne-edf/test_bdf_stim_channel.bdf", ".bdf", 100),
+        (EPOCHED, ".set", -20),
+        (EPOCHED, ".fdt", 300),
+        ("laser/avg epoched_TES_L_S06.lw6", ".lw6", -20),
+        ("laser/avg epoched_TES_L_S06.lw6", ".mat", -136),
+        (CONTINUOUS[-1], ".gdf", 300),
+    ],
+)
+def test_a_file_with_nothing_whole_is_refused(data, refused, tmp_path, name, damaged, kept_bytes):
+    file = cut_short(data / name, damaged, kept_bytes, tmp_path)
+    message = refused(file)
+    assert str(file) in message
+    assert "cut short" in message
+
+
 @pytest.mark.parametrize(
     ("name", "damaged"),
     [
-        ("formats/eeguana/bv_export_bv_txt_bin_vector.vhdr", ".dat"),
-        ("formats/eeguana/bv_export_edf+.edf", ".edf"),
+        ("formats/mne-brainvision/test.vhdr", ".eeg"),
         ("formats/mne-edf/test_bdf_stim_channel.bdf", ".bdf"),
-        (EPOCHED, ".set"),
         (EPOCHED, ".fdt"),
-        ("laser/avg epoched_TES_L_S06.lw6", ".lw6"),
-        ("laser/avg epoched_TES_L_S06.lw6", ".mat"),
         (CONTINUOUS[-1], ".gdf"),
     ],
 )
-@pytest.mark.parametrize("kept_bytes", [100, 300, -136, -20])
-def test_a_file_cut_short_is_refused(data, refused, tmp_path, name, damaged, kept_bytes):
-    source = data / name
-    for file in source.parent.iterdir():
-        if file.stem == source.stem:
-            shutil.copyfile(file, tmp_path / file.name)
-    file = (tmp_path / source.name).with_suffix(damaged)
-    file.write_bytes(file.read_bytes()[:kept_bytes])
-    message = refused(tmp_path / source.name)
-    assert str(file) in message
-    assert "cut short" in message
+def test_what_is_whole_is_recovered(data, imported, tmp_path, name, damaged):
+    whole = imported(data / name)
+    session = imported(cut_short(data / name, damaged, -20_001, tmp_path))
+    assert "cut short" in session.warnings
+    held = session.signal.shape[1]
+    assert 0 < whole.signal.size - session.signal.size < 20_001
+    np.testing.assert_array_equal(session.signal, whole.signal[:, :held])
+    lost = damaged == ".gdf"  # its markers are at the end of the file
+    assert session.markers == [m for m in whole.markers if m[0] < held and not lost]
 
 
 @pytest.mark.parametrize(
@@ -134,3 +157,9 @@ def test_extensions_in_capitals(data, imported, tmp_path, name):
     )
     assert capitals.markers == original.markers
     np.testing.assert_array_equal(capitals.signal, original.signal)
+
+
+def test_every_file_is_among_those_compared(data):
+    headers = (".vhdr", ".edf", ".bdf", ".set")
+    found = {str(f.relative_to(data)) for f in data.glob("formats/*/*") if f.suffix in headers}
+    assert found <= {*CONTINUOUS, EPOCHED}

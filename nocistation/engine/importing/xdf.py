@@ -1,0 +1,202 @@
+"""XDF, as LabRecorder writes it: one stream of EEG, and the markers of all the others.
+
+pyxdf reads the chunks and synchronises the clocks. It would keep every sample, so the EEG's are
+taken from it chunk by chunk, and it is left the first and last time stamp of each.
+"""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nocistation.engine.importing import limits
+from nocistation.engine.importing.parsing import parsing, unreadable
+from nocistation.engine.importing.recording import (
+    Block,
+    Hints,
+    Marker,
+    RecordedChannel,
+    Recording,
+    Timeline,
+    block_spans,
+)
+from nocistation.engine.importing.spool import Spool
+from nocistation.engine.importing.triggers import TRIGGER_NAME, TriggerChannel
+from nocistation.engine.importing.xdf_chunks import FORM, Start, Stream, streams_in
+from nocistation.engine.importing.xdf_timing import STRAIGHT_WITHIN_S, Timing, timing
+from nocistation.model.errors import NocistationError, pick
+from nocistation.model.log import Notice
+from nocistation.model.progress import Progress
+from nocistation.model.streams import StreamChannel, sent_markers
+from nocistation.model.tabular import shown
+from nocistation.model.text import counted
+
+_TRIGGER_TYPE = re.compile(r"stim|trig.*|markers?")
+_TRIGGER_LABEL = re.compile(r"markers?|trigger ?stream|trig\d", re.I)
+_UNITS = {1e-3: "nV", 1.0: "µV", 1e3: "mV", 1e6: "V"}
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    with parsing(path, FORM):
+        streams, whole_bytes = streams_in(path)
+    eeg = _chosen(path, streams, hints.stream)
+    described = eeg.description.channels
+    rows = [row for row, channel in enumerate(described) if not _is_trigger(channel)]
+    limits.check_channels(path, len(rows))
+    limits.check_length(path, eeg.samples, hints.rate_hz or eeg.rate_hz)
+    marking = [stream for stream in streams if stream.is_markers and stream.samples]
+    notices = [Notice(f"the signal is the stream {shown(eeg.name)}")]
+    notices += [
+        Notice(f"the stream {shown(stream.name)} was left out", warning=stream.samples > 0)
+        for stream in streams
+        if stream is not eeg and stream not in marking
+    ]
+    if lost_bytes := path.stat().st_size - whole_bytes:
+        text = f"{path.name} is cut short or damaged; its last {lost_bytes:,} bytes were left out"
+        notices.append(Notice(text, warning=True))
+    values = Spool(hints.scratch, np.float32, len(rows))
+
+    def survey(progress: Progress) -> Timeline:
+        loader = _Loader(eeg, rows, values, hints.scratch, progress)
+        loaded = loader.load(path, whole_bytes, [eeg, *marking])
+        found = timing(loader.synchronised(path, loaded[eeg.number]["time_stamps"]), eeg.rate_hz)
+        rate_hz = hints.rate_hz or eeg.rate_hz
+        markers = [
+            *_markers(eeg, marking, loaded, found),
+            *(marker for channel in loader.triggers.values() for marker in channel.markers),
+        ]
+        said = [notice for channel in loader.triggers.values() for notice in channel.notices()]
+        said += _about_time([eeg, *marking], found, rate_hz)
+        cuts = found.cuts(rate_hz)
+        return Timeline(rate_hz, len(values), markers, cuts, notices=[*notices, *said])
+
+    def blocks() -> Iterator[Block]:
+        return (values.between(*span).T for span in block_spans(len(values), len(rows)))
+
+    return Recording([_channel(described[row]) for row in rows], survey, blocks)
+
+
+def _chosen(path: Path, streams: Sequence[Stream], name: str | None) -> Stream:
+    signals = [stream for stream in streams if stream.is_signal and stream.samples]
+    names = [stream.name for stream in signals]
+    named = {s.name + (f"#{s.number}" if names.count(s.name) > 1 else ""): s for s in signals}
+    if name is not None:
+        return named[pick(name, named, "stream with a signal named")]
+    likely = [stream for stream in signals if stream.type.casefold() == "eeg"] or signals
+    if len(likely) > 1:
+        raise NocistationError(
+            f"{path} has several streams that may be the EEG: {', '.join(map(shown, named))}; "
+            "choose one with --stream"
+        )
+    if not likely:
+        raise unreadable(path, FORM, "it has no stream with samples at a regular rate")
+    return likely[0]
+
+
+def _is_trigger(channel: StreamChannel) -> bool:
+    named = TRIGGER_NAME.fullmatch(channel.label) or _TRIGGER_LABEL.fullmatch(channel.label)
+    return bool(named or _TRIGGER_TYPE.fullmatch(channel.type))
+
+
+def _channel(channel: StreamChannel) -> RecordedChannel:
+    unit = _UNITS.get(channel.microvolts or 0, channel.unit)
+    return RecordedChannel(channel.label, unit, channel.kind)
+
+
+class _Loader:
+    def __init__(
+        self, eeg: Stream, rows: list[int], values: Spool, folder: Path | None, progress: Progress
+    ) -> None:
+        self.triggers = {
+            row: TriggerChannel(channel.label, masked=True)
+            for row, channel in enumerate(eeg.description.channels)
+            if row not in rows
+        }
+        self._eeg, self._rows, self._values = eeg, rows, values
+        self._folder, self._progress = folder, progress
+        self._stamps = Spool(folder)
+        self._lengths: list[int] = []
+        self._failure: NocistationError | None = None
+
+    def load(self, path: Path, size_bytes: int, streams: Sequence[Stream]) -> dict[int, Any]:
+        import pyxdf
+
+        with parsing(path, FORM), io.BufferedReader(Start(path, size_bytes)) as file:
+            numbers = [stream.number for stream in streams]
+            found, _ = pyxdf.load_xdf(file, numbers, on_chunk=self._take, dejitter_timestamps=False)
+        loaded = {each["info"]["stream_id"]: each for each in found}
+        if self._failure:
+            raise self._failure
+        for stream in streams:
+            held = len(
+                self._values if stream is self._eeg else loaded[stream.number]["time_stamps"]
+            )
+            if held < stream.samples - (stream is not self._eeg):  # pyxdf may drop a bad last one
+                raise unreadable(path, FORM, f"a chunk of the stream {stream.name} is damaged")
+        return loaded
+
+    def _take(self, values: Any, stamps: Any, header: Any, number: int) -> tuple[Any, Any, Any]:
+        """pyxdf takes any error here for a damaged file and reads on, so it is kept for later."""
+        if number != self._eeg.number or not len(stamps):
+            return values, stamps, header
+        try:
+            self._values.append(values[:, self._rows])
+            self._stamps.append(stamps)
+        except NocistationError as error:
+            self._failure = error
+        for row, channel in self.triggers.items():
+            channel.feed(np.where(values[:, row] == -1, 0, values[:, row]).astype(np.float64))
+        self._lengths.append(len(stamps))
+        self._progress(len(self._values) / self._eeg.samples)
+        ends = stamps[[0, -1][: len(stamps)]]
+        return np.empty((len(ends), self._eeg.width), np.bool_), ends, header
+
+    def synchronised(self, path: Path, ends_s: Any) -> Spool:
+        """Each chunk's stamps, moved as pyxdf moved its first and last."""
+        moved, start, end = Spool(self._folder), 0, 0
+        for length in self._lengths:
+            stamps = self._stamps.between(start, start + length)
+            kept = ends_s[end : end + min(length, 2)]
+            shifts = kept - stamps[[0, -1][: len(kept)]] if len(kept) else [0]
+            stamps = stamps + np.linspace(shifts[0], shifts[-1], length)
+            if not (np.abs(stamps) < 1e12).all():
+                raise unreadable(path, FORM, f"a time stamp near sample {start} is no time")
+            moved.append(stamps)
+            start, end = start + length, end + min(length, 2)
+        return moved
+
+
+def _markers(
+    eeg: Stream, streams: Sequence[Stream], loaded: dict[int, Any], found: Timing
+) -> Iterator[Marker]:
+    for stream in streams:
+        late_s = stream.description.delay_s - eeg.description.delay_s
+        samples = found.samples(loaded[stream.number]["time_stamps"] - late_s)
+        prefix = f"{stream.name}/" if len(streams) > 1 else ""
+        for sample, sent in zip(samples, loaded[stream.number]["time_series"], strict=True):
+            for name in sent_markers(sent, stream.description):
+                yield Marker(sample, prefix + name)
+
+
+def _about_time(streams: Sequence[Stream], found: Timing, rate_hz: float) -> Iterator[Notice]:
+    if abs(found.rate_hz / rate_hz - 1) > 0.01:
+        yield Notice(
+            f"the rate was taken as {rate_hz:g} Hz, but the time stamps imply {found.rate_hz:.5g} "
+            "Hz; if no samples were lost, that is the rate, and --rate sets it",
+            warning=True,
+        )
+    if found.stray_s > max(1 / rate_hz, STRAIGHT_WITHIN_S):
+        yield Notice(
+            f"the time stamps wander up to {found.stray_s * 1000:.0f} ms from an even rate, so "
+            "markers from other streams may be that far out",
+            warning=True,
+        )
+    if len(found.runs) > 1:
+        yield Notice(f"the time stamps jump at {counted(len(found.runs) - 1, 'place')}")
+    for stream in streams:
+        if delay_s := stream.description.delay_s:
+            late = f"{delay_s * 1000:g} ms late"
+            yield Notice(f"{shown(stream.name)} says that its stamps are {late}; allowed for")
