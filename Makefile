@@ -29,6 +29,7 @@ bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.evoked_methods
 	$(BIN)/python -m benchmarks.time_frequency
+	$(BIN)/python -m benchmarks.export
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
