@@ -164,7 +164,7 @@ class Session:
         """A verified copy, even while it is recorded. `out` is the copy, or a folder for it."""
         from nocistation.engine.exporting.backup import back_up
 
-        return Session(back_up([self.path], Path(out))[0].copy)
+        return Session(back_up([self.path], out)[0].copy)
 
     def attach(self, operator: str | None = None) -> None:
         """The live screen. An interrupted session is reopened first, paused."""

@@ -60,7 +60,7 @@ def export(
 
 def backup(
     sessions: Sessions,
-    out: Annotated[Path, Option("--out", metavar="PATH", help="The copy, or a folder for it.")],
+    out: Annotated[str, Option("--out", metavar="PATH", help="The copy, or a folder for it.")],
 ) -> None:
     """Copy sessions, even while they run, and verify each copy.
 
@@ -100,7 +100,7 @@ def erase(
     from nocistation.engine.exporting import erasing
 
     result = sessions_of(participant, places or [])
-    where = ", ".join(map(output.quoted, places or ())) or "the sessions on the home screen"
+    where = ", ".join(map(output.quoted, places or ())) or "the home screen's list"
     if not result.sessions:
         none = f"there is no session of '{result.participant}' in {where}; nothing was erased"
         raise NocistationError("\n".join([none, *map(printable, result.not_reached)]))

@@ -33,9 +33,12 @@ class Backup:
     blinded: bool
 
 
-def back_up(sessions: Sequence[Path], out: Path, progress: Progress = unwatched) -> list[Backup]:
-    """All or none. `out` is the copy, or a folder: one that exists, or for several sessions."""
-    to_folder = out.is_dir() or len(sessions) > 1
+def back_up(
+    sessions: Sequence[Path], to: str | os.PathLike[str], progress: Progress = unwatched
+) -> list[Backup]:
+    """All or none. `to` is a folder if it is one, ends in a slash, or must hold several."""
+    out = Path(to)
+    to_folder = out.is_dir() or os.fspath(to).endswith("/") or len(sessions) > 1
     copies: dict[Path, Path] = {}
     for session in sessions:
         format_version(session)

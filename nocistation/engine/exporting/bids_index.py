@@ -116,6 +116,7 @@ class Index:
         self._participants.rows.extend({"participant_id": f} for f in folders if f not in listed)
         self._sessions: dict[str, Table] = {}
         self._has_new_participants = False
+        self.doubts: list[str] = []
 
     def simulated(self) -> set[bool]:
         """What it holds. Participants that another program wrote count as real."""
@@ -179,14 +180,19 @@ class Index:
             "code": person.code,
             "simulated": int(contents.simulated),
         }
+        sex = person.sex and person.sex[0].upper()
         for row in self._participants.rows:
             if _identity(row) == _identity(own):
+                if sex and tsv_cell(row.get("sex"))[0].upper() in {"F", "M", "O"} - {sex}:
+                    self.doubts.append(
+                        f"{row['participant_id']} is listed with the sex {row['sex']}, and a "
+                        f"session of that code says {person.sex}; are they one participant?"
+                    )
                 return str(row["participant_id"])
         taken = {row["participant_id"].casefold() for row in self._participants.rows}
         stem = f"sub-{label(person.code, 'x')}"
         names = (f"{stem}x{n}" if n > 1 else stem for n in count(1))
         subject = next(name for name in names if name.casefold() not in taken)
-        sex = person.sex and person.sex[0].upper()
         self._participants.rows.append(
             own | {"participant_id": subject, "age": _age(contents), "sex": sex}
         )

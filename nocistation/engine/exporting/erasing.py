@@ -110,7 +110,7 @@ def _hold(result: Search, stack: ExitStack) -> None:
         except NocistationError:
             raise NocistationError(
                 f"{path} is running, or being written to; nothing was erased. End it first, with "
-                "nocistation stop --end"
+                "nocistation stop SESSION --end"
             ) from None
         for name in session.names:
             with read(name) as reader:

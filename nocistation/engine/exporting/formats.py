@@ -231,6 +231,7 @@ def _dataset(job: _Job, root: Path, mix_simulated: bool) -> list[Path]:
             protocols = sorted({s.header.protocol for s in job.sources if s.header.protocol})
             bids.describe_dataset(stage.folder, protocols, simulated)
         index.save(stage)
+        job.notes.extend(dict.fromkeys(index.doubts))
     return stage.published
 
 

@@ -69,7 +69,7 @@ def described(happening: Happening) -> tuple[float, float, str]:
         case log.Tagged():
             name = f"tag {happening.label}"
         case log.OtherMarker():
-            name = happening.label
+            name = happening.label.removeprefix(COMMENT)
     return happening.onset_s, happening.onset_s, name
 
 

@@ -31,6 +31,8 @@ def staged(destination: Path, needs_bytes: int = 0) -> Iterator[Stage]:
     home = next(each for each in (destination, *destination.parents) if os.path.lexists(each))
     if not home.is_dir():
         raise NocistationError(f"{home} is not a folder, and is never overwritten")
+    if ".." in destination.relative_to(home).parts:
+        raise NocistationError(f"{destination} leads through a folder that does not exist")
     # On a shared disk, only this machine can tell that an export of its own has died.
     prefix = f".nocistation-{hashlib.sha256(platform.node().encode()).hexdigest()[:6]}-"
     for left in home.glob(f"{prefix}*.part"):

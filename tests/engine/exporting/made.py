@@ -93,13 +93,14 @@ def made(
     ended=True,
     course=None,
     age_years=41,
+    sex="female",
     **header,
 ):
     """Whatever an operator typed starts with zq-. With no channels, it has no EEG."""
     usual = {"started_at": STARTED, "protocol": "small", "protocol_text": PROTOCOL}
     usual |= {"rig": "zq-rig", "rig_text": f"# zq-rig {path}"}
     recipe = Recipe(epoch_ms=(-200, 600), baseline_ms=(-200, 0))
-    person = Participant(code, age_years, "female", 170)
+    person = Participant(code, age_years, sex, 170)
     logged = [*(entries(note, rate_hz) if course is None else course)]
     logged += [log.Ended("completed", "zq-ended")] * ended
     logged += reviewed() if ended and channels and course is None else ()

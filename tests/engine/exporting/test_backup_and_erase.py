@@ -23,13 +23,13 @@ def dump(path):
 
 
 def test_a_backup_is_the_same_private_and_never_overwrites(cli, small, tmp_path):
-    status, out, _ = cli("backup", small, "--out", tmp_path)
-    copy = tmp_path / small.name
+    status, out, _ = cli("backup", small, "--out", f"{tmp_path}/new/")
+    copy = tmp_path / "new" / small.name
     assert (status, out) == (0, f"Copied and verified: {copy}, 6 trials\n")
     assert dump(copy) == dump(small) and copy.stat().st_mode & 0o777 == 0o600
     assert "never overwritten" in cli("backup", small, "--out", copy)[2]
     assert "have one name" in cli("backup", small, copy, "--out", tmp_path / "both")[2]
-    assert list(tree(tmp_path)) == [small.name]
+    assert list(tree(tmp_path)) == ["new", f"new/{small.name}"]
 
 
 def test_a_running_session_is_copied_as_of_one_moment_while_its_rig_writes(tmp_path, monkeypatch):

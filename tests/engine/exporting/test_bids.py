@@ -122,9 +122,10 @@ def test_nothing_is_added_twice_and_simulated_sessions_are_not_added_unasked(sma
     with pytest.raises(NocistationError, match="both SIMULATED and real"):
         export(made(tmp_path / "s", simulated=True), out, "bids")
     with claim(f"export to {out}", ""), pytest.raises(NocistationError, match="another export"):
-        export(made(tmp_path / "t"), out, "bids")
+        export(made(tmp_path / "t", channels=(), sex="male"), out, "bids")
     assert tree(out) == before
-    assert export([small, tmp_path / "t"], out, "bids")["sessions"] == 1
+    done = export([small, tmp_path / "t"], out, "bids")
+    assert done["sessions"] == 1 and "are they one participant?" in done["notes"][-1]
     after = tree(out)
     assert [name for name in before if after[name] != before[name]] == [
         "sub-P01/sub-P01_sessions.tsv"

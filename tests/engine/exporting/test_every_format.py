@@ -60,14 +60,18 @@ def test_simulated_says_so_and_is_not_mixed_with_real_unasked(small, tmp_path, f
             assert b"SIMULATED" in file.read_bytes()
 
 
+@pytest.fixture(scope="module")
+def sessions(tmp_path_factory):
+    folder, typed = tmp_path_factory.mktemp("typed"), ["<script>", "[bold]", "=1+1", "../x", '"=1"']
+    return [made(folder / f"{n}", text, note=text) for n, text in enumerate(typed)]
+
+
 @pytest.mark.parametrize("form", FORMATS)
-def test_typed_text_stays_text_and_inside_the_folder(cli, tmp_path, form):
-    typed = ["<script>", "[bold]", "=1+1", "../x", '"=1+1"']
-    sessions = [made(tmp_path / f"{n}", text, note=text) for n, text in enumerate(typed)]
+def test_typed_text_stays_text_and_inside_the_folder(cli, sessions, tmp_path, form):
     out = tmp_path / "a/b"
     naming = ["--anonymize"] * (form not in ("bids", "csv"))  # which names files by participant
     assert cli("export", *sessions, "--format", form, "--out", out, *naming)[::2] == (0, "")
-    made_here = {path for path in tmp_path.rglob("*") if path.is_file()} - set(sessions)
+    made_here = {path for path in tmp_path.rglob("*") if path.is_file()}
     assert all(out in path.parents and set(path.name).isdisjoint('<[="') for path in made_here)
     cells = {c for p in made_here if p.suffix[2:] == "sv" for r in rows(p) for c in r.values()}
     assert [cell for cell in cells if cell.startswith(("=", "+", "@"))] == []
@@ -117,6 +121,7 @@ def test_csv_tables_pool_the_sessions(cli, small, tmp_path):
         ("--format fif --out s", "s is not a folder"),
         ("--format fif --out s/below", "s is not a folder"),
         ("--format brainvision --out taken.vhdr", "taken.vmrk exists, and is never overwritten"),
+        ("--format csv --out none/../../o", "a folder that does not exist"),
         ("--format csv --out .", "trials.csv exists"),
         ("running --format csv --out o", "running is running"),
     ],
