@@ -5,6 +5,7 @@ import re
 import signal
 import termios
 import time
+from collections import Counter
 from datetime import datetime
 from itertools import cycle
 
@@ -75,16 +76,16 @@ def test_a_whole_session_from_the_home_screen_to_review():
             trial = int(found[1])
             if trial in typed:  # it is saved, and the next screen is on its way
                 continue
-            if trial == 30:
+            if trial == 18:
                 terminal.type("u7" + ENTER + "mistyped" + ENTER)
-                terminal.at("Saved: trial 29.*corrected", "o[b]cold hands[/b]" + ENTER)
+                terminal.at("Saved: trial 17.*corrected", "o[b]cold hands[/b]" + ENTER)
                 terminal.at(r"Saved: note: \[b\]cold", "xcoughed" + ENTER)
-                terminal.shows("Saved: trial 30 rejected")
+                terminal.shows("Saved: trial 18 rejected")
                 terminal.answer("› 2.5_", ENTER, "goes on at 2.5 J", opens="i2.5")
                 terminal.type("vslight redness" + ENTER)
                 terminal.shows("Saved: ADVERSE EVENT")
                 terminal.shows(r"▼ N2\?? \d+ ms")
-                typed[29] = "7"
+                typed[17] = "7"
             rate(trial, next(script[found[2]]))
         terminal.type("f")
         terminal.at("Press y", "y")
@@ -103,13 +104,17 @@ def test_a_whole_session_from_the_home_screen_to_review():
         171,
         "Kim",
     ]
-    assert [condition["trials"] for condition in summary["conditions"].values()] == [30] * 4
+    runs = Counter(trial["step"] for trial in trials if trial["condition"])
+    ends = dict(e["text"].split(" finished: ") for e in session.log() if " finished: " in e["text"])
+    assert len(runs) == 8
+    for step, count in runs.items():
+        assert count in (range(8, 16) if ends[step].startswith("response") else [15])
     assert [threshold["value"] for threshold in summary["thresholds"].values()] == [
         1.125,
         1.875,
     ] * 4
-    assert trials[29]["intensity"] == 2.25
-    assert (trials[0]["step"], trials[29]["rejected"], trials[30]["intensity"]) == (
+    assert trials[17]["intensity"] == 2.25
+    assert (trials[0]["step"], trials[17]["rejected"], trials[18]["intensity"]) == (
         "test pulse",
         "coughed",
         2.5,
