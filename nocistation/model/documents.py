@@ -145,9 +145,12 @@ def _place(
     path: tuple[int | str, ...], table: Any, within: tuple[str, ...], keep_last: bool
 ) -> str:
     """'step 2.3, intensity'. Follows the file, leaving out the names that pydantic adds."""
-    words = list(within)
+    words, tags = list(within), set()
     for depth, part in enumerate(path, 1):
-        if isinstance(part, int) and isinstance(table, list) and words:
+        is_tag = isinstance(table, Mapping) and part in (table.get("kind"), table.get("method"))
+        if is_tag and (id(table), part) not in tags:  # a method may share its name with a key
+            tags.add((id(table), part))
+        elif isinstance(part, int) and isinstance(table, list) and words:
             table = table[part] if part < len(table) else None
             key = words.pop()
             name = key.removesuffix("s")

@@ -57,7 +57,8 @@ class Snapshot:
     upcoming: Stimulus | None = None
     remark: str = ""
     catch: bool = False  # the upcoming stimulus is withheld
-    reach: str = ""  # the weakest to the strongest, in a block of several levels
+    reach: str = ""  # the strongest at each site, in a block of several stimuli
+    pulse: str = ""  # the shape and site that a typed intensity would get
     by_hand: str = ""  # what an intensity set by hand would be for
     countdown_s: int | None = None
     waiting: str = ""  # what must happen before the stimulus can
@@ -95,7 +96,7 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Scene:
-    """The participant's screen: a question, or else a text, or else the fixation cross."""
+    """The participant's screen: a text, a question or both, or else the fixation cross."""
 
     text: str
     question: Question | None

@@ -350,9 +350,12 @@ class StepReopened:
 
 @dataclass(frozen=True)
 class StepSkipped:
+    """A search for a tolerance that had met a yes leaves its cap among `thresholds`."""
+
     step: int
     label: str
     why: str = ""
+    thresholds: tuple[Threshold, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.label} skipped{_because(self.why)}"

@@ -13,15 +13,17 @@ from nocistation.model.documents import Count, Flag, Name, Table, in_unit
 from nocistation.model.errors import choices
 from nocistation.model.log import Intent, Role
 from nocistation.model.question import RATINGS, Question
-from nocistation.model.stimulus import Capabilities
+from nocistation.model.stimulus import Capabilities, Stimulus
 from nocistation.protocols import orders
 from nocistation.protocols.goals import Until
 from nocistation.protocols.pulse import Intensity, Pulse, Relative
 from nocistation.protocols.requests import (
+    Ask,
     Assess,
     Blocked,
     Done,
     Give,
+    Identity,
     Inputs,
     Outline,
     Part,
@@ -85,10 +87,20 @@ class Block(Stimulating):
         return self.condition or ("Block" if self.mixed else self.site or "")
 
     def key_of(self, kind: Kind) -> str:
-        """What it is averaged as, bins aside, and what an intensity set by hand is kept under."""
+        """What it is averaged as, bins aside."""
         if not kind.name:
             return self.condition or kind.place
         return kind.condition or " ".join(filter(None, (self.condition, kind.name)))
+
+    def name_of(self, kind: Kind) -> str:
+        """What tells it from the block's other stimuli, for the operator and in the log."""
+        key = self.key_of(kind)
+        shared = any(self.key_of(k) == key for k in self.stimuli if k.name != kind.name)
+        return f"{key} ({kind.name})" if shared else key
+
+    def identity_of(self, kind: Kind) -> Identity:
+        """An intensity set by hand stands in only where all of this is the same."""
+        return self.key_of(kind), kind.intensity, replace(kind.stimulus(0), code=1)
 
     def _bin(self, name: str) -> str:
         return f"{self.condition or self.site} {name}"
@@ -133,6 +145,8 @@ class Block(Stimulating):
                 yield "intensity: " + ("an instrument has none" if kind.intensity else "is missing")
             if kind.modality != self.modality:
                 yield "modality: must be that of [stimulus]"
+            if kind.count and kind.share:
+                yield f"stimuli: {kind.name} has a count and a share; give one"
             if names.count(kind.name) > 1:
                 yield f"stimuli: two are named '{kind.name}'"
         apart = () if isinstance(self.no_repeats, str) else self.no_repeats
@@ -215,7 +229,7 @@ class Block(Stimulating):
     def _level(self, kind: Kind, inputs: Inputs) -> float | Blocked:
         if kind.intensity is None:
             return 0
-        return kind.resolved(inputs.set_by_hand.get(self.key_of(kind), kind.intensity), inputs)
+        return kind.resolved(inputs.set_by_hand.get(self.identity_of(kind), kind.intensity), inputs)
 
     def next(self, inputs: Inputs) -> Request:
         met: dict[str, str] | Assess = {}
@@ -236,7 +250,7 @@ class Block(Stimulating):
         assert not isinstance(level, Blocked)
         role: Role | None = "target" if kind.name in self.targets else "non-target"
         role = "lead-in" if leading else role if self.targets else None
-        by_hand = self.key_of(kind) in inputs.set_by_hand
+        by_hand = self.identity_of(kind) in inputs.set_by_hand
         return Give(
             kind.stimulus(level, inputs),
             kind.drawn_interval_s(inputs),
@@ -248,14 +262,19 @@ class Block(Stimulating):
         )
 
     def pulse_now(self, inputs: Inputs, request: Request | None) -> Kind:
-        """The first that has no intensity, or else the one that is requested."""
+        """The first that has no intensity, or else the one that is requested or asked about."""
+        asked = isinstance(request, Ask) and inputs.given and inputs.given[-1].name
+        name = request.name if isinstance(request, Give) else asked
         lacking = (k for k in self.stimuli if isinstance(self._level(k, inputs), Blocked))
-        due = (k for k in self.stimuli if isinstance(request, Give) and k.name == request.name)
+        due = (k for k in self.stimuli if k.name == name)
         return next(chain(lacking, due, self.stimuli))
 
-    def levels(self, inputs: Inputs) -> list[float]:
-        levels = (self._level(kind, inputs) for kind in self.stimuli)
-        return sorted({level for level in levels if not isinstance(level, Blocked)})
+    def strongest(self, inputs: Inputs) -> list[Stimulus]:
+        """At each site: of its single pulses, of its trains, and each instrument."""
+        levels = ((kind, self._level(kind, inputs)) for kind in self.stimuli)
+        stimuli = [kind.stimulus(x) for kind, x in levels if not isinstance(x, Blocked)]
+        stimuli.sort(key=lambda stimulus: (stimulus.intensity, stimulus.dose))
+        return list({(s.site, s.instrument, s.pulses > 1): s for s in stimuli}.values())[::-1]
 
     def questions(self, intent: Intent, scales: Mapping[str, Scale]) -> list[Question]:
         spans = {} if intent.role == "lead-in" else self.bins

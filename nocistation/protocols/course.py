@@ -7,7 +7,7 @@ from nocistation.model.question import TIMED, Question
 from nocistation.model.stimulus import Capabilities
 from nocistation.protocols.block import Block
 from nocistation.protocols.protocol import Protocol
-from nocistation.protocols.requests import Ask, Assess, Done, Inputs, Request
+from nocistation.protocols.requests import Ask, Assess, Done, Identity, Inputs, Request
 from nocistation.protocols.scales import delay_s, lasts_s
 from nocistation.protocols.states import StepState, TrialState
 from nocistation.protocols.stimulation import Stimulating, trial_questions
@@ -28,7 +28,7 @@ class Course:
         self.steps = [StepState() for _ in protocol.steps]
         self.trials: list[TrialState] = []
         self.treatments: list[log.Treated] = []
-        self._set_by_hand: dict[str, float] = {}
+        self._set_by_hand: dict[Identity, float] = {}
         self._assessed: dict[str, tuple[int, log.Assessment]] = {}
         self._latest: dict[str, int] = {}
         self._moments: dict[str, float] = {}
@@ -51,7 +51,7 @@ class Course:
             case log.Sampled(step=int(step)):
                 self.steps[step].samples.append(entry)
             case log.IntensityChanged():
-                self._set_by_hand[entry.condition] = entry.intensity
+                self._set(entry)
             case log.Assessed():
                 self._assessed |= {c: (entry.through, a) for c, a in entry.conditions.items()}
             case log.Treated():
@@ -67,6 +67,12 @@ class Course:
             case log.StepFinished() | log.StepReopened() | log.StepSkipped() | log.StepRepeated():
                 self._step_changed(entry, time_s)
 
+    def _set(self, entry: log.IntensityChanged) -> None:
+        block = None if self.current is None else self.protocol.steps[self.current].does
+        if isinstance(block, Block):
+            named = (kind for kind in block.stimuli if block.name_of(kind) == entry.condition)
+            self._set_by_hand |= dict.fromkeys(map(block.identity_of, named), entry.intensity)
+
     def _step_changed(
         self,
         entry: log.StepFinished | log.StepReopened | log.StepSkipped | log.StepRepeated,
@@ -77,6 +83,10 @@ class Course:
             self._forget_what_was_set_by_hand(step.does.place)
         if state.status == "pending":
             state.marked_s, state.tolerances = time_s, self._tolerances(entry.step)
+            for name in step.names:  # in a group, its label stands for its latest round
+                self._moments.pop(name, None)
+            if isinstance(entry, log.StepFinished):
+                self._moments |= dict.fromkeys(step.names, time_s)
         match entry:
             case log.StepFinished():
                 state.status, state.thresholds, state.note = (
@@ -84,20 +94,16 @@ class Course:
                     entry.thresholds,
                     entry.note,
                 )
-                self._moments[step.label] = state.marked_s
             case log.StepReopened():
                 state.status, state.thresholds = "pending", ()
             case log.StepSkipped():
-                state.status = "skipped"
+                state.status, state.thresholds = "skipped", entry.thresholds
             case log.StepRepeated():
                 self.steps[entry.step] = StepState(run=state.run + 1, marked_s=time_s)
 
     def _forget_what_was_set_by_hand(self, site: str) -> None:
         """A threshold that changes outdates whatever was chosen for its site before."""
-        for block in (step.does for step in self.protocol.steps if isinstance(step.does, Block)):
-            for kind in block.stimuli:
-                if kind.site == site:
-                    self._set_by_hand.pop(block.key_of(kind), None)
+        self._set_by_hand = {of: x for of, x in self._set_by_hand.items() if of[2].site != site}
 
     @property
     def current(self) -> int | None:
@@ -126,6 +132,8 @@ class Course:
         """A step that has not begun is not needed once its group has had enough."""
         goal, state = self.protocol.steps[step].goal, self.steps[step]
         if goal is None or state.trials or state.answers or state.run > 1:
+            return None
+        if self.protocol.steps[step].trails and self.steps[step - 1].note != NOT_NEEDED:
             return None
         given = [trial for member in goal.steps for trial in self.steps[member].given]
         met = goal.until.met(goal.conditions, given, inputs, float("inf"))

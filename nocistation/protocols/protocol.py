@@ -69,7 +69,7 @@ class Protocol:
                 outline = Outline((0, outline.seconds[1]), f"if needed, {outline.summary}", parts)
             outlines.append(outline)
             treated = [getattr(does, "name", "")] if does.kind == "treatment" else []
-            ended |= dict.fromkeys([step.label, *treated], len(outlines))
+            ended |= dict.fromkeys([*step.names, *treated], len(outlines))
         return outlines
 
 

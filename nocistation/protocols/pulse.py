@@ -1,6 +1,7 @@
 """A stimulus as a protocol writes it, and an intensity that may rest on a threshold."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
@@ -61,12 +62,21 @@ class Relative(Table):
         return f"{times}{self.of}{plus}"
 
 
+def _no_threshold_as_text(written: Any) -> Any:
+    if isinstance(written, str) and re.search(r"^\s*[^\W\d]|[*×]|\d\s*x\s", written):
+        raise ValueError(
+            f"'{written}' is no quantity; write a threshold as {{ of = \"pain\", times = 1.3 }}"
+        )
+    return written
+
+
 def _form(written: Any) -> str:
     return "(relative)" if isinstance(written, dict) else "(absolute)"
 
 
 Intensity = Annotated[
-    Annotated[Relative, Tag("(relative)")] | Annotated[Level, Tag("(absolute)")],
+    Annotated[Relative, Tag("(relative)")]
+    | Annotated[Level, BeforeValidator(_no_threshold_as_text), Tag("(absolute)")],
     Discriminator(_form),
 ]
 

@@ -8,6 +8,7 @@ from nocistation.model.blinding import codes_of
 from nocistation.model.errors import choices
 from nocistation.protocols.block import Block
 from nocistation.protocols.file import ProtocolFile
+from nocistation.protocols.pulse import Pulse
 from nocistation.protocols.questions import Questions
 from nocistation.protocols.scales import Scale
 from nocistation.protocols.stimulation import Stimulating
@@ -22,7 +23,8 @@ def mistakes(steps: Sequence[Step], file: ProtocolFile, scales: Mapping[str, Sca
     found = [f"{step.place}, {m}" for step in steps for m in _own(step, file, scales)]
     if found:  # what follows needs every step whole
         return found + list(_thresholds([s for s in steps if getattr(s.does, "site", None)]))
-    return [*_thresholds(steps), *_moments(steps), *_goals(steps), *_peaks(steps, file)]
+    of_steps = [*_thresholds(steps), *_moments(steps), *_goals(steps)]
+    return [*of_steps, *_peaks(steps, file), *_selections(steps, file), *_unused(file)]
 
 
 def _own(step: Step, file: ProtocolFile, scales: Mapping[str, Scale]) -> Iterator[str]:
@@ -36,6 +38,11 @@ def _own(step: Step, file: ProtocolFile, scales: Mapping[str, Scale]) -> Iterato
             yield f"ask: '{name}' is for a person to answer, and this is a {file.animal}"
     if isinstance(does, Stimulating) and does.modality != file.stimulus.modality:
         yield "modality: must be that of [stimulus]"
+    if isinstance(does, Stimulating):
+        pulses: Sequence[Pulse] = does.stimuli if isinstance(does, Block) else [does]
+        own = (does.rate, does.period) != (file.stimulus.rate, file.stimulus.period)
+        if own and all(pulse.pulses == 1 and not pulse.gate for pulse in pulses):
+            yield "pulses: is missing, and without it a rate or a period does nothing"
     arms = file.blinding.arms if file.blinding else ()
     if isinstance(does, Treatment) and _CODE.fullmatch(does.name):
         if does.name not in codes_of(arms):
@@ -63,7 +70,7 @@ def _thresholds(steps: Sequence[Step]) -> Iterator[str]:
 
 def _moments(steps: Sequence[Step]) -> Iterator[str]:
     moments: dict[str, None] = {}
-    conditions: dict[str, None] = {}
+    conditions: dict[str, tuple[str, ...]] = {}  # and what its last trial has been asked
     for step in steps:
         does = step.does
         if isinstance(does, WaitStep) and does.since and does.since not in moments:
@@ -72,10 +79,17 @@ def _moments(steps: Sequence[Step]) -> Iterator[str]:
         if isinstance(does, Questions) and does.of and does.of not in conditions:
             cause = f"no earlier block has the condition '{does.of}'"
             yield f"{step.place}, of: {cause}; {choices(does.of, conditions)}"
+        elif isinstance(does, Questions) and does.of:
+            for name in (name for name in does.ask if name in conditions[does.of]):
+                yield (
+                    f"{step.place}, ask: that trial of {does.of} has an answer '{name}' already, "
+                    "which this would replace; ask on a scale of another name"
+                )
+            conditions[does.of] += does.ask
         moments |= dict.fromkeys(
-            [step.label, *([does.name] if isinstance(does, Treatment) else [])]
+            [*step.names, *([does.name] if isinstance(does, Treatment) else [])]
         )
-        conditions |= dict.fromkeys(does.conditions_given)
+        conditions |= dict.fromkeys(does.conditions_given, does.asks)
 
 
 def _goals(steps: Sequence[Step]) -> Iterator[str]:
@@ -87,6 +101,27 @@ def _goals(steps: Sequence[Step]) -> Iterator[str]:
                 most.update(does.most_trials() if isinstance(does, Block) else {})
             place = step.place.rpartition(".")[0]
             yield from (f"{place}, {mistake}" for mistake in step.goal.until.mistakes(most))
+
+
+def _unused(file: ProtocolFile) -> Iterator[str]:
+    """The study would pass for counterbalanced, though everyone got the same."""
+    written = repr(file.steps)
+    for key, options in file.counterbalance.items():
+        names = {name for o in options for name in (o if isinstance(o, dict) else [key])}
+        if "site" not in names and not any(f"{{{name}}}" in written for name in names):
+            yield f"counterbalance, {key}: no step uses {{{min(names, default=key)}}}"
+
+
+def _selections(steps: Sequence[Step], file: ProtocolFile) -> Iterator[str]:
+    conditions = list(dict.fromkeys(name for step in steps for name in step.does.conditions_given))
+    open_ended = file.counterbalance or any(step.does.kind == "listen" for step in steps)
+    for name in file.analysis.most_trials:
+        if name not in conditions and not open_ended:
+            cause = f"no block has the condition '{name}'; {choices(name, conditions)}"
+            yield f"analysis, most_trials: {cause}"
+    for tag in file.analysis.reject_tags or ():
+        if tag not in file.tags:
+            yield f"analysis, reject_tags: there is no tag '{tag}'; {choices(tag, file.tags)}"
 
 
 def _peaks(steps: Sequence[Step], file: ProtocolFile) -> Iterator[str]:

@@ -1,13 +1,15 @@
 """What a step is told, what it can ask for, and what it promises in advance."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from nocistation.model import log
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Capabilities, Stimulus
 from nocistation.protocols.scales import Scale
+
+Identity = tuple[str, Hashable, Stimulus]  # a condition, an intensity as written, and its pulse
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Inputs:
     answers: Mapping[str, tuple[log.Answer, float]]  # the step's own, each with its time
     thresholds: Mapping[str, log.Threshold]
     tolerances: Mapping[str, float]  # by site, as earlier steps found them
-    set_by_hand: Mapping[str, float]
+    set_by_hand: Mapping[Identity, float]
     assessed: Mapping[str, tuple[int, log.Assessment]]  # by condition, with its last trial
     latest: Mapping[str, int]  # by condition, its last trial
     began_s: float

@@ -80,6 +80,8 @@ class Numeric(_Rating):
     def _only_a_continuous_one_lasts(self) -> Self:
         if (self.kind == "continuous") != (self.duration is not None):
             raise ValueError("a continuous scale needs a duration, and no other has one")
+        if self.duration and self.after:
+            raise ValueError("a continuous scale runs from the onset, so it takes no after")
         return self
 
     def ends(self) -> tuple[float, float]:

@@ -68,13 +68,22 @@ class Goal:
 
 @dataclass(frozen=True)
 class Step:
-    """`place` is where the file has it, such as 'step 2.3'. A `spare` one may not be needed."""
+    """`place` is where the file has it, such as 'step 2.3'. A `spare` one may not be needed.
+
+    One that `trails` asks or waits after the step before it, and is needed whenever that was.
+    """
 
     place: str
     label: str
     does: StepTable
     goal: Goal | None = None
     spare: bool = False
+    trails: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Its label as it is shown, and as it was written."""
+        return self.label, *filter(None, [self.does.label])
 
 
 @dataclass(frozen=True)
@@ -124,7 +133,8 @@ class Unfolding:
             if isinstance(step, Group):
                 self._group(place, step, inner["steps"], row, f"{key}/{number}")
             elif isinstance(step, StepTable):
-                self._add(place, step, row)
+                trails = number > 1 and isinstance(step, Questions | WaitStep | RestStep)
+                self._add(place, step, row, trails)
 
     def _parsed(self, place: str, table: Any, row: Row) -> BaseModel | None:
         try:
@@ -181,11 +191,13 @@ class Unfolding:
             raise ValueError(f"no_repeats: it is impossible: {error}") from None
         return [rows[at] for at in order]
 
-    def _add(self, place: str, step: StepTable, row: Row) -> None:
+    def _add(self, place: str, step: StepTable, row: Row, trails: bool = False) -> None:
         site = row.get("site") if isinstance(row.get("site"), str) else None
         if isinstance(step, Stimulating) and (file := self._file):
             step = step.model_copy(update=_defaults(step, file, site))
             step = step.completed(file.stimulus, self._setting.device)
+        if isinstance(step, Treatment):
+            step = step.model_copy(update={"site": step.site or site})
         label = step.label or step.usual_label
         if site and site not in label and (step.label or not isinstance(step, Stimulating)):
             label = f"{site} {label}"
@@ -194,7 +206,8 @@ class Unfolding:
             label += f" {self._runs[label]}" if step.mixed else f" run {self._runs[label]}"
         self._labels[label] += 1
         again = self._labels[label]
-        self.steps.append(Step(place, f"{label} ({again})" if again > 1 else label, step))
+        label += f" ({again})" if again > 1 else ""
+        self.steps.append(Step(place, label, step, trails=trails))
 
 
 def _defaults(step: Stimulating, file: ProtocolFile, site: str | None) -> Mapping[str, Any]:

@@ -8,12 +8,22 @@ from nocistation.protocols.requests import Assess
 from nocistation.rig.delivery import REACTION_WINDOW_S, Delivery
 from nocistation.rig.station import Station
 
+PATIENCE_S = 30  # of real time, whatever the speed
+
 
 class Assessor:
     """With no analysis to ask, no trial counts as lost and nothing is concluded."""
 
     def __init__(self, station: Station, delivery: Delivery, logged: Callable[[], None]) -> None:
         self._station, self._delivery, self._logged = station, delivery, logged
+        self._asked_s: float | None = None
+
+    def gave_up(self) -> bool:
+        """True once for each wait that was too long. Else the rig would stay armed for ever."""
+        if self._asked_s is None or self._station.machine.monotonic() - self._asked_s < PATIENCE_S:
+            return False
+        self._asked_s = None
+        return True
 
     @property
     def due_s(self) -> float | None:
@@ -36,6 +46,7 @@ class Assessor:
 
     def tick(self) -> None:
         station, request, due_s = self._station, self._station.request, self.due_s
+        asked_s, self._asked_s = self._asked_s, None
         if not isinstance(request, Assess) or due_s is None or station.clock.now() < due_s:
             return
         found = {}
@@ -48,6 +59,7 @@ class Assessor:
                     tuple(average.rejected), quality.response, quality.sme_uv
                 )
             else:
+                self._asked_s = station.machine.monotonic() if asked_s is None else asked_s
                 return
         station.logbook.report(log.Assessed(len(station.course.trials), found))
         self._logged()

@@ -1,5 +1,6 @@
 """One stimulus after another: waiting for the device, the intent, the fire, and the outcome."""
 
+import math
 from dataclasses import dataclass, replace
 
 from nocistation.devices.interfaces import NotDeliveredError, Waiting
@@ -32,6 +33,12 @@ class Delivery:
         self.cued: log.Intent | None = None
         self.waiting: Waiting | None = None
         self.waiting_since_s = 0.0
+        self._ended_before_s = max(station.exposure.last_end_s.values(), default=-math.inf)
+
+    @property
+    def ended_s(self) -> float:
+        """What an interval runs from. After an interruption, that is the reopening."""
+        return self.last.ends_s if self.last else self._ended_before_s
 
     def prepare(self, stimulus: Stimulus) -> bool:
         if self.waiting is None:

@@ -45,7 +45,7 @@ class Exposure:
                 self._doubt(max(self._given), "objection")
             case log.StepFinished() | log.StepSkipped() | log.StepRepeated():
                 self._searching_on.discard(entry.step)
-                for found in entry.thresholds if isinstance(entry, log.StepFinished) else ():
+                for found in () if isinstance(entry, log.StepRepeated) else entry.thresholds:
                     if found.cap is not None:
                         self._caps[entry.step] = (found.site, found.cap)
             case log.StepReopened():

@@ -15,6 +15,7 @@ from nocistation.protocols.checklist import Checklist
 from nocistation.protocols.requests import Give
 from nocistation.protocols.states import TrialState
 from nocistation.protocols.stimulation import Stimulating
+from nocistation.protocols.thresholds.search import ThresholdStep
 from nocistation.rig import answering
 from nocistation.rig.runner import Runner
 from nocistation.rig.scene import participants_question
@@ -184,7 +185,9 @@ class _Operator:
             raise NocistationError("a checklist cannot be skipped")
         self._runner.disarm()
         self._runner.timers.log_rest()
-        return self._commit(log.StepSkipped(command.step, step.label, _text(command.why)))
+        inputs = self._course.inputs(command.step)
+        left = step.does.left_by_a_skip(inputs) if isinstance(step.does, ThresholdStep) else ()
+        return self._commit(log.StepSkipped(command.step, step.label, _text(command.why), left))
 
     def _repeat(self, command: commands.Repeat) -> str:
         steps, current = self._course.protocol.steps, self._course.current
@@ -203,7 +206,7 @@ class _Operator:
             raise NocistationError("only a block's intensity can be set by hand")
         stimulus = self._typed_stimulus(command.typed)
         self._runner.admit(Give(stimulus, 0), self._who)
-        name = block.key_of(
+        name = block.name_of(
             block.pulse_now(self._course.inputs(command.step), self._station.request)
         )
         self._expect(command.of in ("", name))
@@ -218,6 +221,8 @@ class _Operator:
             raise NocistationError("that needs a step with stimuli, after the checklist")
         inputs = self._course.inputs(current)
         pulse = does.pulse_now(inputs, self._station.request)
+        if pulse.instrument:
+            raise NocistationError(f"the {pulse.instrument} has no intensity, and no test pulse")
         try:
             if typed.strip()[-1:].isalpha():
                 return pulse.stimulus(parse_quantity(typed, does.unit), inputs)

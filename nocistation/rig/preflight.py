@@ -143,9 +143,11 @@ def _lacks(step: Step, protocol: Protocol, rig: Rig) -> Iterator[str]:
     does, name = step.does, rig.document.name
     if isinstance(does, ListenStep) and rig.amplifier is None:
         yield f"it listens, but {name} has no amplifier"
-    timed = any(protocol.scales[scale].kind == "reaction" for scale in does.asks)
+    asked = {protocol.scales[scale].kind for scale in does.asks}
     targets = isinstance(does, Block) and does.targets
-    if (timed or targets) and not rig.has_button:
+    pulses = does.stimuli if isinstance(does, Block) else [does]
+    endless = "time" not in asked and any(getattr(p, "until_button", False) for p in pulses)
+    if ("reaction" in asked or targets or endless) and not rig.has_button:
         yield f"it needs the participant's response button, and {name} has none"
 
 
@@ -194,7 +196,9 @@ def _opening_breaches(parts: list[tuple[Step, Part]], gate: Gate) -> Iterator[st
                     found = gate.above(
                         "max_first", first.intensity, unit, "as the first at its site, "
                     )
-                yield from (f"{step.place}: {breach}" for breach in found)
+                ramp = first.until_button and first.ramp_per_s
+                hint = "; only a ramp within the rig's max_ramp may aim higher" if ramp else ""
+                yield from (f"{step.place}: {breach}{hint}" for breach in found)
             reached[site] = max(reached.get(site, 0), part.strongest.intensity)
 
 

@@ -61,6 +61,8 @@ class RigLoop:
             if runner.state == "ended":
                 return
             try:
+                if runner.assessor.gave_up():
+                    self._analysis_failed("it did not judge the last trial in time")
                 if self._autopilot:
                     self._autopilot.tick()
                 self.publish()

@@ -52,9 +52,9 @@ class Runner:
         self.held = False
         self._arming: _Arming | None = None
         self.delivery = Delivery(station)
-        self.senses = Senses(station, self.delivery, self.pause, self.fail)
         self.timers = Timers(station, self.enter)
-        self._assessor = Assessor(station, self.delivery, self.postpone)
+        self.senses = Senses(station, self.delivery, self.timers, self.pause, self.fail)
+        self.assessor = Assessor(station, self.delivery, self.postpone)
         self._not_before_s = 0.0
         self._checked_s = -math.inf
         self._faults: set[str] = set()
@@ -90,7 +90,7 @@ class Runner:
         unforeseen_s = give.jitter_s if self.station.desk.displays else 0
         return max(
             self._not_before_s + unforeseen_s,
-            self.delivery.last.ends_s + give.interval_s if self.delivery.last else 0,
+            self.delivery.ended_s + give.interval_s,
             self.station.gate.earliest_s(give.stimulus.site, self.station.exposure),
         )
 
@@ -103,7 +103,7 @@ class Runner:
             wakes = (
                 self._over_s if self._spent else None,
                 self.timers.wake_s,
-                self._assessor.wake_s,
+                self.assessor.wake_s,
             )
             return min((wake_s for wake_s in wakes if wake_s is not None), default=None)
         return None if self.delivery.waiting else due_s - INTENT_LEAD_S
@@ -290,7 +290,7 @@ class Runner:
         try:
             if not self.ending:
                 self.timers.tick()
-                self._assessor.tick()
+                self.assessor.tick()
         finally:
             self.advance()
 

@@ -8,15 +8,23 @@ from nocistation.protocols.requests import Ask, Wait
 from nocistation.rig.runner import Runner
 
 
+def _in_an_epoch(runner: Runner) -> bool:
+    """A change on the screen would evoke a response of its own."""
+    station, last = runner.station, runner.delivery.last
+    if last is None:
+        return False
+    ends_s = last.at_s if last.outcome.cut_short else last.ends_s
+    return station.clock.now() < max(ends_s, last.at_s + station.tail_s(with_margin=False))
+
+
 def participants_question(runner: Runner) -> Question | None:
-    """A scale that appeared at the onset would evoke a response of its own, so it waits."""
-    station, request, last = runner.station, runner.station.request, runner.delivery.last
+    """Only one that is timed appears before the epoch is over."""
+    request = runner.station.request
     if not isinstance(request, Ask) or request.question.about is None:
         return None
-    question, shown_s = request.question, request.opens_s
-    if last and request.closes_s is None and question.step is None:
-        shown_s = max(shown_s, last.ends_s, last.at_s + station.tail_s(with_margin=False))
-    return question if question.form != "reaction" and station.clock.now() >= shown_s else None
+    if request.question.form == "reaction" or runner.station.clock.now() < request.opens_s:
+        return None
+    return None if request.closes_s is None and _in_an_epoch(runner) else request.question
 
 
 def scene(runner: Runner) -> Scene:
@@ -27,9 +35,10 @@ def scene(runner: Runner) -> Scene:
     if runner.state == "ended" or runner.ending:
         return replace(plain, text=words.finished)
     if question := participants_question(runner):
-        return replace(plain, question=replace(question, meaning=Meaning()))
+        text = question.step is not None and station.course.protocol.steps[question.step].does.text
+        return replace(plain, text=text or "", question=replace(question, meaning=Meaning()))
     resting = isinstance(request, Wait) and request.rest_from_s is not None
-    if runner.armed or resting:
+    if runner.armed or resting or (runner.state == "idle" and _in_an_epoch(runner)):
         return plain
     if step is None:
         return replace(plain, text=words.finished)

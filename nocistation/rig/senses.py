@@ -8,6 +8,7 @@ from nocistation.model import log
 from nocistation.protocols.requests import Listen
 from nocistation.rig.delivery import Delivery
 from nocistation.rig.station import Station
+from nocistation.rig.timers import Timers
 
 _STRAY = "a trigger arrived in the EEG with no stimulus of this rig's"
 
@@ -19,10 +20,11 @@ class Senses:
         self,
         station: Station,
         delivery: Delivery,
+        timers: Timers,
         pause: Callable[[str], None],
         fail: Callable[[Exception], None],
     ) -> None:
-        self._station, self._delivery = station, delivery
+        self._station, self._delivery, self._timers = station, delivery, timers
         self._pause, self._fail = pause, fail
         self._listening: tuple[tuple[int | None, int], float] | None = None
         self.last_heard_trial_s = -math.inf
@@ -84,8 +86,10 @@ class Senses:
     def _pressed(self, press: Press, ends_itself: bool = False) -> None:
         if press.button == "stop":
             self._station.interlock.stop("participant", by_participant=True)
-        elif last := self._delivery.last:
+            return
+        if last := self._delivery.last:
             self._delivery.responded(press.time_s - last.at_s, press.source, ends_itself)
+        self._timers.pressed(press.time_s, press.source)
 
     def _read_amplifier(self) -> None:
         station = self._station
@@ -93,14 +97,17 @@ class Senses:
         if settings is None or triggers is None:
             return
         for at_s, label in station.record():
-            last = self._delivery.last
+            last, watching = self._delivery.last, self._timers.watch is not None
             onset_s = triggers.onset_of(last.outcome.trial) if last else None
             if last and station.course.trials[last.outcome.trial - 1].intent.role == "catch":
                 onset_s = last.outcome.onset_s
             if label in settings.stop_markers:
                 station.interlock.stop("participant", by_participant=True)
-            elif label in settings.response_markers and onset_s is not None:
-                self._delivery.responded(at_s - onset_s, "amplifier line")
+            elif label in settings.response_markers and (watching or onset_s is not None):
+                if onset_s is not None:
+                    self._delivery.responded(at_s - onset_s, "amplifier line")
+                now = station.clock.now()
+                self._timers.pressed(now - (station.seconds_at(now) - at_s), "amplifier line")
             elif triggers.is_ours(at_s, label) or not self._taken_as_trial(
                 at_s, label, triggers.is_trigger(label)
             ):

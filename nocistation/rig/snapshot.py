@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from nocistation.model.events import Snapshot, StepView, Track, TrialView
 from nocistation.model.quantities import show, show_duration
+from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.block import Block
 from nocistation.protocols.course import NOT_NEEDED, Course
 from nocistation.protocols.requests import Ask, Assess, Blocked, Inputs, Request, Wait
@@ -95,10 +96,12 @@ def _from_the_log(station: Station) -> Snapshot:
         )
     elif isinstance(request, Blocked):
         instruction = request.reason
+    pulse = ""
     if current is not None and isinstance(does, Stimulating):
-        reminder = does.reminder or ""
+        inputs = course.inputs(current)
+        reminder, pulse = does.reminder or "", _shape(does.pulse_now(inputs, request).stimulus(0))
         if isinstance(does, Block):
-            reminder, reach, by_hand = _of_a_block(does, course.inputs(current), request)
+            reminder, reach, by_hand = _of_a_block(does, inputs, request)
     spoken = question and (question.about or question.form == "measurement")
     by_button = question and question.trial and question.form in ("reaction", "time")
     voice = station.voice if spoken and not by_button else None
@@ -112,6 +115,7 @@ def _from_the_log(station: Station) -> Snapshot:
         plan=tuple(station.plan.facts().items()),
         current=current,
         reach=reach,
+        pulse=pulse,
         by_hand=by_hand,
         question=question,
         heard=voice.answer(question) if voice and question else None,
@@ -129,10 +133,21 @@ def _from_the_log(station: Station) -> Snapshot:
 
 
 def _of_a_block(block: Block, inputs: Inputs, request: Request | None) -> tuple[str, str, str]:
-    """Its reminder, the reach of its levels, and what an intensity set by hand is for."""
-    kind, levels = block.pulse_now(inputs, request), block.levels(inputs)
-    reach = f"{levels[0]:g} to {show(levels[-1], block.unit)}" if len(levels) > 1 else ""
-    return kind.reminder or "", reach, "" if kind.instrument else block.key_of(kind)
+    """Its reminder, its strongest stimuli, and what an intensity set by hand is for."""
+    kind = block.pulse_now(inputs, request)
+    reach = "; ".join(map(str, block.strongest(inputs))) if len(block.stimuli) > 1 else ""
+    return kind.reminder or "", reach, "" if kind.instrument else block.name_of(kind)
+
+
+def _shape(stimulus: Stimulus) -> str:
+    """Empty for an instrument, which takes no intensity."""
+    if stimulus.until_button:
+        what = "a ramp until the button" if stimulus.ramp_per_s else "a stimulus until the response"
+    elif stimulus.pulses > 1:
+        what = f"a train of {stimulus.pulses} pulses"
+    else:
+        what = f"a pulse of {show(stimulus.duration_s, 's')}"
+    return "" if stimulus.instrument else f"{what}, {stimulus.site}"
 
 
 def _step(course: Course, index: int) -> StepView:

@@ -38,6 +38,17 @@ class Timers:
         elif isinstance(request, Ask) and (answer := self._closed(request, due)):
             self._enter(answer)
 
+    @property
+    def watch(self) -> Ask | None:
+        """The time that a step is taking with no stimulus, if it is."""
+        ask = self._station.request
+        timed = isinstance(ask, Ask) and ask.question.form == "time" and ask.question.trial is None
+        return ask if isinstance(ask, Ask) and timed else None
+
+    def pressed(self, time_s: float, source: str) -> None:
+        if (watch := self.watch) and time_s > watch.opens_s:
+            self._enter(watch.question.timed(time_s - watch.opens_s, source))
+
     def log_rest(self) -> None:
         """As much of it as there has been."""
         station, request, step = self._station, self._station.request, self._station.course.current

@@ -60,7 +60,7 @@ def _arm(now: Snapshot) -> Dialog | str:
     if now.upcoming is None or now.current is None:
         return "Answer the question first." if now.question else "There is no stimulus to arm."
     text = f"Arm {now.steps[now.current].label}, starting at {now.coming}?"
-    text += f" Its stimuli are {now.reach}." if now.reach else ""
+    text += f" It goes up to {now.reach}." if now.reach else ""
     ask = Field(lambda _: text, confirm="enter")
     return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)
 
@@ -132,7 +132,7 @@ def _intensity(now: Snapshot) -> Dialog | str:
     if step is None or not now.by_hand:
         return "Only a block's intensity can be set by hand."
     was = f" (now {now.upcoming.intensity:g})" if now.upcoming else ""
-    text = f"Intensity for {now.by_hand}, in {now.unit}{was}:"
+    text = f"Intensity for {now.by_hand} ({now.pulse}), in {now.unit}{was}:"
     return Dialog(
         "Change the intensity",
         [Field(lambda _: text, required=True)],
@@ -148,7 +148,9 @@ def _test_pulse(now: Snapshot) -> Dialog | str:
         )
     if now.question:
         return "Answer the question first."
-    text = f"One test pulse at this step's site. ENTER arms it. Intensity in {now.unit}:"
+    if not now.pulse:
+        return "This step has no pulse to test."
+    text = f"To test: {now.pulse}. ENTER arms it. Intensity in {now.unit}:"
     return Dialog(
         "Test pulse",
         [Field(lambda _: text, required=True)],

@@ -51,6 +51,8 @@ class Entry:
     def follow(self, now: Snapshot) -> None:
         confirming = commands.Confirm(now.token, now.waiting) if now.confirm else None
         if (now.question, confirming) != (self._question, self._confirming):
+            if self.typed and not self._awaited:  # or its rest would answer the next question
+                self.spoil(f"That question closed while you typed.{_START_AGAIN}", math.inf)
             self._question, self._confirming, self.typed = now.question, confirming, ""
             if self.dialog is None:
                 self.prompt = next(_prompts)

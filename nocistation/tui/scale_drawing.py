@@ -30,7 +30,9 @@ _BLANK = "\u00a0"  # centring would drop plain spaces from a line's ends
 
 
 def draw_question(choice: Choice, scene: Scene, width: int, height: int) -> Text:
-    question = choice.question
+    question, told = choice.question, [plain(line) for line in scene.text.splitlines()]
+    told += [Text()] * bool(told)
+    height -= sum(line.cell_len // width + 1 for line in told)
     match question.form:
         case "time":
             body = [FIXATION]
@@ -47,7 +49,7 @@ def draw_question(choice: Choice, scene: Scene, width: int, height: int) -> Text
             body = _listed(choice, width, height - 5)
         case _:
             body = _line(choice, min(width, _LONGEST_LINE))
-    lines = [plain(question.text, "bold"), Text(), Text(), *body]
+    lines = [*told, plain(question.text, "bold"), Text(), Text(), *body]
     return Text("\n").join(lines)
 
 

@@ -1,4 +1,4 @@
-"""The library is not for the virtual rig alone: each protocol passes the checks of a real driver."""
+"""The library is not for the virtual rig alone: each protocol passes a real driver's checks."""
 
 import pytest
 

@@ -200,6 +200,13 @@ def test_a_group_ends_between_its_blocks():
         (group(repeat=2000), "more than 1,000"),
         (step("wait", duration="1 h", since="drug"), "no earlier treatment or step is"),
         (step("questions", ask="pain", of="lance"), "no earlier block has the condition"),
+        (block(ask="pain") + step("questions", ask="pain", of="hand"), "answer 'pain' already"),
+        (block(rate="5 Hz"), "pulses: is missing"),
+        (block(intensity="1.2 * pain"), "write a threshold as"),
+        (block(stimuli='[{ name = "a", count = 20, share = "50 %" }]'), "a count and a share"),
+        (block() + '[counterbalance]\nside = ["l", "r"]', "no step uses {side}"),
+        (block() + "[analysis]\nmost_trials = { hnd = 5 }", "did you mean 'hand'"),
+        (block() + '[analysis]\nreject_tags = ["moving"]', "there is no tag 'moving'"),
     ],
     ids=lambda value: value[:24] if "\n" not in value else "",
 )

@@ -21,9 +21,7 @@ def _latest(kind: str, expression: str, condition: str = "") -> str:
 
 @migrations()
 def format_1(db: Database) -> None:
-    code = "json_extract(intent.data, '$.treatment')"
-    arm = f"""(SELECT arm.value FROM log, json_each(log.data, '$.arms') AS arm
-        WHERE log.kind = 'unblinded' AND arm.key = {code})"""
+    treatment = "json_extract(intent.data, '$.treatment')"
     condition = f"""coalesce(json_extract(intent.data, '$.condition'),
         {_latest("answer", "json_extract(data, '$.condition')", _with("is_rating"))})"""
     pressed = "EXISTS (SELECT 1 FROM log WHERE trial = intent.trial AND kind = 'reaction')"
@@ -78,13 +76,12 @@ def format_1(db: Database) -> None:
         nullif(json_extract(data, '$.source'), '') AS source, who, time_s
     FROM log WHERE seq IN (
         SELECT max(seq) FROM log WHERE kind = 'answer' AND NOT json_extract(data, '$.confirms')
-        GROUP BY trial, json_extract(data, '$.name'),
-            CASE WHEN trial IS NULL THEN json_extract(data, '$.step') END
+        GROUP BY trial, json_extract(data, '$.name'), json_extract(data, '$.step')
     ) ORDER BY seq;
     CREATE VIEW trials AS SELECT
         intent.trial AS trial,
         json_extract(intent.data, '$.label') AS step,
-        coalesce(replace({condition}, {code}, {arm}), {condition}) AS condition,
+        {_unblinded(condition)} AS condition,
         coalesce(
             {_latest("onset", "json_extract(data, '$.onset_s')")},
             {_latest("outcome", "json_extract(data, '$.onset_s')")}
@@ -111,7 +108,7 @@ def format_1(db: Database) -> None:
         json_extract(intent.data, '$.role') AS role,
         CASE json_extract(intent.data, '$.role')
             WHEN 'target' THEN {pressed} WHEN 'non-target' THEN NOT {pressed} END AS correct,
-        coalesce({arm}, {code}) AS treatment,
+        {_unblinded(treatment)} AS treatment,
         {pulses} AS pulses,
         round(1 / nullif(CASE WHEN {bursts} > 1 THEN {burst_period} ELSE {period} END, 0), 5)
             AS rate_hz,
@@ -142,6 +139,14 @@ def format_1(db: Database) -> None:
         )
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute("PRAGMA user_version = 1")
+
+
+def _unblinded(text: str) -> str:
+    for code in ("[A]", "[B]", "[C]", "[D]"):
+        arm = f"""(SELECT json_extract(data, '$.arms."{code}"') FROM log
+            WHERE kind = 'unblinded')"""
+        text = f"replace({text}, '{code}', coalesce({arm}, '{code}'))"
+    return text
 
 
 def _asked_for(key: str) -> str:

@@ -115,12 +115,17 @@ class RampStep(ThresholdStep):
             yield "sets_tolerance: a tolerance caps heat alone; bound cold with min_temperature"
         if deciding.form != "reaction":
             yield f"ask: '{deciding.name}' must be a reaction scale, which the button answers"
+        within_s = getattr(scales[deciding.name], "within", None)
+        if self.ramp and within_s and within_s < (lasts_s := self._seconds_to(self.to)):
+            lasts = show(lasts_s, "s")
+            yield f"ask: '{deciding.name}' gives up before the ramp's {lasts}; drop its within"
 
     def yes_for(self, question: Question, track: str | None) -> Span:
         return 0, question.highest
 
     def questions(self, intent: Intent, scales: Mapping[str, Scale]) -> list[Question]:
-        first, *others = super().questions(intent, scales)
+        as_long = intent.stimulus or self.stimulus(self.to)  # a catch trial has none
+        first, *others = super().questions(replace(intent, stimulus=as_long), scales)
         if (stimulus := intent.stimulus) and self.ramp:
             rate = math.copysign(self.ramp, stimulus.intensity - self._baseline_degc)
             meaning = replace(first.meaning, ramp=(self._baseline_degc, stimulus.intensity, rate))

@@ -152,12 +152,20 @@ class ThresholdStep(Stimulating):
                     jitter_s=self.jitter_s(inputs),
                 )
             found = self.unsettled(given, inputs)
+        others = (self._threshold(*other, inputs) for other in self.others(given, inputs).items())
+        return Done((self._capping(found, inputs), *others))
+
+    def left_by_a_skip(self, inputs: Inputs) -> tuple[Threshold, ...]:
+        left = self._capping(Result(None, "its step was skipped"), inputs)
+        return () if left.cap is None else (left,)
+
+    def _capping(self, found: Result, inputs: Inputs) -> Threshold:
         cap = found.value
-        if cap is None and (too_much := [trial.level for trial in given if trial.yes]):
+        too_much = [trial.level for trial in inputs.given if trial.yes and trial.role != "catch"]
+        if cap is None and too_much:
             cap = tidy(min(too_much) - inputs.device.grid)  # no result must not mean no limit
         own = self._threshold(self.name, found, inputs)
-        others = (self._threshold(*other, inputs) for other in self.others(given, inputs).items())
-        return Done((replace(own, cap=cap if self.sets_tolerance else None), *others))
+        return replace(own, cap=cap if self.sets_tolerance else None)
 
     def unsettled(self, given: Sequence[Given], inputs: Inputs) -> Result:
         return Result(None, f"not settled in {self.max_trials} trials")
