@@ -35,8 +35,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 def round_trip(session: nocistation.Session, form: str, folder: Path) -> tuple[float, bool]:
     """The worst sample's error over what the format allows, and whether the trials came back."""
-    table = {"trials": next(folder.glob("*_trials.csv"))} if form != "bids" else {}
-    back = nocistation.import_recording(folder / FILES[form], folder / "back.sqlite", **table)
+    back = nocistation.import_recording(folder / FILES[form], folder / "back.sqlite")
     was, now = session.to_raw(preload=False), back.to_raw(preload=False)
     errors = np.zeros(len(was.ch_names))
     lows, highs = errors + np.inf, errors - np.inf

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nocistation.engine.importing.exported import by_extras
 from nocistation.engine.importing.parsing import parsing
 from nocistation.engine.importing.recording import Block, Marker, Timeline, block_spans
 from nocistation.engine.importing.triggers import TriggerChannel
@@ -38,7 +39,8 @@ class RawSignal:
         return float(self.raw.info["sfreq"])
 
     def annotations(self) -> list[Marker]:
-        return annotated(self.raw.annotations, self.rate_hz, int(self.raw.first_samp))
+        markers = annotated(self.raw.annotations, self.rate_hz, int(self.raw.first_samp))
+        return by_extras(markers, self.raw.annotations.extras)
 
     def blocks(self, rows: Sequence[int], gains: Sequence[float] | None = None) -> Iterator[Block]:
         """`gains`: what MNE multiplied each row by, to be taken out again."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from nocistation.engine.importing import bids, electrodes, joining, limits, people
+from nocistation.engine.importing import bids, electrodes, exported, joining, limits, people
 from nocistation.engine.importing.channels import Conversion, conversion
 from nocistation.engine.importing.formats import open_recording
 from nocistation.engine.importing.markers import sorted_out, within_signal
@@ -13,10 +13,10 @@ from nocistation.engine.importing.origin import Origin
 from nocistation.engine.importing.recipe import check_options
 from nocistation.engine.importing.recording import Block, Recording, Timeline
 from nocistation.engine.importing.request import Request, refuse_options
-from nocistation.engine.importing.session import Planned, part, write_recording
+from nocistation.engine.importing.session import Planned, write_recording
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
-from nocistation.model.progress import Progress, unwatched
+from nocistation.model.progress import Progress, part, unwatched
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,8 @@ def plan_each_epoch(path: Path, request: Request) -> list[Planned]:
 
 def _surveyed(path: Path, request: Request, progress: Progress) -> _Surveyed:
     hints = request.hints
+    if not (request.trials or request.markers or request.each_epoch):
+        request = replace(request, trials=exported.table_beside(path))
     source = open_recording(
         path, hints, also_tables=bool(request.trials or request.positions) or bids.is_named(path)
     )
@@ -96,7 +98,12 @@ def _surveyed(path: Path, request: Request, progress: Progress) -> _Surveyed:
     own = source.origin.over(Origin(people.code_from_name(path)))
     code = request.origin.over(own).person().code
     table = joining.listed(request.trials, request, code) if request.trials else None
-    timeline = sorted_out(path, source.survey(progress), request.markers)
+    timeline = source.survey(progress)
+    if table:
+        timeline = replace(
+            timeline, markers=exported.by_table(timeline.markers, table.trials.table)
+        )
+    timeline = sorted_out(path, timeline, request.markers)
     limits.check_length(path, timeline.samples + sum(timeline.cuts.values()), timeline.rate_hz)
     if table:
         markers, table = joining.joined(timeline.markers, table)

@@ -19,7 +19,7 @@ from nocistation.engine.store.writer import Writer, draft, versions
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, now_iso
 from nocistation.model.log import Ended, Entry, Notice, Opened, OtherMarker, Record
-from nocistation.model.progress import Progress
+from nocistation.model.progress import Progress, part
 from nocistation.model.recipe import Recipe, RecipeOptions
 from nocistation.model.signal import Montage
 from nocistation.model.text import counted, printable
@@ -79,10 +79,6 @@ def write_recording(
         write_log(writer, request.operator, [*notices, *_course(timeline, chunker)], end_s)
         store_averages(writer, part(progress, 0.75, 1))
     progress(1)
-
-
-def part(progress: Progress, start: float, end: float) -> Progress:
-    return lambda fraction: progress(start + fraction * (end - start))
 
 
 def _check_epoch(

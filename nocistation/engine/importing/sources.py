@@ -10,11 +10,11 @@ from tempfile import TemporaryDirectory
 from nocistation.engine.importing import bids, columns, delimited, people, recorded, unrecorded
 from nocistation.engine.importing.formats import header_file, is_table
 from nocistation.engine.importing.request import Request, refuse_options
-from nocistation.engine.importing.session import Planned, part
+from nocistation.engine.importing.session import Planned
 from nocistation.engine.store.new_file import refuse_existing
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import checked_name
-from nocistation.model.progress import Progress, unwatched
+from nocistation.model.progress import Progress, part, unwatched
 from nocistation.model.tabular import open_table
 from nocistation.model.text import counted, file_stem
 
