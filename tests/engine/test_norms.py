@@ -97,7 +97,7 @@ def test_a_spreadsheets_table_reads_as_the_clean_one(tmp_path):
     clean = read_norms(table(tmp_path, "N2-P2,hand,20-39,female,1.4,0.15,µV,log10"))
     saved = "Our norms\r\n\r\nMeasure;Site;Age from;Age to;Gender;Mean (µV);S.D.;Log scale\r\n"
     (tmp_path / "b.csv").write_text(
-        f"{saved}N2-P2; hand ;20;39;F;1,4;0,15;TRUE\r\n;;;\r\n", "utf-16"
+        f"{saved}N2-P2;\xa0hand ;20;39;F;1,4;0,15;TRUE\r\n;;;\r\n", "utf-16"
     )
     assert [replace(row, line=2) for row in read_norms(tmp_path / "b.csv").rows] == [*clean.rows]
 

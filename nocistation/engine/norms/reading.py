@@ -115,7 +115,7 @@ class _Reading:
     def _needed(self, row: Row, column: int, advice: str) -> str:
         if (text := self._table.text(row, column)) is None:
             raise self._table.error(row, column, f"is missing; in every row, {advice}")
-        return text
+        return " ".join(text.split())
 
     def _text(self, row: Row, what: str) -> str | None:
         return self._table.text(row, self._at[what])

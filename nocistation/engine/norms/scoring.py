@@ -40,7 +40,9 @@ class Score:
     def cells(self) -> tuple[str, str, str]:
         """The value, the norm and z, as they are shown."""
         measure = self.measure
-        value = "–" if measure.value is None else f"{_figures(measure.value)} {measure.unit}"
+        value = "–"
+        if measure.value is not None and not measure.doubt:
+            value = f"{_figures(measure.value)} {measure.unit}"
         usual = "{} ({} to {})".format(*map(_figures, self.usual)) if self.usual else "–"
         return value.strip(), usual, "–" if self.z is None else f"{self.z:+.2f}"
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -122,7 +123,8 @@ class Norms:
 
 def folded(name: str | None) -> str:
     """Without letter case, spaces or dashes: `N2-P2 Amplitude` is `N2–P2 amplitude`."""
-    return re.sub(r"[\s_\-\u2010-\u2015−/]+", "", name or "").casefold()
+    plain = unicodedata.normalize("NFKC", name or "")
+    return re.sub(r"[\s_\-\u2010-\u2015−/]+", "", plain).casefold()
 
 
 def measure_key(name: str) -> str:

@@ -209,7 +209,7 @@ class _Pages:
         whole, least = [], []
         for heading, *cells in zip(grid.columns, *grid.rows, strict=True):
             words = max((self._width(w[:24], _TABLE_PT, True) for w in heading.split()), default=0)
-            widest = max(self._widest(cell) for cell in set(cells))
+            widest = max(self._widest(cell) for cell in cells)
             whole.append(max(widest, self._width(heading, _TABLE_PT, True)))
             least.append(max(words, min(widest, 38)))
         room = PAGE_WIDTH_MM - (2 * _PAD + 0.1) * len(whole)

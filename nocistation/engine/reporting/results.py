@@ -53,16 +53,16 @@ def _blocks(findings: Findings, evidence: Evidence) -> list[Block]:
     if len(findings.figures) > MOST_FIGURES:
         more = len(findings.figures) - MOST_FIGURES
         blocks.append(Words(f"analyze {findings.method} draws {more} more.", "small"))
+    cautions = [c for c in findings.cautions if c not in evidence.summary.warnings]
+    absent = [n for n, each in evidence.averages.items() if each.quality.response == "absent"]
+    if absent := [name for name in absent if name in findings.measures]:
+        cautions.append(f"No response was found for {listed(absent)}: what is shown there may be noise")
+    if cautions:
+        blocks.append(Points([sentence(caution) for caution in cautions], "Cautions"))
     blocks += grid(("", ""), findings.facts.items())
     for table in findings.tables:
         if found := grid(table.columns, table.rows, sparing=False):
             blocks += [*([Words(table.title, "heading")] if table.title else []), *found]
-    cautions = [c for c in findings.cautions if c not in evidence.summary.warnings]
-    absent = [n for n, each in evidence.averages.items() if each.quality.response == "absent"]
-    if absent := [name for name in absent if name in findings.measures]:
-        cautions.append(f"No response was found for {listed(absent)}: that may be noise alone")
-    if cautions:
-        blocks.append(Points([sentence(caution) for caution in cautions], "Cautions"))
     own = findings.recipe
     if own is not None and str(own) != str(evidence.summary.header.recipe):
         blocks.append(Words(f"This analysis used: {own}.", "small"))

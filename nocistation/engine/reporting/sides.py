@@ -21,6 +21,11 @@ def side_differences(evidence: Evidence) -> list[Block]:
             remarks.append(f"Neither {pair['first']} nor {pair['second']} shows a response.")
             continue
         rows.append([label, *(_cell(pair, name, both) for name in names)])
+        remarks += [
+            f"{each.condition} shows no response, so its size may be noise."
+            for each in both
+            if each.quality.response != "present"
+        ]
         levels = [evidence.summary.conditions[each.condition].intensities for each in both]
         if levels[0] != levels[1]:
             remarks.append(f"Levels differed between {listed(e.condition for e in both)}.")
