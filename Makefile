@@ -19,6 +19,7 @@ lint: $(VENV)/.checks
 
 bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.recovery
+	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.thresholds
 	$(BIN)/python -m benchmarks.cleaning
 	$(BIN)/python -m benchmarks.verdict

@@ -1,9 +1,12 @@
 """What the devices of one session share."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
 from nocistation.devices.clock import Clock
+from nocistation.devices.virtual import rat
+from nocistation.devices.virtual.evoked import Evoked
 from nocistation.devices.virtual.participant import VirtualParticipant
 from nocistation.devices.virtual.person import Person
 from nocistation.model.stimulus import Capabilities, Stimulus
@@ -33,6 +36,7 @@ class Room:
         self.marker_line: deque[tuple[float, str]] = deque(maxlen=1024)
         self.arms: dict[str, str] = {}  # behind the codes; only a simulation is ever told
         self.aimed: Stimulus | None = None  # the rig sets it: a wire does not carry the site
+        self._check_due_s = -math.inf
 
     def mark(self, code: int | str) -> None:
         """A pulse on the line to the amplifier."""
@@ -42,3 +46,11 @@ class Room:
         """An emulator has put out a stimulus, and the virtual participant feels it."""
         if self.aimed is not None:
             self.participant.receive(self.aimed, self.clock.now())
+
+    def overheard(self, code: str) -> None:
+        """Called while the rig listens: somebody checks an animal's electrodes with a current."""
+        now = self.clock.now()
+        if self.participant.animal and now >= self._check_due_s:
+            self._check_due_s = now + rat.CHECK_INTERVAL_S
+            self.participant.evoked.append(Evoked(now, (rat.CHECK,)))
+            self.mark(code)

@@ -163,3 +163,5 @@ class Senses:
             station.logbook.report(
                 log.StepFinished(step, station.course.protocol.steps[step].label)
             )
+        elif station.rig.stimulator.virtual and station.clock.now() < self._listening[1] - 2:
+            station.room.overheard(next(iter(request.conditions), "1"))

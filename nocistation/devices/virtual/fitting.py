@@ -5,8 +5,9 @@ from importlib.resources import files
 
 from nocistation.model.needs import Needs
 
-# Above so many channels, this rate: hours are then still simulated in seconds.
-_RATES_HZ = {16: 200, 8: 250}
+# Above so many named channels, this rate: hours are then still simulated in seconds.
+_RATES_HZ = {16: 200, 0: 250}
+_FEW_CHANNELS = 8  # these keep the usual 500 Hz if the protocol asks for a rate
 
 
 def rig_text(needs: Needs) -> str:
@@ -17,7 +18,8 @@ def rig_text(needs: Needs) -> str:
     stimulator += [f'beam = "{needs.beam_mm:f} mm"'] if needs.beam_mm else []
     amplifier = [f"channels = {_written(needs.channels)}"] if needs.channels else []
     rates = [hz for few, hz in _RATES_HZ.items() if len(needs.channels) > few]
-    amplifier += [f'rate = "{min(rates)} Hz"'] if rates else []
+    if rates and not (needs.rate_hz and len(needs.channels) <= _FEW_CHANNELS):
+        amplifier.append(f'rate = "{min(rates)} Hz"')
     for name, place in needs.positions_mm.items():
         amplifier.append(f"positions.{_written(name)} = {_written([f'{mm:f} mm' for mm in place])}")
     for table, lines in (("stimulator", stimulator), ("amplifier", amplifier)):

@@ -16,7 +16,7 @@ HOP_S = 4
 
 Samples = NDArray[Any]  # in single precision on many channels
 
-_FEW_CHANNELS = 8
+_USUAL = (8, 500)  # channels and Hz
 _RAT_SCALE = 4  # screws in the skull see more than a cap does
 _COMMON = 0.66  # of a rat's variance is at the reference screw: Shaw 1999 found r = 0.72
 _RAT_PER_MIN = {"movement": 0.8, "spindle": 1.2, "chewing": 0.5}
@@ -34,7 +34,7 @@ class Ongoing:
         self._pink = (hz >= 0.25) / np.sqrt(np.maximum(hz, 0.25) * (1 + (hz / 35) ** 2))
         self._alpha = np.exp(-0.5 * ((hz - 10) / 0.6) ** 2)
         self._muscle = np.minimum(hz / 30, 1) ** 2 / (1 + (hz / 60) ** 2)
-        self._quick = len(places) > _FEW_CHANNELS
+        self._quick = len(places) > _USUAL[0] or rate_hz < _USUAL[1]  # a rig fitted to hours
         kind: type[np.floating] = np.float32 if self._quick else np.float64
         self._kind = kind
         self._sensor_uv = sensor_uv.astype(kind)

@@ -10,6 +10,8 @@ from nocistation.devices.virtual.reception import Reception, rising
 ANAESTHETIC = "pentobarbital"
 STILL_S = 2.5 * 3600  # from the injection, until it moves and chews again
 TAIL_AREA = (0, -0.5)  # 1.5 mm behind bregma
+CHECK = Wave(0.018, -90, 0.005, Patch(*TAIL_AREA, 0.8))  # to a weak current
+CHECK_INTERVAL_S = 2
 
 # Hours from the injection, and the part of each response that is left. The late one first comes
 # back upside down.
@@ -22,7 +24,7 @@ def responses(got: Reception) -> Iterator[Wave]:
     hours = got.task.treated_s_ago / 3600 if got.task.under(ANAESTHETIC) else 0
     early, late = (float(np.interp(hours, *course)) for course in (_EARLY, _LATE))
     if got.stimulus.modality == "electrical":
-        waves = [(18.0, -90.0, 5.0, Patch(*TAIL_AREA, 0.8))]
+        waves = [(CHECK.latency_s * 1000, CHECK.amplitude_uv, CHECK.width_s * 1000, CHECK.over)]
     else:
         drive = rising(got.strength["pain"] + got.noise, 0.5, 1.2) * got.fresh
         waves = [

@@ -126,11 +126,11 @@ def _heat_train(got: Reception, hz: float) -> Iterator[Part]:
     yield from _vertex(got, 0.5 * drive * got.fresh)
     if drive:
         moving = 1 if len(set(stimulus.spots_mm)) > 1 else 0.3
-        at_cz_uv = (13.7 if foot else 15.5) * drive * moving * got.size()
+        # Against the average of a cap, these give the paper's mean powers.
+        at_cz_uv = (19.5 if foot else 22) * drive * moving * got.size()
         at_ms = 195 * got.traits.factor("latency", 0.7) + got.jitter_ms(0.3)
         at_ms += 0.75 * got.foot_delay_ms * got.traits.factor("leg", 4)
-        for share, over in ((1.45, Patch()), (-0.45, Patch(spread=math.inf))):
-            yield Rhythm(at_ms / 1000, share * at_cz_uv, hz, stimulus.pulses / hz, over)
+        yield Rhythm(at_ms / 1000, at_cz_uv, hz, stimulus.pulses / hz)
 
 
 def _touch_train(got: Reception, hz: float) -> Iterator[Part]:

@@ -26,7 +26,9 @@ def curves(material: Material, responses: Mapping[str, Response], row: int) -> l
         if found.control:
             spectra.append(Curve("control", hz[shown], found.control.power[row, shown], "faint"))
         top = Mark(f"{found.train_hz:.3g} Hz", found.train_hz, found.during.line.power[row])
-        figures.append(Curves(f"{name} · {material.recipe.channel}", spectra, _HZ, _POWER, [top]))
+        figures.append(
+            Curves(f"{name} · {material.montage.names[row]}", spectra, _HZ, _POWER, [top])
+        )
         times_ms = np.arange(found.cycle.shape[1]) * 1000 / material.montage.rate_hz
         cycles.setdefault(found.train_hz, []).append(Curve(name, times_ms, found.cycle[row]))
     return figures + [Curves(f"One period of {hz:.3g} Hz", each) for hz, each in cycles.items()]

@@ -31,6 +31,7 @@ _MEASURES = ("power_uv2", "control_power_uv2", "single_trial_ratio", "latency_ms
 
 class Options(Table):
     conditions: tuple[Name, ...] = Field((), description="all that have a rate, unless named")
+    channel: Name | None = Field(None, description="the recipe's, unless named")
     rate: Hertz | None = Field(None, description="the trains' own, unless given")
     rates: dict[Name, Hertz] = Field({}, description="by condition")
     window: Times | None = Field(None, description="the recipe's if 1 s or more, else 0–2 s")
@@ -39,6 +40,7 @@ class Options(Table):
 
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
+    channel = material.channel(options.channel)
     start, end = material.recipe.window_ms
     window = options.window or ((start, end) if end - start >= 1000 else (0, 2000))
     rates, cautions = _rates(material, options, window[1] / 1000)
@@ -51,7 +53,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
             if done == len(rates) - 1 and not responses:
                 raise
             cautions.append(f"{name} is left out: {error}.")
-    row = material.montage.names.index(material.recipe.channel)
+    row = material.montage.names.index(channel)
     values = {name: _values(material, found, row) for name, found in responses.items()}
     cautions += _cautions(material, responses, row)
     maps = sources(material, responses, row, options.without, options.dipole)
@@ -64,7 +66,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
             for name, found in values.items()
         },
         facts={
-            "Channel": material.recipe.channel,
+            "Channel": channel,
             "Resolution": ", ".join(steps),
             "Power": "of the average, less the mean of the two bins to each side",
             "p": "of the circular T² test for a phase that is locked to the trains",
