@@ -65,9 +65,9 @@ def _long_laser_pulse(got: Reception) -> Iterator[Wave]:
     """
     grade = rising(_towards_tolerance(got), 0.05, 0.85)
     felt = rising(got.strength["pain"] + got.noise, 0.6, 0.95)
-    size = felt * (1 + 0.87 * grade) * got.fresh * got.size()
+    size = felt * (1 + 0.62 * grade) * got.fresh * got.size()
     size *= got.traits.factor(f"{got.stimulus.site} amplitude", 3.5)
-    early_ms, late_ms, wider = got.jitter_ms(0.5), got.jitter_ms(2.6), 1 + 0.25 * grade
+    early_ms, late_ms, wider = got.jitter_ms(0.5), got.jitter_ms(2.6), 1 + 0.42 * grade
     for latency_ms, jitter_ms, amplitude_uv, width_ms, over in (
         (253, early_ms, -7, 15, Patch(2 * got.side, 0, 2.6)),
         (303, early_ms, 12, 22, Patch()),
@@ -101,8 +101,8 @@ def _oddball(got: Reception) -> Iterator[Wave]:
     elif rare:
         yield _component(got, "P300", rare * (0.6 if got.strength["pain"] > 1 else 0.2))
     if got.punctual:
-        yield Wave(0.25, -2.5, 0.1, Patch(0, 3))
-        yield Wave(0.25, 2.5, 0.1, Patch(0, -4))
+        yield Wave(0.25, -2.5, 0.1, Patch(0, 4, 1.8))
+        yield Wave(0.25, 2.5, 0.1, Patch(0, -5, 1.8))
 
 
 def _component(got: Reception, name: str, drive: float) -> Wave:
@@ -127,7 +127,7 @@ def _heat_train(got: Reception, hz: float) -> Iterator[Part]:
     if drive:
         moving = 1 if len(set(stimulus.spots_mm)) > 1 else 0.3
         # Against the average of a cap, these give the paper's mean powers.
-        at_cz_uv = (19.5 if foot else 22) * drive * moving * got.size()
+        at_cz_uv = (21.3 if foot else 22) * drive * moving * got.size()
         at_ms = 195 * got.traits.factor("latency", 0.7) + got.jitter_ms(0.3)
         at_ms += 0.75 * got.foot_delay_ms * got.traits.factor("leg", 4)
         yield Rhythm(at_ms / 1000, at_cz_uv, hz, stimulus.pulses / hz)
