@@ -133,8 +133,8 @@ class VirtualParticipant:
         if excess <= 0:
             return 0
         if stimulus.instrument:
-            own = 0.45 + 0.26 * self._traits.deviate("lance") + 0.2 * (excess - 0.22)
-            return min(max(own + 0.05 * self.task.sensitised, 0.08), 0.95)
+            own = 0.41 + 0.26 * self._traits.deviate("lance") + 0.2 * (excess - 0.22)
+            return min(max(own + 0.05 * self.task.sensitised, 0.08), 0.9)
         if stimulus.modality == "mechanical":
             return 1 - math.exp(-0.09 * excess)
         return 1 - math.exp(-1.8 * excess - 0.12)
