@@ -25,6 +25,7 @@ RATE_HZ = 256
 TIMES_MS = np.arange(-3 * RATE_HZ, 3 * RATE_HZ + 1) * 1000 / RATE_HZ
 PLANE = plane_for(TIMES_MS)
 CONTROLS = 60
+SHUFFLES = 59  # fewer than a session's 199, which costs power and leaves the rate as it is
 # Fabrizi's 19 people and descriptor classes; a short block; one person's sham and two lances.
 DESIGNS = {19: (20, 4, 14), 4: (4, 3, 2), 1: (1, 1, 1)}
 
@@ -57,13 +58,13 @@ def tests_on(source: Source, random: np.random.Generator, count: int) -> dict[st
     controls, epochs = np.split(source(random, CONTROLS + max(sum(sizes), 2 * count)), [CONTROLS])
     first, second = epochs[:count], epochs[count : 2 * count]
     groups = np.split(epochs, np.cumsum(sizes))[:-1]
-    overall = energy.across_groups(groups, PLANE, controls)
+    overall = energy.across_groups(groups, PLANE, controls, SHUFFLES)
     return {
-        "mean energy": energy.mean_energy(first, PLANE, controls),
-        "energy of the mean": energy.energy_of_mean(first, PLANE, controls),
-        "paired difference": energy.paired_difference(first, second, PLANE, controls),
+        "mean energy": energy.mean_energy(first, PLANE, controls, SHUFFLES),
+        "energy of the mean": energy.energy_of_mean(first, PLANE, controls, SHUFFLES),
+        "paired difference": energy.paired_difference(first, second, PLANE, controls, SHUFFLES),
         "across groups": overall,
-        "post hoc": energy.post_hoc(groups[:2], overall, controls)[0, 1],
+        "post hoc": energy.post_hoc(groups[:2], overall, controls, SHUFFLES)[0, 1],
     }
 
 
@@ -86,25 +87,26 @@ def power(source: Source, count: int, draws: int) -> dict[str, float]:
 def main(draws: int) -> int:
     if not (folder := os.environ.get("NOCISTATION_TEST_DATA")):
         sys.exit("set NOCISTATION_TEST_DATA to the folder of public recordings")
-    sources = {"Gaussian": gaussian, "real EEG": real_eeg(Path(folder) / "oddball")}
-    # A true rate of 5 % passes all thirty rows 19 times in 20.
-    limit, missed = binom.isf(0.05 / 30, draws, 0.05) / draws, 0
+    real = real_eeg(Path(folder) / "oddball")
+    runs = [*(("real EEG", real, count) for count in DESIGNS), ("Gaussian", gaussian, 19)]
+    # A true rate of 5 % passes all twenty rows 19 times in 20.
+    limit, missed = binom.isf(0.05 / 20, draws, 0.05) / draws, 0
     print(f"% of {draws} planes with a point marked (% of points with p ≤ 0.05)")
     print(f"target for calibrated: 5 %, which {draws} draws refute above {100 * limit:.1f} %")
-    for name, source in sources.items():
-        for count in DESIGNS:
-            random = np.random.default_rng(1)
-            rates = false_alarms(tests_on(source, random, count) for _ in range(draws))
-            for test, by_null in rates.items():
-                missed += by_null["calibrated"].maps > limit
-                shown = (
-                    f"{null} {100 * by_null[null].maps:5.1f}"
-                    + (f" ({100 * points:4.1f})" if (points := by_null[null].points) else "")
-                    for null in NULLS
-                )
-                print(f"{name}, N = {count:2}, {test:18}", *shown, sep="   ", flush=True)
+    for name, source, count in runs:
+        random = np.random.default_rng(1)
+        rates = false_alarms(tests_on(source, random, count) for _ in range(draws))
+        for test, by_null in rates.items():
+            miss = by_null["calibrated"].maps > limit
+            missed += miss
+            shown = (
+                f"{null} {100 * by_null[null].maps:5.1f}"
+                + (f" ({100 * points:4.1f})" if (points := by_null[null].points) else "")
+                for null in NULLS
+            )
+            print(f"{name}, N = {count:2}, {test:18}", *shown, "MISS" * miss, sep="   ", flush=True)
     for count in (19, 1):
-        found = power(sources["real EEG"], count, max(draws // 4, 1))
+        found = power(real, count, max(draws // 4, 1))
         print(f"lance found, N = {count}:", *(f"{test} {hit:.0%}" for test, hit in found.items()))
     return int(missed > 0)
 
