@@ -1,6 +1,8 @@
 import re
 from pathlib import Path
 
+from nocistation.engine import analyses
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
@@ -20,3 +22,12 @@ def test_every_test_that_the_safety_page_names_exists():
     source = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
     assert len(named) > 30
     assert named - set(re.findall(r"def (test_\w+)", source)) == set()
+
+
+def test_every_method_has_a_row_that_leads_to_its_definition():
+    page = (ROOT / "docs/analysis.md").read_text("utf-8")
+    rows = re.findall(r"^\| \[`([\w-]+)`\]\(([^)#]+)#?([^)]*)\)", page, re.MULTILINE)
+    assert sorted(name for name, *_ in rows) == analyses.names()
+    for _, file, anchor in rows:
+        headings = re.findall(r"^## (.+)", (ROOT / "docs" / file).read_text("utf-8"), re.MULTILINE)
+        assert anchor in ("", *(heading.lower().replace(" ", "-") for heading in headings))

@@ -48,7 +48,8 @@ class Shades:
         most = float(np.abs(known).max())
         low, high = limits or ((-most, most) if diverging else (known.min(), known.max()))
         if high <= low:
-            low, high = (low - 1, high + 1) if diverging else (low, low + 1)
+            room = max(1, abs(low) / 10)
+            low, high = (low - room, high + room) if diverging else (low, low + room)
         if colours:
             return cls(low, high, (_DIVERGING if diverging else _RISING)[colours])
         return cls(low, high, _DIVERGING_GLYPHS if diverging else _RISING_GLYPHS)

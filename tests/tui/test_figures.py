@@ -116,3 +116,11 @@ def test_each_part_of_a_wide_table_names_its_rows_and_a_fact_hangs():
     lines = findings_text(findings, 21).plain.splitlines()
     assert [line.split() for line in lines[3:6:2]] == [["Site", "Peak", "Size"], ["a", "P2", "4"]]
     assert lines[-2:] == ["Of  one two three", "    four five six"]
+
+
+@pytest.mark.parametrize("level", [0, 1e-30, 1e25])
+def test_any_constant_has_a_scale(level):
+    flat = np.full((3, 3), level)
+    image = Image("", flat, [0, 1, 2], [1, 2, 3], TIME, FREQUENCY, "µV²", diverging=False)
+    for figure in (image, Curves("", [Curve("", [0, 1, 2], flat[0])])):
+        assert "┤" in draw(figure, 60, 14, 0).plain
