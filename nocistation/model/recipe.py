@@ -56,6 +56,7 @@ class Recipe:
     peaks: tuple[PeakRule, ...] = VERTEX_PEAKS
     verdict: VerdictRule = field(default_factory=VerdictRule)
     methods: tuple[MethodCall, ...] = ()
+    cohort: tuple[MethodCall, ...] = ()  # the tests across people
     filter: Filter = "butterworth"  # either halves the amplitude at each cut-off
     eyes: Eyes = "none"
     reject_eog_uv: float | None = None  # none: `reject_uv`, unless the eyes are corrected

@@ -54,6 +54,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
             **wave.model_dump(include={"first", "minus", "component", "caution", "omit_from"}),
             "trials": difference.trials,
             "window_ms": window,
+            "polarity": wave.polarity or options.polarity,
             "peak": peak,
             "other_peaks": [score for where, score in scores.items() if where],
             "channels_uv": dict(zip(material.montage.names, difference.data, strict=True)),
