@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from nocistation.api.exporting import erase, export
     from nocistation.api.importing import import_recording, import_sessions
     from nocistation.api.norms import build_norms, check_norms
+    from nocistation.api.cohorts import cohort
     from nocistation.api.protocols import check_protocol, list_protocols, make_key, protocol_text
     from nocistation.api.rigs import check_rig
     from nocistation.api.screens import demo, replay, workstation
@@ -25,6 +26,7 @@ __all__ = [
     "check_norms",
     "check_protocol",
     "check_rig",
+    "cohort",
     "demo",
     "erase",
     "export",
@@ -49,6 +51,7 @@ _HOMES = (
     "api.norms",
     "api.screens",
     "api.exporting",
+    "api.cohorts",
 )
 
 

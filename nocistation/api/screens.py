@@ -17,6 +17,7 @@ from nocistation.rig import lifetime, places
 from nocistation.tui import terminal
 
 if TYPE_CHECKING:
+    from nocistation.engine.cohort.study import Request
     from nocistation.tui.app import Workstation
 
 DEMO_PEOPLE = {"DEMO-1": "typical", "DEMO-2": "neuropathy", "DEMO-3": "restless"}
@@ -91,6 +92,15 @@ def review(session: Path, norms: Location | None = None) -> None:
         chosen(norms)
     terminal.require("summary, trials and average print the results without one")
     _run(lambda app: app.open_review(session, norms))
+
+
+def cohort_screen(request: "Request") -> None:
+    from nocistation.engine.cohort.survey import files_in
+    from nocistation.tui.cohort import CohortScreen
+
+    files_in(request.places)  # a wrong name is said here, and not on an empty screen
+    terminal.require("leave out --screen to print the results")
+    _run(lambda app: app.push_screen(CohortScreen(request)))
 
 
 def attach(session: Path, operator: str | None) -> None:

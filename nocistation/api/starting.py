@@ -4,7 +4,7 @@ from os import fspath
 from pathlib import Path
 
 from nocistation.api.session import Location, Session
-from nocistation.model.header import Participant
+from nocistation.model.header import UNNAMED_SIMULATION, Participant
 from nocistation.model.progress import Progress, unwatched
 from nocistation.rig import lifetime, places
 
@@ -44,7 +44,7 @@ def simulate(
     *,
     seed: int | None = None,
     person: Location = "typical",
-    participant: str = "SIM",
+    participant: str = UNNAMED_SIMULATION,
     key: Location | None = None,
     progress: Progress = unwatched,
 ) -> Session:

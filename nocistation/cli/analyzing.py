@@ -1,7 +1,7 @@
 """The `analyze` command: the methods and their options, or their findings on a session."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -10,6 +10,9 @@ from nocistation.cli import options, output
 from nocistation.cli.recipe import with_recipe
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, Listing
+
+if TYPE_CHECKING:
+    from nocistation.engine.analyses import Method
 
 _FIGURE = (100, 20)
 
@@ -65,41 +68,51 @@ def analyze(
         return
     for number, findings in enumerate(found):
         print(end="\n\n" * bool(number))
-        _print(findings)
+        print_findings(findings)
     for name, why in refused:
         output.say(f"\n{name} was not run: {why}")
 
 
-def _print(findings: Findings) -> None:
+def print_findings(findings: Findings) -> None:
     from nocistation.tui import figures, tables
     from nocistation.tui.figure_scales import terminal_colours
 
     console = output.console()
     colours = terminal_colours() if console.color_system else 0
-    title = tables.plain(f"{findings.title} ({findings.method})", "bold")
+    title = tables.plain(findings.title + f" ({findings.method})" * bool(findings.method), "bold")
     console.print(title, *([tables.SIMULATED] if findings.simulated else []))
     if findings.figures:
         size = min(console.width, _FIGURE[0]), _FIGURE[1]
         console.print(figures.gallery(findings.figures, *size, colours), end="\n\n")
     console.print(figures.findings_text(findings, console.width))
-    console.print(tables.plain(findings.recipe, "dim"))
+    if findings.recipe:
+        console.print(tables.plain(findings.recipe, "dim"))
+
+
+def print_options(method: "Method", as_json: bool) -> None:
+    table = Listing(method.title, ("Option", "Default", "Meaning"), method.described())
+    hint = "Give each as --set KEY=VALUE, with its unit: commas within a list, ; between pairs."
+    _list([method], table, hint, as_json)
 
 
 def _describe(name: str | None, as_json: bool) -> None:
     from nocistation.engine import analyses
 
-    methods = [analyses.load(each) for each in (analyses.names() if name is None else [name])]
+    if name is not None:
+        print_options(analyses.load(name), as_json)
+        return
+    methods = [analyses.load(each) for each in analyses.names()]
+    table = Listing("", ("Method", "Gives"), [(m.name, m.title) for m in methods])
+    hint = "'analyze METHOD' lists its options; 'analyze all SESSION' runs a session's own."
+    _list(methods, table, hint, as_json)
+
+
+def _list(methods: "list[Method]", table: Listing, hint: str, as_json: bool) -> None:
     if as_json:
         output.print_json({m.name: {"title": m.title, "options": m.defaults()} for m in methods})
         return
     from nocistation.tui.figures import findings_text
 
-    if name is None:
-        table = Listing("", ("Method", "Gives"), [(m.name, m.title) for m in methods])
-        hint = "'analyze METHOD' lists its options; 'analyze all SESSION' runs a session's own."
-    else:
-        table = Listing(methods[0].title, ("Option", "Default", "Meaning"), methods[0].described())
-        hint = "Give each as --set KEY=VALUE, with its unit: commas within a list, ; between pairs."
     console = output.console()
     console.print(findings_text(Findings({}, tables=[table]), console.width))
     console.print(hint, style="dim")

@@ -10,6 +10,7 @@ import typer
 from nocistation.cli import (
     analyzing,
     blinding,
+    cohorts,
     exporting,
     importing,
     making,

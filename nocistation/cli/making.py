@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from nocistation.cli import options, output
+from nocistation.model.header import UNNAMED_SIMULATION
 
 
 def simulate(
@@ -14,7 +15,9 @@ def simulate(
     person: Annotated[
         str, Option(metavar="NAME|FILE", help="typical, neuropathy, restless or insensitive.")
     ] = "typical",
-    participant: Annotated[str, Option(metavar="ID", help="The code to store.")] = "SIM",
+    participant: Annotated[
+        str, Option(metavar="ID", help="The code to store.")
+    ] = UNNAMED_SIMULATION,
     key: options.Key = None,
 ) -> None:
     """Run a whole session on the virtual rig and clock.

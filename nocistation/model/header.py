@@ -10,6 +10,7 @@ from nocistation.model.text import printable
 
 SEXES = ("female", "male", "other")
 LONGEST_NAME = 64
+UNNAMED_SIMULATION = "SIM"
 FASTEST = 10_000
 
 

@@ -45,6 +45,16 @@ class MethodTable(BaseModel):
         return MethodCall(self.method, json.dumps(self.model_extra, default=str))
 
 
+class CohortTable(BaseModel):
+    """A test across people. Its other keys are the test's own options."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+    test: Name
+
+    def call(self) -> MethodCall:
+        return MethodCall(self.test, json.dumps(self.model_extra, default=str))
+
+
 class Analysis(Table):
     band: tuple[Cutoff, Cutoff] = (0.5, 30)
     epoch: Times | None = None
@@ -66,6 +76,7 @@ class Analysis(Table):
     peaks: tuple[PeakTable, ...] | None = None
     verdict: VerdictTable = VerdictTable()
     methods: tuple[MethodTable, ...] = ()
+    cohort: tuple[CohortTable, ...] = ()
 
     @model_validator(mode="after")
     def _makes_a_recipe(self) -> Self:
@@ -85,10 +96,16 @@ class Analysis(Table):
                 PeakRule(p.name, p.polarity, p.window, p.channel, p.reference, p.conditions)
                 for p in self.peaks
             )
-        own = ("peaks", "verdict", "methods", "most_trials")
+        own = ("peaks", "verdict", "methods", "cohort", "most_trials")
         options = RecipeOptions(**{key: value for key, value in self if key not in own})
         methods = tuple(table.call() for table in self.methods)
         most = tuple(self.most_trials.items())
         return options.applied_to(
-            Recipe(peaks=peaks, verdict=self.verdict.rule(), methods=methods, most_trials=most)
+            Recipe(
+                peaks=peaks,
+                verdict=self.verdict.rule(),
+                methods=methods,
+                cohort=tuple(table.call() for table in self.cohort),
+                most_trials=most,
+            )
         )

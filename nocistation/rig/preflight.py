@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nocistation.devices.rigfile import VIRTUAL, Rig, find_rig, parse_rig, rehearsed
 from nocistation.engine.analyses import mistakes_in
+from nocistation.engine.cohort import comparisons
 from nocistation.model.errors import NocistationError
 from nocistation.model.needs import Needs
 from nocistation.model.quantities import down_to_grid, on_grid, show, show_duration, tidy
@@ -84,6 +85,7 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
         *(f"steps: {breach}" for breach in _totals([p for _, p in parts], gate, certain=True)),
         *(f"{s.place}: {lack}" for s in protocol.steps for lack in _lacks(s, protocol, rig)),
         *mistakes_in(protocol.recipe.methods),
+        *comparisons.mistakes_in(protocol.recipe.cohort),
     ]
     if breaches:
         raise protocol.document.mistakes(breaches)

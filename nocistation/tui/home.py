@@ -26,6 +26,7 @@ class Home(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
         ("n", "new"),
         ("w", "review"),
+        ("g", "cohort"),
         ("c", "check"),
         ("q", "app.leave"),
     ]
@@ -34,6 +35,7 @@ class Home(Page):
         ("↑↓", "Choose a session"),
         ("ENTER", "Return to an open session, reopen an interrupted one, or review a past one"),
         ("w", "Review it, whatever its state"),
+        ("g", "Compare it with every other session of its protocol, as a cohort"),
         ("c", "Check a rig's devices, without stimulating"),
         ("q", "Quit. Open sessions stay open"),
     )
@@ -113,6 +115,12 @@ class Home(Page):
     def action_review(self) -> None:
         if chosen := self._chosen():
             self.workstation.open_review(chosen.path)
+
+    def action_cohort(self) -> None:
+        from nocistation.tui.cohort import CohortScreen
+
+        if (chosen := self._chosen()) and chosen.header:
+            self.app.push_screen(CohortScreen.around(chosen, self.listings or []))
 
     def action_check(self) -> None:
         self.app.push_screen(RigCheck())

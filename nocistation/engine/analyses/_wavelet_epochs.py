@@ -37,6 +37,7 @@ def wavelet_epochs(
     window_ms: Span,
     band_hz: Span,
     morse: Morse,
+    most_controls: int = _MOST_CONTROLS,
 ) -> WaveletEpochs:
     """Fabrizi's epoch and baseline unless given; the session's own if the signal is cut shorter."""
     onsets = [t.onset_s for t in material.trials if t.condition in names and t.onset_s is not None]
@@ -69,7 +70,7 @@ def wavelet_epochs(
             cautions.append(f"{name}: {len(epochs)} kept in this epoch and band; left out: {lost}")
     assert plane is not None
     affordable = _CONTROL_VALUES // (len(material.montage.channels) * plane.samples)
-    controls = material.control(names[0], recipe, min(_MOST_CONTROLS, max(affordable, 40))).at()
+    controls = material.control(names[0], recipe, min(most_controls, max(affordable, 40))).at()
     controls = controls[np.ptp(controls, axis=1) > 1e-6]
     cautions += _limits(plane, band_hz, epoch_ms, baseline_ms)
     every = np.unique([t.onset_s for t in material.trials if t.onset_s is not None])

@@ -10,7 +10,12 @@ import numpy as np
 
 from nocistation.engine.measures import Waves
 from nocistation.engine.statistics.means import is_flat
-from nocistation.engine.statistics.outcome import ENORMOUS, Outcome, noncentrality_interval, variance_ratios
+from nocistation.engine.statistics.outcome import (
+    ENORMOUS,
+    Outcome,
+    noncentrality_interval,
+    variance_ratios,
+)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,13 @@ from typing import Literal
 import numpy as np
 
 from nocistation.engine.measures import Waves
-from nocistation.engine.statistics.outcome import ENORMOUS, TAIL, Outcome, noncentrality_interval, variance_ratios
+from nocistation.engine.statistics.outcome import (
+    ENORMOUS,
+    TAIL,
+    Outcome,
+    noncentrality_interval,
+    variance_ratios,
+)
 from nocistation.model.recipe import Span
 
 Tail = Literal["two-sided", "greater", "less"]

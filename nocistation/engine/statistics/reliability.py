@@ -62,7 +62,9 @@ def reliability(values: Waves) -> Reliability:
     blend = (by_visit + by_error) ** 2 / (by_visit**2 / (k - 1) + by_error**2 / freedom)
     rest = k * columns + (k * n - k - n) * error
     low, high = (float(n * (f * rows - error) / (rest + n * f * rows)) for f in points(blend))
-    least, most = (float((f * rows - error) / (f * rows + (k - 1) * error)) for f in points(freedom))
+    least, most = (
+        float((f * rows - error) / (f * rows + (k - 1) * error)) for f in points(freedom)
+    )
     interval = (low, high) if np.isfinite([low, high]).all() else None
     return Reliability(n, k, icc, interval, consistency, (least, most), sem)
 

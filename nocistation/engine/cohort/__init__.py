@@ -1,0 +1,1 @@
+"""Many sessions at once: who belongs, what each gives, and the tests across people."""
