@@ -17,9 +17,9 @@ from nocistation.engine.cohort.enrolment import Member
 from nocistation.engine.cohort.survey import why_not
 from nocistation.engine.cohort.values import PeakMap, Value, Visit
 from nocistation.engine.measures import Waves
+from nocistation.engine.review import looking
 from nocistation.engine.session_measures import measures_of
 from nocistation.engine.store.reader import Reader
-from nocistation.engine.review import looking
 from nocistation.engine.summary import Summary, summarise
 from nocistation.model import log
 from nocistation.model.errors import NocistationError

@@ -1,7 +1,7 @@
 """A cohort from its files to its findings. The command, Python and the screen all come here."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path

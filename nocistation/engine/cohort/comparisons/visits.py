@@ -1,5 +1,6 @@
 """One participant's visits over time."""
 
+from dataclasses import replace
 from datetime import datetime
 
 from pydantic import Field
@@ -7,12 +8,10 @@ from pydantic import Field
 from nocistation.engine.cohort.comparisons._results import MOST_FIGURES, cautions_of, wave_figures
 from nocistation.engine.cohort.comparisons._samples import Grouped, families, samples
 from nocistation.engine.cohort.values import Cohort
-from nocistation.model.documents import Sentence, Table
+from nocistation.model.documents import Name, Sentence, Table
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
-from dataclasses import replace
-from nocistation.model.documents import Name
 
 TITLE = "Visits over time"
 _DAY_S = 86_400
