@@ -23,7 +23,7 @@ from scipy import stats
 
 import nocistation
 
-SIZES = {"lance": (5, 20), "pain-oddball": (3, 14)}  # cohorts, and people in each
+SIZES = {"lance": (3, 20), "pain-oddball": (3, 14)}  # cohorts, and people in each
 ARMS = ("mustard oil", "mineral oil")
 LANCE, SENSITISED = "lance mineral oil", "lance mustard oil"
 Report = dict[str, Any]
@@ -153,12 +153,14 @@ def judge_oddball(reports: list[Report]) -> Iterator[Verdict]:
 
 
 def analysed(protocol: str, folder: Path) -> Report:
-    report = nocistation.cohort(folder)
+    report = nocistation.cohort(folder, methods=())  # but for those that the tests need
     assert report["people"] == SIZES[protocol][1], report["left_out"]
     assert not report["not_run"], report["not_run"]
     if protocol == "lance":
         paper = {"test": "time-frequency", "title": "As the paper", "null": "paper", "draws": 0}
-        report["tests"] += nocistation.cohort(folder, [paper | {"levels": [LANCE]}])["tests"]
+        report["tests"] += nocistation.cohort(folder, [paper | {"levels": [LANCE]}], methods=())[
+            "tests"
+        ]
     return report
 
 

@@ -14,8 +14,8 @@ def cohort(
     sessions: Location | Iterable[Location],
     tests: Iterable[Mapping[str, object]] | None = None,
     *,
-    methods: Iterable[str] = (),
-    pool_simulated: bool = False,
+    methods: Iterable[str] | None = None,
+    mix_simulated: bool = False,
     cluster: str | None = None,
     progress: Progress = unwatched,
     **recipe: Unpack[RecipeArguments],
@@ -36,9 +36,9 @@ def cohort(
     request = Request(
         tuple(Path(getattr(place, "path", place)) for place in places),
         None if tests is None else tuple(calls),
-        (methods,) if isinstance(methods, str) else tuple(methods),
+        (methods,) if isinstance(methods, str) else None if methods is None else tuple(methods),
         recipe_options(recipe),
-        pool_simulated,
+        mix_simulated,
         cluster,
     )
     return study(request, progress).as_json()

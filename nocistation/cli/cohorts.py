@@ -30,10 +30,11 @@ def cohort(
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="One of the test's options.")
     ] = None,
     method: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Also take this method's measures.")
+        list[str] | None,
+        Option(metavar="NAME", help="Only this method's measures, or 'none'; may be repeated."),
     ] = None,
-    pool_simulated: Annotated[
-        bool, Option("--pool-simulated", help="Take simulated sessions along with real ones.")
+    mix_simulated: Annotated[
+        bool, Option("--mix-simulated", help="Take simulated sessions along with real ones.")
     ] = False,
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler, in place of these cores.")
@@ -65,7 +66,8 @@ def cohort(
     from nocistation.engine.cohort.study import Request, study
     from nocistation.engine.cohort.values import COLUMNS
 
-    given = (tuple(method or ()), recipe_options(recipe), pool_simulated, cluster)
+    methods = tuple(name for name in method if name.casefold() != "none") if method else None
+    given = (methods, recipe_options(recipe), mix_simulated, cluster)
     request = Request(tuple(sessions or ()), () if as_csv else asked, *given)
     if screen:
         from nocistation.api.screens import cohort_screen

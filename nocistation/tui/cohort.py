@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -95,7 +94,9 @@ class CohortScreen(Page):
         return "Cohort", f"{size} · {cohort.protocol or 'imported'}", cohort.simulated
 
     def keys(self) -> Keys:
-        return TYPING if self._question else [(a.shown, a.label) for a in self._actions() if a.label]
+        return (
+            TYPING if self._question else [(a.shown, a.label) for a in self._actions() if a.label]
+        )
 
     def on_unmount(self) -> None:
         self._reading.drop()

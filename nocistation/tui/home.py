@@ -58,7 +58,14 @@ class Home(Page):
         return "Nocistation", "demo" if self._demo_speed else "", bool(self._demo_speed)
 
     def keys(self) -> Keys:
-        return [("n", "new"), ("ENTER", "open"), ("w", "review"), ("c", "check rig"), ("q", "quit")]
+        return [
+            ("n", "new"),
+            ("ENTER", "open"),
+            ("w", "review"),
+            ("g", "cohort"),
+            ("c", "check rig"),
+            ("q", "quit"),
+        ]
 
     def on_mount(self) -> None:
         table = self.query_one(DataTable)

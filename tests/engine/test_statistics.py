@@ -21,7 +21,7 @@ def drawn(*shape, shift=0.5, seed=0):
 @pytest.mark.parametrize("count", [2, 10, 95])
 @pytest.mark.parametrize("tail", TAILS)
 def test_the_paired_t_is_scipys(count, tail):
-    first, second = drawn(2, count) + [[0.6], [0]]
+    first, second = drawn(2, count) + np.array([[0.6], [0]])
     ours, theirs = (
         means.one_sample_t(first - second, tail),
         stats.ttest_rel(first, second, alternative=tail),

@@ -55,7 +55,7 @@ class Enrolment:
     cautions: list[str]
 
 
-def enrol(candidates: Sequence[Candidate], pool_simulated: bool) -> Enrolment:
+def enrol(candidates: Sequence[Candidate], mix_simulated: bool) -> Enrolment:
     """A session that is damaged, or analysed otherwise, still keeps its visit's number."""
     left_out = {each.path: each.problem for each in candidates if each.problem}
     known = [each for each in candidates if each.header]
@@ -68,8 +68,8 @@ def enrol(candidates: Sequence[Candidate], pool_simulated: bool) -> Enrolment:
         left_out.update(reasons | left_out)
 
     drop(_copies(known))
-    if not pool_simulated and any(not _header(each).simulated for each in sound()):
-        why = "it is SIMULATED, and others are real; --pool-simulated takes both"
+    if not mix_simulated and any(not _header(each).simulated for each in sound()):
+        why = "it is SIMULATED, and others are real; --mix-simulated takes both"
         drop({each.path: why for each in known if _header(each).simulated})
     if sound():
         study = _commonest(sound(), _study)

@@ -16,7 +16,6 @@ A = TypeVar("A")
 T = TypeVar("T")
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_NICENESS = 10  # a rig on the same machine comes first
 _IDLE_S = 60
 _CONNECT_S = 10
 _GLANCE_S = 0.1
@@ -72,7 +71,7 @@ def workers(jobs: int, cluster: str | None = None) -> Iterator[Workers]:
 
         with redirect_stderr(sys.__stderr__):
             pool = ProcessPoolExecutor(
-                count, timeout=_IDLE_S, env=_ONE_THREAD, initializer=_stand_back
+                count, timeout=_IDLE_S, env=_ONE_THREAD, initializer=_ignore_interrupts
             )
         try:
             yield Workers(pool, count)
@@ -80,12 +79,11 @@ def workers(jobs: int, cluster: str | None = None) -> Iterator[Workers]:
             pool.shutdown(kill_workers=True)
 
 
-def _stand_back() -> None:
+def _ignore_interrupts() -> None:
     """^C is for the program that started the workers, which then ends them."""
     import signal
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(_NICENESS)
 
 
 @contextmanager

@@ -80,7 +80,9 @@ def _read(reader: Reader, asked: Asked, member: Member) -> Reading:
             not_run=not_run,
         )
         made = waves.get("waves", {})
-        rules = {label: (_rule(wave),) for label, wave in made.items()}
+        rules: dict[str, tuple[PeakRule, ...]] = {
+            label: (_rule(wave),) for label, wave in made.items()
+        }
         found = Reading(visit, *_averages(material, summary, made, member), rules)
     for condition, measure, value in named:
         found.visit.values.setdefault(condition, {})[measure] = value

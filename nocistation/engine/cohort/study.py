@@ -28,9 +28,9 @@ class Request:
 
     places: tuple[Path, ...]
     tests: tuple[MethodCall, ...] | None = None
-    methods: tuple[str, ...] = ()  # to run on each session, beyond its protocol's
+    methods: tuple[str, ...] | None = None  # in place of the protocol's; a test adds its own
     options: RecipeOptions = RecipeOptions()  # noqa: RUF009 (frozen)
-    pool_simulated: bool = False
+    mix_simulated: bool = False
     cluster: str | None = None
 
 
@@ -79,8 +79,9 @@ class Study:
 
 
 def study(request: Request, progress: Progress = unwatched) -> Study:
+    """Raises only if nothing can be used; whatever is left out is named in the result."""
     files = files_in(request.places)
-    for name in request.methods:
+    for name in request.methods or ():
         analyses.load(name)
     with workers(len(files), request.cluster) as pool:
         return study_with(pool, files, request, progress)
@@ -93,7 +94,7 @@ def study_with(pool: Workers, files: Sequence[Path], request: Request, progress:
     # A cluster's workers are in another folder.
     files = [path.absolute() for path in files] if request.cluster else files
     candidates = [*pool.each(partial(survey, request.options), files, part(0, 0.1))]
-    enrolment = enrol(candidates, request.pool_simulated)
+    enrolment = enrol(candidates, request.mix_simulated)
     calls = enrolment.recipe.cohort if request.tests is None else request.tests
     cohort, grand = _gathered(pool, enrolment, _asked(enrolment, request, calls), part(0.1, 0.8))
     if request.tests is None:
@@ -102,6 +103,16 @@ def study_with(pool: Workers, files: Sequence[Path], request: Request, progress:
     tests = dict(zip(calls, done, strict=True))
     found = Study(cohort, overview.people(cohort), grand, overview.measures(cohort), tests)
     progress(1)
+    return found
+
+
+def further(done: Study, request: Request, call: MethodCall, progress: Progress) -> Findings:
+    """One more test. The sessions are read again only if it needs more of them than was kept."""
+    if not (comparisons.collects(call) or comparisons.method_for(call)):
+        return comparisons.run(done.cohort, call, progress)
+    found = study(replace(request, tests=(call,), methods=()), progress).tests[call]
+    if isinstance(found, str):
+        raise NocistationError(found)
     return found
 
 
@@ -115,11 +126,17 @@ def attempted(cohort: Cohort, call: MethodCall) -> Findings | str:
 def _asked(enrolment: Enrolment, request: Request, calls: Sequence[MethodCall]) -> Asked:
     """A test that this version does not know is refused when its turn comes."""
     calls = [call for call in calls if not comparisons.mistakes_in([call])]
-    own = enrolment.recipe.methods
-    more = [*request.methods, *filter(None, map(comparisons.method_for, calls))]
-    known = {call.method.strip().casefold().replace("_", "-") for call in own}
-    added = dict.fromkeys(analyses.load(name).name for name in more)
-    methods = (*own, *(MethodCall(name) for name in added if name not in known))
+    own = [
+        (call.method.strip().casefold().replace("_", "-"), call)
+        for call in enrolment.recipe.methods
+    ]
+    named = [analyses.load(name).name for name in request.methods or ()]
+    names = [name for name, _ in own] if request.methods is None else named
+    methods = tuple(
+        each
+        for name in dict.fromkeys([*names, *filter(None, map(comparisons.method_for, calls))])
+        for each in [call for its, call in own if its == name] or [MethodCall(name)]
+    )
     return Asked(methods, tuple(filter(comparisons.collects, calls)))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,7 +21,7 @@ COLUMNS = (
 
 @dataclass(frozen=True, slots=True)
 class Value:
-    """As a session's `Measure`. A latency with a `period_ms` is known only but for whole periods."""
+    """As a session's `Measure`. A latency with a `period_ms` may be off by whole periods."""
 
     value: float | None
     unit: str = ""
@@ -107,7 +108,7 @@ class Cohort:
     def returners(self) -> list[str]:
         """Those who came more than once."""
         people = [visit.member.person for visit in self.visits]
-        return list(dict.fromkeys(a for a, b in zip(people, people[1:], strict=False) if a == b))
+        return list(dict.fromkeys(a for a, b in pairwise(people) if a == b))
 
     def rows(self) -> Iterator[tuple[Cell, ...]]:
         return (row for visit in self.visits for row in visit.rows())

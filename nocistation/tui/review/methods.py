@@ -179,24 +179,10 @@ class MethodsTab(Tab):
         self._text.border_title = plain(title) if title else None
         self._text.more = "PgDn: more" + " · v: larger" * self._plot.display
         width = max(self._text.content_size.width - 1, 20)
-        self._text.show((found, width), lambda: _written(found, width))
+        self._text.show((found, width), lambda: written(found, width))
 
     def _pages(self, found: Findings) -> list[list[Figure]]:
-        """One figure to a page, but as many maps as fit side by side."""
-        abreast = figures.maps_abreast(self._plot.content_size.width)
-        pages: list[list[Figure]] = []
-        for figure in found.figures:
-            last = pages[-1] if pages else []
-            if (
-                last
-                and len(last) < abreast
-                and isinstance(figure, Map)
-                and isinstance(last[0], Map)
-            ):
-                last.append(figure)
-            else:
-                pages.append([figure])
-        return pages
+        return pages_of(found.figures, self._plot.content_size.width)
 
     def _next_method(self, by: int) -> None:
         self._list.move(by)
@@ -240,8 +226,21 @@ class MethodsTab(Tab):
         self.sitting.ask(option.key, typed, option.typed)
 
 
-def _written(found: Findings, width: int) -> RenderableType:
+def pages_of(among: Sequence[Figure], width: int) -> list[list[Figure]]:
+    """One figure to a page, but as many maps as fit side by side."""
+    abreast = figures.maps_abreast(width)
+    pages: list[list[Figure]] = []
+    for figure in among:
+        last = pages[-1] if pages else []
+        if last and len(last) < abreast and isinstance(figure, Map) and isinstance(last[0], Map):
+            last.append(figure)
+        else:
+            pages.append([figure])
+    return pages
+
+
+def written(found: Findings, width: int) -> RenderableType:
     """Cautions come first: in a small box, what comes last is not read."""
     cautions = [Text(f"! {printable_lines(text)}", "yellow") for text in found.cautions]
     rest = figures.findings_text(replace(found, values={}, cautions=()), width)
-    return Group(*cautions, *([rest] if rest else []), plain(found.recipe, "dim"))
+    return Group(*cautions, *([rest] if rest else []), plain(found.recipe or "", "dim"))

@@ -38,8 +38,7 @@ TABS: dict[str, type[Tab]] = {
     "log": LogTab,
 }
 _NUMBERS = {str(number): name for number, name in enumerate(TABS, 1)}
-_LONGEST_LINE = 4000
-_TYPING = (("ENTER", "confirm"), ("^X", "cancel"), ("^U", "clear"))
+TYPING = (("ENTER", "confirm"), ("^X", "cancel"), ("^U", "clear"))
 
 
 class Progressed(Message):
@@ -96,7 +95,7 @@ class ReviewScreen(Page):
 
     def keys(self) -> Keys:
         if self.sitting.question:
-            return _TYPING
+            return TYPING
         labelled = {a.shown: a.label for a in self._actions() if a.label}
         return list(({"q": "back"} | labelled).items())
 
@@ -129,7 +128,7 @@ class ReviewScreen(Page):
 
     def on_paste(self, event: events.Paste) -> None:
         if question := self.sitting.question:
-            question.typed = (question.typed + printable(event.text.strip()))[:_LONGEST_LINE]
+            question.add(printable(event.text.strip()))
 
     def redraw(self) -> None:
         sitting = self.sitting
@@ -179,14 +178,9 @@ class ReviewScreen(Page):
         return [*[copying] * bool(review and review.can_be_copied), *own, *shared]
 
     def _type(self, question: Question, event: events.Key) -> None:
-        if event.key == "enter":
-            question.then(question.typed.strip())
-        if event.key in ("enter", "ctrl+x") and self.sitting.question is question:
+        over = question.press(event.key, event.character if event.is_printable else None)
+        if over and self.sitting.question is question:
             self.sitting.question = None
-        elif event.key in ("backspace", "ctrl+u"):
-            question.typed = question.typed[:-1] if event.key == "backspace" else ""
-        elif event.is_printable:
-            question.typed = (question.typed + (event.character or ""))[:_LONGEST_LINE]
 
     def _choose(self, name: str) -> None:
         if name != self._chosen:
@@ -238,11 +232,7 @@ class ReviewScreen(Page):
         sitting, review = self.sitting, self.review
         message = Text(printable_lines(sitting.message), "bold red" if sitting.is_problem else "")
         if question := sitting.question:
-            typed = question.typed
-            typed = (
-                f"…{typed[-2 * self.size.width :]}" if len(typed) > 2 * self.size.width else typed
-            )
-            asked = Text.assemble(plain(question.ask, "bold"), " › ", plain(typed), "_")
+            asked = question.shown(self.size.width)
             return Text("\n").join([message, asked] if message else [asked])
         badges = []
         if self.is_working:

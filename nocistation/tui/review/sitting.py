@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from rich.text import Text
+
 from nocistation.engine import decisions
 from nocistation.engine.review import Review, looking, review
 from nocistation.engine.store.reader import Reader
@@ -15,8 +17,11 @@ from nocistation.model.progress import Progress
 from nocistation.model.recipe import Recipe
 from nocistation.model.standing import Choice
 from nocistation.tui.review.work import Attempt, Work, explained
+from nocistation.tui.tables import plain
 
 T = TypeVar("T")
+
+_LONGEST_LINE = 4000
 
 
 @dataclass
@@ -26,6 +31,23 @@ class Question:
     ask: str
     then: Callable[[str], object]
     typed: str = ""
+
+    def press(self, key: str, character: str | None) -> bool:
+        """Whether that has answered or cancelled it."""
+        if key == "enter":
+            self.then(self.typed.strip())
+        elif key in ("backspace", "ctrl+u"):
+            self.typed = self.typed[:-1] if key == "backspace" else ""
+        else:
+            self.add(character or "")
+        return key in ("enter", "ctrl+x")
+
+    def add(self, text: str) -> None:
+        self.typed = (self.typed + text)[:_LONGEST_LINE]
+
+    def shown(self, width: int) -> Text:
+        typed = f"…{self.typed[-2 * width :]}" if len(self.typed) > 2 * width else self.typed
+        return Text.assemble(plain(self.ask, "bold"), " › ", plain(typed), "_")
 
 
 class Sitting:

@@ -122,7 +122,8 @@ def people_figure(sample: Sample, by: By, joined: bool) -> Curves:
         curves = [Curve("each person", places, line, "faint") for line in lines]
     else:
         spots = [(at, value) for at, level in enumerate(levels) for value in sample.at(level)]
-        curves = [Curve("each person", *np.array(spots).reshape(-1, 2).T, "points")]
+        x, y = np.array(spots).reshape(-1, 2).T
+        curves = [Curve("each person", x, y, "points")]
     means = [sample.at(level).mean() for level in levels]
     return Curves(
         " · ".join(filter(None, (sample.of, sample.measure))),

@@ -39,7 +39,7 @@ def run(cohort: Cohort, options: Options, progress: Progress) -> Findings:
     first = next(iter(starts.values())).timestamp()
     days = {visit: (start.timestamp() - first) / _DAY_S for visit, start in starts.items()}
     dated = max(days.values()) >= 1
-    among = families(own, Grouped(by="visit", conditions=options.conditions))
+    among = families(own, Grouped(by="visit", **options.model_dump(include={"conditions"})))
     results, rows, figures, used = [], dict[str, list[tuple[Cell, ...]]](), [], []
     for _, sample in samples(among, options.measures):
         values = {visit: sample.cells.get(visit, {}).get(person) for visit in starts}

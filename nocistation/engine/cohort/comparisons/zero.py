@@ -18,7 +18,7 @@ class Options(Measured):
 
 
 def run(cohort: Cohort, options: Options, progress: Progress) -> Findings:
-    among = families(cohort, Grouped(visit=options.visit, conditions=options.conditions))
+    among = families(cohort, Grouped(**options.model_dump(exclude={"tail"})))
     results = [
         Result(sample, level, test(sample.at(level), options.tail))
         for _, sample in samples(among, options.measures)
