@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from nocistation.api.cohorts import cohort
     from nocistation.api.exporting import erase, export
     from nocistation.api.importing import import_recording, import_sessions
     from nocistation.api.norms import build_norms, check_norms
-    from nocistation.api.cohorts import cohort
     from nocistation.api.protocols import check_protocol, list_protocols, make_key, protocol_text
     from nocistation.api.rigs import check_rig
     from nocistation.api.screens import demo, replay, workstation

@@ -1,6 +1,7 @@
 """Small sessions written from arrays, and a method run on one."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,18 +17,19 @@ from nocistation.model.stimulus import Stimulus
 
 
 def write_session(
-    path, signal, trials=(), *, channels=("Cz",), rate_hz=250, recipe=None, entries=()
+    path, signal, trials=(), *, channels=("Cz",), rate_hz=250, recipe=None, entries=(), about=None
 ):
     """`signal` is (channels, time) in µV; a channel is a name or a `Channel`.
 
     A trial is (onset_s, condition), with perhaps a dict of rating, intensity, site, step (its
-    label), run, pulses and period_s. `entries` are added to the log.
+    label), run, pulses and period_s. `entries` are added to the log, and `about` changes the header.
     """
     made = [
         c if isinstance(c, Channel) else Channel(c, "eog" if "EOG" in c else "eeg")
         for c in channels
     ]
     header = Header(Participant("P01"), "operator", recipe or Recipe(channel=made[0].name))
+    header = replace(header, **(about or {}))
     log = [entry for n, trial in enumerate(trials, 1) for entry in _logged(n, *trial)]
     signal, step = np.atleast_2d(signal).astype(np.float32), round(4 * rate_hz)
     with draft(path, header) as writer:

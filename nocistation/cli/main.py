@@ -10,7 +10,6 @@ import typer
 from nocistation.cli import (
     analyzing,
     blinding,
-    cohorts,
     exporting,
     importing,
     making,

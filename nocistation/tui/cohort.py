@@ -39,9 +39,9 @@ class CohortScreen(Page):
     AUTO_FOCUS = ""
     HELP_TEXT = (
         "Each person has one weight, whatever their trials and visits. People names every session "
-        "that was left out, and why. A test is typed as its name and KEY=VALUE options, with quotes "
-        'round spaces: paired "levels=left hand,right hand" measures=*latency. Its name and ? lists '
-        "the options. Nothing here changes a session."
+        "that was left out, and why. A test is typed as its name and KEY=VALUE options, with "
+        'quotes round spaces: paired "levels=left hand,right hand" measures=*latency. Its name '
+        "and ? lists the options. Nothing here changes a session."
     )
     DEFAULT_CSS = "CohortScreen #sections { width: 28; }"
 
@@ -61,7 +61,7 @@ class CohortScreen(Page):
 
     @classmethod
     def around(cls, chosen: Listing, among: Sequence[Listing]) -> "CohortScreen":
-        """The sessions of the chosen one's kind; and any that cannot be read, so as to name them."""
+        """The sessions of the chosen one's kind; and the unreadable, so as to name them."""
 
         def kind(listing: Listing) -> tuple[object, ...] | None:
             header = listing.header
@@ -190,6 +190,7 @@ class CohortScreen(Page):
             )
         heading = " · ".join(filter(None, ("" if self._plot.display else title, cautions)))
         self._text.border_title = plain(heading) if heading else None
+        self._text.more = "PgDn: more" + " · v: larger" * self._plot.display
         width = max(self._text.content_size.width - 1, 20)
         self._text.show((found, width), lambda: written(found, width))
 

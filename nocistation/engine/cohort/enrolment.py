@@ -197,6 +197,7 @@ def _cautions(kept: list[Candidate], members: list[Member], blinded: bool) -> It
         yield f"Not run to the end, and included: {', '.join(unfinished)}."
     if len(cleanings := {str(each.recipe).casefold() for each in kept if each.recipe}) > 1:
         yield f"The sessions are cleaned by {counted(len(cleanings), 'different rule')}."
+    yield from _out_of_step(members)
     alike: dict[str, dict[str, None]] = defaultdict(dict)
     sexes: dict[str, set[str]] = defaultdict(set)
     for member in members:
@@ -206,3 +207,18 @@ def _cautions(kept: list[Candidate], members: list[Member], blinded: bool) -> It
         yield f"{' and '.join(codes)} count as different people; is that a slip of the keys?"
     for person in (person for person, given in sexes.items() if len(given) > 1):
         yield f"The sessions of {person} differ in sex; do two people share that code?"
+
+
+def _out_of_step(members: list[Member]) -> Iterator[str]:
+    """Where folders or imported files name the occasions, and someone has missed or swapped one."""
+    most = max(member.visit for member in members)
+    for by in ("folder", "source"):
+        visits: dict[str | None, set[int]] = defaultdict(set)
+        for member in members:
+            visits[member.folder if by == "folder" else member.header.source].add(member.visit)
+        if 1 < len(visits) == most and any(len(numbers) > 1 for numbers in visits.values()):
+            yield (
+                f"Visits are numbered by date, and one number is not always the same {by}; "
+                f"a test with by={by} compares those."
+            )
+            return

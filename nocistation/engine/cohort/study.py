@@ -17,7 +17,7 @@ from nocistation.engine.cohort.survey import files_in, survey
 from nocistation.engine.cohort.values import COLUMNS, Cohort, Visit
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, plain
-from nocistation.model.progress import Progress, unwatched
+from nocistation.model.progress import Progress, part, unwatched
 from nocistation.model.recipe import MethodCall, RecipeOptions
 from nocistation.model.text import counted
 
@@ -88,18 +88,17 @@ def study(request: Request, progress: Progress = unwatched) -> Study:
 
 
 def study_with(pool: Workers, files: Sequence[Path], request: Request, progress: Progress) -> Study:
-    def part(start: float, end: float) -> Progress:
-        return lambda fraction: progress(start + (end - start) * fraction)
-
     # A cluster's workers are in another folder.
     files = [path.absolute() for path in files] if request.cluster else files
-    candidates = [*pool.each(partial(survey, request.options), files, part(0, 0.1))]
+    candidates = [*pool.each(partial(survey, request.options), files, part(progress, 0, 0.1))]
     enrolment = enrol(candidates, request.mix_simulated)
     calls = enrolment.recipe.cohort if request.tests is None else request.tests
-    cohort, grand = _gathered(pool, enrolment, _asked(enrolment, request, calls), part(0.1, 0.8))
+    cohort, grand = _gathered(
+        pool, enrolment, _asked(enrolment, request, calls), part(progress, 0.1, 0.8)
+    )
     if request.tests is None:
         calls = (*calls, *_invited(cohort, calls))
-    done = pool.each(partial(attempted, cohort), calls, part(0.8, 1))
+    done = pool.each(partial(attempted, cohort), calls, part(progress, 0.8, 1))
     tests = dict(zip(calls, done, strict=True))
     found = Study(cohort, overview.people(cohort), grand, overview.measures(cohort), tests)
     progress(1)

@@ -98,7 +98,10 @@ def why_not(path: Path, error: Exception) -> str:
 def _identity(reader: Reader) -> str:
     """What a backup shares with its session, however early it was made."""
     header = reader.header
-    return repr((header.participant.code, header.started_at, header.source, header.seed))
+    imported_at = header.source and reader.records()[0].at  # its date may be that of another
+    return repr(
+        (header.participant.code, header.started_at, header.source, header.seed, imported_at)
+    )
 
 
 def _content(reader: Reader, trials: Sequence[Trial]) -> tuple[str, ...]:

@@ -4,16 +4,16 @@ from pathlib import Path
 
 from nocistation.engine.cohort.values import COLUMNS, Cohort
 from nocistation.engine.exporting.delimited import write_csv
-from nocistation.model.errors import NocistationError
+from nocistation.engine.exporting.staging import staged
+from nocistation.engine.store.new_file import refuse_existing
 
 
 def save_table(cohort: Cohort, path: Path) -> Path:
     """With a byte order mark, without which Excel takes µ for other letters."""
-    try:
-        with path.open("x", encoding="utf-8-sig", newline="") as file:
-            write_csv(file, COLUMNS, cohort.rows())
-    except FileExistsError:
-        raise NocistationError(f"{path} exists, and is never overwritten") from None
-    except OSError as error:
-        raise NocistationError(f"{path} cannot be written: {error.strerror}") from None
+    refuse_existing(path)
+    with (
+        staged(path.parent) as stage,
+        (stage.folder / path.name).open("w", encoding="utf-8-sig", newline="") as file,
+    ):
+        write_csv(file, COLUMNS, cohort.rows())
     return path

@@ -11,9 +11,9 @@ from nocistation.engine.measures import Waves
 from nocistation.model.findings import Cell
 from nocistation.model.recipe import MethodCall, Recipe
 
-By = Literal["condition", "visit", "folder", "sex", "words", "treatment"]
+By = Literal["condition", "visit", "folder", "source", "sex", "words", "treatment"]
 COLUMNS = (
-    *("participant", "visit", "started_at", "folder", "session", "protocol", "simulated"),
+    *("participant", "visit", "started_at", "folder", "session", "protocol", "source", "simulated"),
     *("age_years", "sex", "condition", "treatment", "words"),
     *("measure", "value", "unit", "error", "count", "doubt"),
 )
@@ -66,6 +66,7 @@ class Visit:
             "condition": condition,
             "visit": str(member.visit),
             "folder": member.folder,
+            "source": member.header.source,
             "sex": member.header.participant.sex,
             "words": self.words.get(condition),
             "treatment": self.treatments.get(condition),
@@ -75,7 +76,12 @@ class Visit:
         """Of the tidy table."""
         member, header = self.member, self.member.header
         who = (member.person, member.visit, header.started_at, member.folder, str(member.path))
-        about = (header.protocol, int(header.simulated), header.participant.age_years)
+        about = (
+            header.protocol,
+            header.source,
+            int(header.simulated),
+            header.participant.age_years,
+        )
         for name, values in self.values.items():
             of = (header.participant.sex, name, self.treatments.get(name), self.words.get(name))
             for measure, v in values.items():

@@ -31,7 +31,7 @@ class Measured(Titled):
 
 
 class Grouped(Measured):
-    by: By = Field("condition", description="or visit, folder, sex, words, treatment")
+    by: By = Field("condition", description="or visit, folder, source, sex, words, treatment")
     levels: tuple[Name, ...] = Field((), description="of `by`; all, unless named")
     pooled: Flag = Field(False, description="the conditions as one, and not each by itself")
 

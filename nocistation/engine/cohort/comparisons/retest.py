@@ -18,7 +18,7 @@ _FEW = 15
 
 
 class Options(Grouped):
-    by: By = Field("visit", description="or folder, condition")
+    by: By = Field("visit", description="or folder, source, condition")
 
 
 def run(cohort: Cohort, options: Options, progress: Progress) -> Findings:
