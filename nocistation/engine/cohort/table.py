@@ -4,16 +4,11 @@ from pathlib import Path
 
 from nocistation.engine.cohort.values import COLUMNS, Cohort
 from nocistation.engine.exporting.delimited import write_csv
-from nocistation.engine.exporting.staging import staged
-from nocistation.engine.store.new_file import refuse_existing
+from nocistation.engine.store.new_file import appearing
 
 
 def save_table(cohort: Cohort, path: Path) -> Path:
     """With a byte order mark, without which Excel takes µ for other letters."""
-    refuse_existing(path)
-    with (
-        staged(path.parent) as stage,
-        (stage.folder / path.name).open("w", encoding="utf-8-sig", newline="") as file,
-    ):
+    with appearing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
         write_csv(file, COLUMNS, cohort.rows())
     return path

@@ -44,7 +44,7 @@ _Levels = Annotated[tuple[Name, ...], Field(min_length=2, max_length=12)]
 
 class Options(Grouped):
     factors: Annotated[dict[Name, _Levels], Field(max_length=3)] = Field(
-        {}, description='for several: {side=["left","right"], visit=[1,2]}'
+        {}, description="for several: side: left,right; visit: 1,2"
     )
     cell: Name | None = Field(None, description='their condition: "{side} hand"; else in order')
     contrasts: tuple[Sentence, ...] = Field((), description='"a + b vs c": mean against mean')
