@@ -18,6 +18,7 @@ lint: $(VENV)/.checks
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.checks
+	$(BIN)/python -m benchmarks.performance
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.thresholds

@@ -16,10 +16,10 @@ def prompt_of(terminal):
     return text[text.rfind("╭") :]
 
 
-def run_by_keys(protocol, path, speed, patience_s=60):
+def run_by_keys(protocol, path, speed, kind=Terminal, patience_s=60):
     """Only a pause for want of a key, or of processor time, is lifted."""
     command = ["run", protocol, "--participant", "P01", "--out", path, "--seed", 1]
-    with Terminal(NOCISTATION, *command, "--speed", speed, size=(110, 30)) as terminal:
+    with kind(NOCISTATION, *command, "--speed", speed, size=(110, 30)) as terminal:
         terminal.shows("╭─ Check ─")
         seen, changed_s = "", time.monotonic()
         while "Every step is done" not in (prompt := prompt_of(terminal)):

@@ -112,9 +112,14 @@ class Terminal:
     def signal(self, number):
         self.process.send_signal(signal.Signals(number))
 
+    def draw(self, data):
+        with self._lock:
+            self.output += data
+            self._stream.feed(_UNKNOWN_TO_PYTE.sub(b"", data))
+
     def _reply(self, data):
         self.replies += 1
-        os.write(self._master, data.encode())
+        self.type(data)
 
     def _read(self):
         with suppress(OSError):
@@ -126,6 +131,4 @@ class Terminal:
                     # The rest of the frame, so that no test reads half of one.
                     while len(data) < 65536 and select.select([self._master], [], [], 0.003)[0]:
                         data += os.read(self._master, 65536)
-                    with self._lock:
-                        self.output += data
-                        self._stream.feed(_UNKNOWN_TO_PYTE.sub(b"", data))
+                    self.draw(data)

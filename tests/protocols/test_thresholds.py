@@ -178,6 +178,8 @@ def test_a_protocol_in_fluence_takes_its_energy_from_the_beam():
         (search("adjustment", ask="pain", step="1 mA"), "must have three choices"),
         (search("check", ask="pain"), "give one of answer, rating and reaction"),
         (ramp(ask="press"), "ramp: this method needs heat"),
+        (ramp(trials="3"), "step 1, trials: should be a valid integer"),
+        (ramp(ramp="fast"), "step 1, ramp: "),
     ],
     ids=lambda value: value[:24] if "\n" not in value else "",
 )

@@ -1,0 +1,14 @@
+"""The baseline: a loop that writes to a port at its deadlines, and does nothing else.
+
+python -m benchmarks.performance.bare_loop PORT COUNT PERIOD_S
+"""
+
+import os
+import sys
+import time
+
+if __name__ == "__main__":
+    port, began_s = os.open(sys.argv[1], os.O_WRONLY | os.O_NOCTTY), time.monotonic()
+    for count in range(1, int(sys.argv[2]) + 1):
+        time.sleep(max(began_s + count * float(sys.argv[3]) - time.monotonic(), 0))
+        os.write(port, b"\xd5\x4d\x01")
