@@ -10,7 +10,8 @@ RATE_HZ = 1000
 CHANNELS = ["Cz", *(f"E{number}" for number in range(2, 65))]
 _TIMES_S = np.arange(RATE_HZ) / RATE_HZ
 RESPONSE_UV = sum(
-    size * np.exp(-0.5 * ((_TIMES_S - at_s) / 0.03) ** 2) for at_s, size in ((0.21, -15), (0.34, 15))
+    size * np.exp(-0.5 * ((_TIMES_S - at_s) / 0.03) ** 2)
+    for at_s, size in ((0.21, -15), (0.34, 15))
 )
 
 

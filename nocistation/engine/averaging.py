@@ -10,6 +10,7 @@ from nocistation.engine.epochs import BEYOND_THE_SIGNAL, Epoch, EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader, Segment
 from nocistation.engine.store.writer import Writer
+from nocistation.engine.verdict.sequential import Looks
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import Recipe, RecipeOptions
@@ -34,6 +35,7 @@ class RunningAverage:
         self._condition = condition
         self._cutter = cutter
         self._rows = [cutter.montage.names.index(name) for name in measured_channels(cutter)]
+        self._looks = Looks()
         self._start_again()
 
     def _start_again(self) -> None:
@@ -73,7 +75,7 @@ class RunningAverage:
                 self._add(number, epoch, total, traces, rejected)
         tally = Tally(self._condition, trials, total, traces, rejected, len(unsettled))
         return replace(
-            describe(tally, self._cutter, reader.header.simulated),
+            describe(tally, self._cutter, reader.header.simulated, self._looks),
             notes=self._cutter.notes(reader),
             decisions=tuple(map(str, self._cutter.decisions.history)),
         )

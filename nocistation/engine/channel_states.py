@@ -14,6 +14,7 @@ NOISY_ABOVE_UV = 40
 MAINS_ABOVE_UV = 15
 MAINS_HZ = (50, 60)
 TRACE_STRETCHES = 160
+_ENOUGH_HZ = 500
 
 
 def line_amplitude_uv(
@@ -38,7 +39,9 @@ def channel_states(data: NDArray[np.float32], montage: Montage) -> Traces:
     Noise is the SD above 1 Hz estimated from the median absolute value, so a blink is not noise.
     Mains is the amplitude of the strongest line within 1 Hz of 50 or 60 Hz.
     """
-    samples, rate_hz = data.shape[1], montage.rate_hz
+    stride = max(int(montage.rate_hz / _ENOUGH_HZ), 1)  # what it aliases is still noise
+    data = data[:, ::stride]
+    samples, rate_hz = data.shape[1], montage.rate_hz / stride
     signal = band_pass(np.nan_to_num(data, posinf=0, neginf=0), (1, 0), rate_hz, slice(0, samples))
     noise_uv = np.median(np.abs(signal), axis=1) / 0.6745
     mains_uv = line_amplitude_uv(signal, rate_hz, MAINS_HZ)

@@ -9,6 +9,7 @@ from nocistation.engine import measures
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.quality import assess
+from nocistation.engine.verdict.sequential import Looks
 from nocistation.model.decisions import PeakMarked
 from nocistation.model.recipe import PeakRule, overlap
 from nocistation.model.results import Average, Marked, Peak, Trial
@@ -33,7 +34,7 @@ def measured_channels(cutter: EpochCutter) -> list[str]:
     return list(dict.fromkeys(filter(None, [cutter.recipe.channel, *named, *marked])))
 
 
-def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
+def describe(tally: Tally, cutter: EpochCutter, simulated: bool, looks: Looks) -> Average:
     names, recipe = measured_channels(cutter), cutter.recipe
     trials = [trial for trial in tally.trials if trial.trial in tally.traces]
     singles = {
@@ -49,7 +50,7 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool) -> Average:
     marks = cutter.marked_peaks(tally.condition)
     halves = [kept[0::2].mean(axis=0), kept[1::2].mean(axis=0)] if len(kept) > 1 else []
     odd, even = [_listed(half) for half in halves] or [[], []]
-    quality = assess(cutter, tally.condition, trials, kept, tally.rejected, rules, measured)
+    quality = assess(cutter, tally.condition, trials, kept, tally.rejected, rules, measured, looks)
     if waves:
         window = cutter.window(recipe.window_ms)
         lowest = _peak(cutter, waves, PeakRule("minimum", "negative", recipe.window_ms), window)
@@ -134,4 +135,7 @@ def _with_errors(
 
 
 def _listed(wave: Waves) -> list[float]:
-    return [float(f"{value:.7g}") for value in wave.tolist()]  # all that float32 samples hold
+    """To seven digits, which is all that float32 samples hold."""
+    scale = 10.0 ** np.clip(6 - np.floor(np.log10(np.abs(wave) + 1e-300)), 0, 22)
+    listed: list[float] = (np.rint(wave * scale) / scale).tolist()
+    return listed

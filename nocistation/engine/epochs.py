@@ -155,7 +155,7 @@ class EpochCutter:
 
     def _samples(self, reader: Reader, first: int, end: int) -> Waves:
         """What is no number on a bad channel counts as zero, and so costs no trial."""
-        signal = reader.samples(first, end).astype(np.float64)
+        signal = reader.samples(first, end, np.float64)
         signal[self.bad_rows] = np.nan_to_num(signal[self.bad_rows], posinf=0, neginf=0)
         return signal
 

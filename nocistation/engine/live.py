@@ -19,6 +19,7 @@ class Follower:
         self._cutter = cutter_for(reader, recipe)
         self._running: dict[str, RunningAverage] = {}
         self._last: dict[str, tuple[Sequence[Trial], Average]] = {}
+        self._due: dict[str, int] = {}
         self._traced_to: int | None = None
 
     def averages(
@@ -28,14 +29,31 @@ class Follower:
         groups: dict[str, list[Trial]] = {name: [] for name in self._last} | by_condition(trials)
         for condition, group in groups.items():
             before, last = self._last.get(condition, ((), None))
-            if last is not None and not last.provisional and group == before:
+            if (
+                last is not None
+                and group == before
+                and not self._has_grown(last, segments, growing)
+            ):
                 continue
             if condition not in self._running:
                 self._running[condition] = RunningAverage(condition, self._cutter)
             average = self._running[condition].update(self._reader, group, segments, growing)
             self._last[condition] = (group, average)
+            self._due[condition] = self._next_look(group, segments[-1].stop if segments else 0)
             if average != last:
                 yield average
+
+    def _has_grown(self, last: Average, segments: list[Segment], growing: bool) -> bool:
+        arrived = not growing or not segments or segments[-1].stop >= self._due[last.condition]
+        return last.provisional > 0 and arrived
+
+    def _next_look(self, trials: Sequence[Trial], stop: int) -> int:
+        """The sample by which an epoch becomes whole or settles; a second on at the latest."""
+        cutter, rate_hz = self._cutter, self._cutter.montage.rate_hz
+        length = cutter.montage.sample(cutter.recipe.epoch_ms[1]) + 1
+        ends = (round(t.onset_s * rate_hz) + length for t in trials if t.onset_s is not None)
+        due = (at for end in ends for at in (end, end + cutter.margin) if at > stop)
+        return min([stop + round(rate_hz), *due])
 
     def average(self, condition: str) -> Average | None:
         """As the file stands now, for a caller that has no other process to follow it."""

@@ -10,6 +10,7 @@ from nocistation.engine.measures import Waves
 from nocistation.engine.verdict import advice
 from nocistation.engine.verdict.judging import Verdict, judge
 from nocistation.engine.verdict.seeking import search
+from nocistation.engine.verdict.sequential import Looks
 from nocistation.engine.verdict.steady import FreeRunning, Locked
 from nocistation.model.recipe import PeakRule
 from nocistation.model.results import Quality, Trial
@@ -23,6 +24,7 @@ def assess(
     rejected: dict[int, str],
     rules: dict[PeakRule, slice],
     measured: dict[PeakRule, slice],
+    looks: Looks,
 ) -> Quality:
     """`kept` is (`trials`, time) on the recipe's channel; `rules` holds each peak's window.
 
@@ -38,7 +40,7 @@ def assess(
     found = search(cutter, condition, trials, kept, _pair(rules)[1])
     verdict = Verdict()
     if found.sought is not None:
-        verdict = judge(found.sought, found.size_uv, recipe.verdict.alpha)
+        verdict = judge(found.sought, found.size_uv, recipe.verdict.alpha, looks)
     if found.flat and verdict.response != "present":
         verdict = Verdict(p=verdict.p)
     if isinstance(found.sought, Locked | FreeRunning):

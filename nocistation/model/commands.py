@@ -23,6 +23,13 @@ class Alive:
 
 
 @dataclass(frozen=True)
+class WatchEeg:
+    """Traces are made often only while a terminal shows them."""
+
+    shown: bool
+
+
+@dataclass(frozen=True)
 class TakeControl:
     pass
 
@@ -141,6 +148,7 @@ Command = (
     Hello
     | Display
     | Alive
+    | WatchEeg
     | TakeControl
     | Stop
     | Arm

@@ -1,15 +1,18 @@
 """Live analysis, in a process of its own so that it can never delay a stimulus or a stop.
 
-It reads the session file, and prints `topic<TAB>event` lines for the rig to pass on unread.
+The rig writes a byte to it whenever the session file has grown. It then reads the file, and prints
+`topic<TAB>event` lines for the rig to pass on unread.
 """
 
+import math
 import os
-import select
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from nocistation.engine.live import Follower
@@ -18,7 +21,8 @@ from nocistation.model.events import AnalysisFailed, Event
 from nocistation.model.results import Average, Trial
 from nocistation.rig import wire
 
-_POLL_S = 0.25
+_WATCHED, _UNWATCHED = b"w", b"u"
+_TRACES_APART_S = {_WATCHED: 0.2, _UNWATCHED: 2}
 _FAILED = b"failed"
 
 
@@ -40,8 +44,15 @@ class Analyst:
             stdout=subprocess.PIPE,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
+        assert self._process.stdin is not None
+        self._bell = self._process.stdin.fileno()
+        os.set_blocking(self._bell, False)
         self._relay = threading.Thread(target=self._pass_on, args=(publish, failed), daemon=True)
         self._relay.start()
+
+    def wake(self, eeg_watched: bool) -> None:
+        with suppress(OSError):  # it is far behind, or it has died and `failed` will say so
+            os.write(self._bell, _WATCHED if eeg_watched else _UNWATCHED)
 
     def latest(self, condition: str) -> Average | None:
         """Only an average that a step asks for is ever read in the rig's process."""
@@ -92,14 +103,19 @@ def _follow(session: Path) -> None:
     with read(session) as reader:
         follower = Follower(reader, reader.header.recipe)
         trials: list[Trial] = []
-        length = 0
-        while not select.select([sys.stdin], [], [], _POLL_S)[0]:
+        length, traced_s = 0, -math.inf
+        while rung := os.read(sys.stdin.fileno(), 65536)[-1:]:
             if (now := reader.log_length()) != length:
                 length, trials = now, reader.trials()
             segments = reader.segments()
             for average in follower.averages(trials, segments):
-                _print(_topic(average.condition), average)
-            if segments and (traces := follower.traces(segments[-1])):
+                shown = {
+                    c: w for c, w in average.channels_uv.items() if c == average.quality.channel
+                }
+                _print(_topic(average.condition), replace(average, channels_uv=shown))
+            due = segments and time.monotonic() - traced_s >= _TRACES_APART_S[rung]
+            if due and (traces := follower.traces(segments[-1])):
+                traced_s = time.monotonic()
                 _print(b"traces", traces)
 
 

@@ -23,6 +23,11 @@ class Logbook:
         self._chunk_bytes = 0
         self.failure: str | None = None
 
+    @property
+    def written(self) -> int:
+        """Rows, since the file was opened."""
+        return self._writer.connection.total_changes
+
     def commit(self, entry: Entry, who: str = RIG) -> None:
         """For what has yet to happen: unless it is on the disk, it raises and never happened."""
         record = self._stamped(entry, who)

@@ -46,7 +46,8 @@ class RigLoop:
         self._roles: dict[int, bool] = {}
         self._impedances: dict[str, float] = {}
         self._signalled: int | None = None
-        self._restarts = 0
+        self._restarts = self._written = 0
+        self._watching_eeg: set[int] = set()
         self._analyst = self._start_analyst()
 
     def run(self) -> None:
@@ -90,6 +91,9 @@ class RigLoop:
 
     def publish(self) -> None:
         desk, recorder = self._runner.station.desk, self._runner.station.recorder
+        if self._analyst and self._written != (written := self._runner.station.logbook.written):
+            self._written = written
+            self._analyst.wake(bool(self._watching_eeg & desk.names.keys()))
         roles = {terminal: terminal == desk.controller for terminal in desk.names}
         for terminal, in_control in roles.items() - self._roles.items():
             self.server.send(terminal, "role", wire.encode(Role(in_control)))
@@ -128,6 +132,9 @@ class RigLoop:
         if command is None:
             operations.leave(self._runner, terminal)
             return
+        if isinstance(command, commands.WatchEeg):
+            (self._watching_eeg.add if command.shown else self._watching_eeg.discard)(terminal)
+            return
         reply = operations.receive(self._runner, terminal, command)
         topic = "alive" if isinstance(command, commands.Alive) else object()
         self.server.send(terminal, topic, wire.encode(reply))
@@ -147,6 +154,7 @@ class RigLoop:
             return None
         analyst = Analyst(self._session, self.server.publish, self._inbox.put)
         self._runner.station.averages = analyst.latest
+        analyst.wake(eeg_watched=False)
         return analyst
 
     def _on_signal(self, number: int, frame: object) -> None:

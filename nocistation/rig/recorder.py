@@ -29,6 +29,7 @@ class Recorder:
         logbook: Logbook,
         clock: Clock,
         last: Segment | None,
+        epoch_end_ms: float,
     ) -> None:
         self._amplifier = amplifier
         self.montage = montage
@@ -42,6 +43,8 @@ class Recorder:
         self._lines = [LineDetector(line, montage) for line in settings.lines]
         self._delay_s = settings.delay
         self._dropping_from: int | None = None
+        self._epoch_end = montage.sample(epoch_end_ms) + 1
+        self._wholes: list[int] = []  # the samples by which each marker's epoch is whole
         if last:
             self._gap(round(clock.now() * montage.rate_hz) - last.stop, "the rig was interrupted")
             self._offset = self._next
@@ -121,7 +124,10 @@ class Recorder:
         markers += [((marker.sample + late) / rate_hz, marker.label) for marker in reading.markers]
         self._waiting.append(reading.data)
         self._next += reading.data.shape[1]
-        if sum(data.shape[1] for data in self._waiting) >= CHUNK_S * rate_hz:
+        wholes = [*self._wholes, *(round(s * rate_hz) + self._epoch_end for s, _ in markers)]
+        self._wholes = [sample for sample in wholes if sample > self._next]
+        awaited = len(self._wholes) < len(wholes)  # the live average need not wait for a full chunk
+        if awaited or sum(data.shape[1] for data in self._waiting) >= CHUNK_S * rate_hz:
             self.flush()
         return markers
 

@@ -206,7 +206,10 @@ class Station:
         if reader.montage is None:
             writer.set_montage(montage)
         last = reader.last_segment()
-        self.recorder = Recorder(amplifier, settings, montage, self.logbook, self.clock, last)
+        end_ms = self.header.recipe.epoch_ms[1]
+        self.recorder = Recorder(
+            amplifier, settings, montage, self.logbook, self.clock, last, end_ms
+        )
         self.triggers = Triggers(settings)
         self.averages = Follower(Reader(writer.path, writer.connection), self.header.recipe).average
         return trigger

@@ -51,7 +51,7 @@ class Live(Page):
         self._eeg: bool | None = None  # None: whatever suits the step
         self._condition: str | None = None
         self._step: int | None = None
-        self._first_channel = 0
+        self._first_channel, self._watching_eeg = 0, False
         self._drawn, self._prompt_title = 0, ""
 
     def body(self) -> ComposeResult:
@@ -163,6 +163,9 @@ class Live(Page):
 
     def _show_plot(self, now: Snapshot, average: Average | None) -> None:
         plot, track = self._pane("plot"), now.track
+        if self._watching_eeg != self._showing_eeg(now):
+            self._watching_eeg = not self._watching_eeg
+            self._attachment.send(commands.WatchEeg(self._watching_eeg))
         if (question := now.question) and question.form == "words" and not self._eeg:
             plot.show(question, lambda *size: panes.words_pane(question, *size), "Words")
         elif self._showing_eeg(now):

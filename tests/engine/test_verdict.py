@@ -235,3 +235,19 @@ def test_real_flicker_is_found_at_its_own_rate_alone(data, tmp_path):
         for rate in rates.values():
             quality = opened.average(condition, train_rate=rate, **recipe)["quality"]
             assert (quality["response"] == "present") == (rate == own), (condition, rate)
+
+
+def test_remembered_looks_give_what_a_fresh_start_gives_whatever_changes():
+    trials, earlier = np.random.default_rng(3).normal(0.2, 1, (24, 2)), sequential.Looks()
+    settled = np.vstack([trials[:18], trials[18:] + 0.5])
+
+    def power(sums, _):
+        return (sums**2).sum(axis=1)
+
+    for features in (trials[:9], trials[:10], trials[:20], settled, settled[1:], trials[:12]):
+        remembered, fresh = (
+            {count: order.tolist() for count, order in looks.rankings(features, power).items()}
+            for looks in (earlier, sequential.Looks())
+        )
+        assert remembered == fresh
+        assert max(fresh) == len(features)

@@ -164,7 +164,7 @@ class Reader:
     def last_segment(self) -> Segment | None:
         return next(reversed(self.segments()), None)
 
-    def samples(self, start: int, stop: int) -> NDArray[np.float32]:
+    def samples(self, start: int, stop: int, dtype: type = np.float32) -> NDArray[Any]:
         """(channels, stop − start), from within one segment."""
         assert self.montage is not None
         channels = len(self.montage.channels)
@@ -184,7 +184,7 @@ class Reader:
         ]
         if sum(part.shape[1] for part in parts) != stop - start:
             raise damaged(self.path, f"signal is missing between samples {start} and {stop}")
-        return np.concatenate(parts, axis=1)
+        return np.concatenate(parts, axis=1, dtype=dtype)
 
     def _rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
         try:

@@ -177,6 +177,7 @@ def copy(source: Path, path: Path) -> None:
 def _appearing(path: Path) -> Iterator[Writer]:
     try:
         with appearing(path) as scratch, closing(connect(scratch, "rw")) as connection:
+            connection.execute("PRAGMA page_size = 16384")  # signal is read a page at a time
             connection.execute("PRAGMA journal_mode = MEMORY")
             connection.execute("PRAGMA synchronous = OFF")
             yield Writer(scratch, connection)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from nocistation.engine.measures import Waves
-from nocistation.engine.verdict.sequential import looks, rules_out, sign_flip_p, spent
+from nocistation.engine.verdict.sequential import Looks, looks, rules_out, sign_flip_p, spent
 from nocistation.model.verdict import Response
 
 _FURTHEST = 20  # times the trials so far; no forecast reaches beyond
@@ -35,10 +35,12 @@ class Verdict:
     more_trials: int | None = None  # kept ones; None if no verdict is in sight
 
 
-def judge(sought: Sought, size_uv: float, error_rate: float) -> Verdict:
+def judge(
+    sought: Sought, size_uv: float, error_rate: float, earlier: Looks | None = None
+) -> Verdict:
     """'Present' stands for good. 'Absent' stands unless the average grows to the stated size."""
     count = len(sought.features)
-    p = sign_flip_p(sought.features, sought.statistic, error_rate)
+    p = sign_flip_p(sought.features, sought.statistic, error_rate, earlier)
     if p is None:
         return Verdict()
     if p <= error_rate:

@@ -3,6 +3,9 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +14,7 @@ from nocistation.engine.measures import Waves
 from nocistation.model.verdict import FIRST_LOOK
 
 _DRAWS = 4000
+_REMEMBERED = 8  # looks to go back to, when a provisional epoch settles
 _OUTLIER = 1.5  # times the median trial's size; a larger trial is scaled down to this
 _ROOM = 0.4  # the part of the stated size that the test of absence is best at ruling out
 _LEVELS = [digits / 10**power for power in range(5, 1, -1) for digits in range(10, 100)] + [1.0]
@@ -34,7 +38,58 @@ def spent(count: int) -> float:
     return 1 - math.pow(6 / count, 0.75)
 
 
-def sign_flip_p(features: Waves, statistic: Statistic, error_rate: float) -> float | None:
+@dataclass(frozen=True)
+class _Look:
+    count: int
+    sums: Waves
+    tamed: Waves
+    random: np.random.Generator
+
+
+class Looks:
+    """One condition's looks so far, so that a new trial costs one more and not all of them."""
+
+    def __init__(self) -> None:
+        self._features = np.empty((0, 0))
+        self._rankings: dict[int, NDArray[np.int16]] = {}
+        self._latest: list[_Look] = []
+
+    def rankings(self, features: Waves, statistic: Statistic) -> dict[int, NDArray[np.int16]]:
+        """At each, the draws from highest to lowest. The real one is last, and loses its ties."""
+        same = self._unchanged(features)
+        self._features, self._latest = features, [x for x in self._latest if x.count <= same]
+        start = np.zeros((_DRAWS, features.shape[1])), features[:0], np.random.default_rng(0)
+        look = self._latest[-1] if self._latest else _Look(0, *start)
+        self._rankings = {n: order for n, order in self._rankings.items() if n <= look.count}
+        for count in looks(len(features))[len(self._rankings) :]:
+            look = _after(look, features[:count])
+            scores = statistic(look.sums, look.tamed).astype(np.float32)  # so that ties stay ties
+            order, ahead = np.argsort(-scores[:-1]), np.count_nonzero(scores[:-1] >= scores[-1])
+            self._rankings[count] = np.insert(order, ahead, _DRAWS - 1).astype(np.int16)
+            self._latest = [*self._latest, look][-_REMEMBERED:]
+        return self._rankings
+
+    def _unchanged(self, features: Waves) -> int:
+        """How many of the first trials are as before, but for rounding."""
+        count = min(len(features), len(self._features))
+        if not count or features.shape[1] != self._features.shape[1]:
+            return 0
+        apart = np.abs(features[:count] - self._features[:count]).max(axis=1)
+        return int(np.cumprod(apart <= 1e-12 * np.abs(features[:count]).max(axis=1)).sum())
+
+
+def _after(look: _Look, features: Waves) -> _Look:
+    sizes, random = np.linalg.norm(features, axis=1), deepcopy(look.random)
+    limit = _OUTLIER * median(sizes.tolist())
+    new = features[look.count :] * (limit / np.maximum(sizes[look.count :], limit or 1))[:, None]
+    signs = random.integers(0, 2, (len(new), _DRAWS)) * 2.0 - 1
+    signs[:, -1] = 1
+    return _Look(len(features), look.sums + signs.T @ new, np.vstack([look.tamed, new]), random)
+
+
+def sign_flip_p(
+    features: Waves, statistic: Statistic, error_rate: float, earlier: Looks | None = None
+) -> float | None:
     """The lowest error rate at which (trials, features) has shown a response at any look.
 
     Without a response, each trial is as likely as its negative. So the trials are one of many
@@ -42,7 +97,7 @@ def sign_flip_p(features: Waves, statistic: Statistic, error_rate: float) -> flo
     as many as the error spent so far allows (Lan and DeMets 1983), and a response is shown when
     the real one is among them. The signs are seeded, and later trials change no earlier look.
     """
-    rankings = _rankings(features, statistic)
+    rankings = (earlier or Looks()).rankings(features, statistic)
     if not rankings:
         return None
     # Whole numbers of draws could blur the search, so the rate that matters is settled first.
@@ -55,26 +110,7 @@ def sign_flip_p(features: Waves, statistic: Statistic, error_rate: float) -> flo
     ]
 
 
-def _rankings(features: Waves, statistic: Statistic) -> dict[int, NDArray[np.intp]]:
-    """At each look, the draws from highest to lowest. The real one is last, and loses its ties."""
-    random = np.random.default_rng(0)
-    sums, tamed = np.zeros((_DRAWS, features.shape[1])), features.copy()
-    sizes = np.linalg.norm(features, axis=1)
-    rankings, done = {}, 0
-    for count in looks(len(features)):
-        new, limit = slice(done, count), _OUTLIER * np.median(sizes[:count])
-        tamed[new] *= (limit / np.maximum(sizes[new], limit or 1))[:, None]
-        signs = random.integers(0, 2, (count - done, _DRAWS)) * 2.0 - 1
-        signs[:, -1] = 1
-        sums += signs.T @ tamed[new]
-        scores = statistic(sums, tamed[:count]).astype(np.float32)  # so that ties stay ties
-        order = np.argsort(-scores[:-1])
-        rankings[count] = np.insert(order, np.count_nonzero(scores[:-1] >= scores[-1]), _DRAWS - 1)
-        done = count
-    return rankings
-
-
-def _is_struck(rankings: dict[int, NDArray[np.intp]], error_rate: float) -> bool:
+def _is_struck(rankings: dict[int, NDArray[np.int16]], error_rate: float) -> bool:
     standing, struck = np.ones(_DRAWS, bool), 0
     for count, order in rankings.items():
         allowed = int(error_rate * spent(count) * _DRAWS)
