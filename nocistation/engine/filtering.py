@@ -42,7 +42,9 @@ def band_pass(
     if not margin or not length:
         return data[:, keep].astype(np.float64)
     before, after = max(margin - keep.start, 0), max(keep.stop + margin - data.shape[1], 0)
-    signal = np.asarray(data, np.float64)
+    # Without its offset, a flat signal comes out flat to the last bit.
+    offset = data[:, keep.start, None].astype(np.float64)
+    signal = data - offset
     if before or after:
         signal = np.pad(signal, ((0, 0), (before, after)), mode="reflect", reflect_type="odd")
     signal = signal[:, keep.start + before - margin : keep.stop + before + margin]
@@ -50,7 +52,7 @@ def band_pass(
     spectrum = np.fft.rfft(signal[:, margin : margin + length], plan.period)
     spectrum *= plan.gain
     filtered: NDArray[np.float64] = np.fft.irfft(spectrum, plan.period)[:, :length]
-    return filtered + (signal @ plan.weights) @ plan.decays
+    return filtered + (signal @ plan.weights) @ plan.decays + plan.gain[0] * offset
 
 
 def fast_length(length: int) -> int:
@@ -96,7 +98,7 @@ def _exponentials(
     low, high = _warped(band_hz, rate_hz)
     prototype = complex(-1, 1) / math.sqrt(2)
     if low and high:
-        analogue = np.roots([1, -prototype * (high - low), low * high])
+        analogue = np.roots([1, -prototype * (high - low), low * high]).astype(np.complex128)
         numerator = (analogue * (high - low)) ** 2
     else:
         analogue = np.array([prototype * (low or high)])
