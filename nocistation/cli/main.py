@@ -10,6 +10,7 @@ import typer
 from nocistation.cli import (
     analyzing,
     blinding,
+    cohorts,
     exporting,
     importing,
     making,
@@ -38,6 +39,7 @@ app.command()(reading.trials)
 app.command()(reading.answers)
 app.command()(reading.average)
 app.command()(analyzing.analyze)
+app.command()(cohorts.cohort)
 app.command()(exporting.export)
 app.command()(exporting.backup)
 app.command()(exporting.erase)
