@@ -32,6 +32,8 @@ bench: $(VENV)/.checks
 	$(BIN)/python -m benchmarks.evoked_methods
 	$(BIN)/python -m benchmarks.time_frequency
 	$(BIN)/python -m benchmarks.export
+	$(BIN)/python -m benchmarks.cohorts
+	$(BIN)/python -m benchmarks.cohort_limits
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -65,7 +65,7 @@ class CohortScreen(Page):
 
         def kind(listing: Listing) -> tuple[object, ...] | None:
             header = listing.header
-            return header and (header.protocol, header.simulated, header.species)
+            return (header.protocol, header.simulated, header.species) if header else None
 
         alike = sorted(each.path for each in among if kind(each) in (None, kind(chosen)))
         return cls(Request(tuple(alike)))

@@ -199,6 +199,8 @@ def test_every_command_option_and_public_name_is_in_the_docs():
         assert f"`{name}" in commands
         flags = [flag for option in command.params for flag in option.opts if flag.startswith("--")]
         assert [flag for flag in flags if flag not in commands] == []
+    listed = re.findall(r"^\| `([a-z]+)", commands.partition("\n## ")[0], re.MULTILINE)
+    assert set(listed) == set(typer.main.get_command(app).commands)
     methods = [name for name in vars(nocistation.Session) if not name.startswith("_")]
     assert [name for name in (*nocistation.__all__, *methods) if name not in python] == []
     assert all(callable(getattr(nocistation, name)) for name in nocistation.__all__)

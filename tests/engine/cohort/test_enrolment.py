@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from nocistation import NocistationError, open_session
-from nocistation.engine.decisions import append_when_closed
+from nocistation.engine.decisions import append_when_closed, decide
 from nocistation.model import log
 from nocistation.model.decisions import ChannelMarked
 from nocistation.model.header import Participant
@@ -45,7 +45,9 @@ def test_what_is_damaged_foreign_or_unlike_is_named_and_the_rest_are_used(tmp_pa
     (tmp_path / "cut.sqlite").write_bytes(whole[: len(whole) // 2])
     visit(tmp_path / "other.sqlite", "P5", {"hand": 5}, protocol="lance")
     visit(tmp_path / "rat.sqlite", "P6", {"hand": 6}, species="rat")
-    visit(tmp_path / "band.sqlite", "P1", {"hand": 7}, recipe=replace(RECIPE, band_hz=(0, 30)), day=2)
+    visit(
+        tmp_path / "band.sqlite", "P1", {"hand": 7}, recipe=replace(RECIPE, band_hz=(0, 30)), day=2
+    )
     visit(tmp_path / "third.sqlite", "P1", {"hand": 10.5}, day=3)
     found = report([tmp_path, first])
     why = reasons(found)
@@ -78,21 +80,25 @@ def test_simulated_sessions_are_pooled_with_real_ones_only_when_asked(tmp_path):
     apart, mixed = report(tmp_path), report(tmp_path, mix_simulated=True)
     assert (apart["people"], apart["simulated"], len(apart["left_out"])) == (1, False, 2)
     assert (mixed["people"], mixed["simulated"]) == (3, True)
-    assert [row["simulated"] for row in mixed["table"] if row["measure"] == "trials kept"] == [0, 1, 1]
+    assert [row["simulated"] for row in mixed["table"] if row["measure"] == "trials kept"] == [
+        0,
+        1,
+        1,
+    ]
 
 
 def test_another_rate_and_a_bad_channel_cost_only_what_they_must(tmp_path):
-    for name, step, size, entries in (("a", 1, 10, []), ("b", 2, 30, [ChannelMarked("PZ", True)])):
+    for name, step, size, channels in (("a", 1, 10, ("Cz", "Pz")), ("b", 2, 30, ("CZ", "PZ"))):
         session_of_epochs(
             tmp_path / f"{name}.sqlite",
             {"hand": [[size * SHAPE[::step]] * 2]},
             first_ms=-200,
             rate_hz=100 / step,
-            channels=("CZ", "PZ") if entries else ("Cz", "Pz"),
+            channels=channels,
             recipe=RECIPE,
-            entries=entries,
             about={"participant": Participant(name)},
         )
+    decide(tmp_path / "b.sqlite", ChannelMarked("PZ", True), "Kim")
     found = report(tmp_path)
     grand = found["grand_averages"]["hand"]
     assert grand["channels_people"] == {"Cz": 2, "Pz": 1}

@@ -24,7 +24,9 @@ def test_a_cluster_gives_what_one_core_gives(tmp_path, monkeypatch):
     quiet = {"distributed.worker.profile.enabled": False, "temporary-directory": str(tmp_path)}
     with (
         dask.config.set(quiet),
-        LocalCluster(n_workers=1, processes=False, scheduler_kwargs={"dashboard": False}, **local) as cluster,
+        LocalCluster(
+            n_workers=1, processes=False, scheduler_kwargs={"dashboard": False}, **local
+        ) as cluster,
     ):
         found = report(tmp_path, PAIRED, cluster=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 8
