@@ -56,7 +56,9 @@ def _blocks(findings: Findings, evidence: Evidence) -> list[Block]:
     cautions = [c for c in findings.cautions if c not in evidence.summary.warnings]
     absent = [n for n, each in evidence.averages.items() if each.quality.response == "absent"]
     if absent := [name for name in absent if name in findings.measures]:
-        cautions.append(f"No response was found for {listed(absent)}: what is shown there may be noise")
+        cautions.append(
+            f"No response was found for {listed(absent)}: what is shown there may be noise"
+        )
     if cautions:
         blocks.append(Points([sentence(caution) for caution in cautions], "Cautions"))
     blocks += grid(("", ""), findings.facts.items())
