@@ -34,7 +34,7 @@ def test_a_backup_is_the_same_private_and_never_overwrites(cli, small, tmp_path)
 
 def test_a_running_session_is_copied_as_of_one_moment_while_its_rig_writes(tmp_path, monkeypatch):
     session, written = made(tmp_path / "s", ended=False), []
-    monkeypatch.setattr(backup, "_PAGES_A_STEP", 10)
+    monkeypatch.setattr(backup, "_PAGES_A_STEP", 2)
     with claim(file_identity(session), ""), closing(open_live(session)) as rig:
 
         def record(_=None):
@@ -69,8 +69,9 @@ def test_one_wrong_bit_in_the_copy_is_found_and_a_damaged_original_is_named(tmp_
         patch.setattr(backup, "_forget", flip)
         with pytest.raises(NocistationError, match="did not read back"):
             open_session(session).backup(tmp_path / "copy")
-    page = at // 4096 * 4096
-    session.write_bytes(whole[:page] + bytes(4096) + whole[page + 4096 :])
+    size = int.from_bytes(whole[16:18])
+    page = at // size * size
+    session.write_bytes(whole[:page] + bytes(size) + whole[page + size :])
     with pytest.raises(NocistationError, match="s is damaged"):
         open_session(session).backup(tmp_path / "copy")
     assert list(tree(tmp_path)) == ["s"]

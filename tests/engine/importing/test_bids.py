@@ -78,12 +78,12 @@ def test_onsets_count_from_the_first_sample(tmp_path, imported, quiet_mne):
     mne_bids.write_raw_bids(
         raw,
         mne_bids.BIDSPath(subject="7", task="lep", root=tmp_path),
-        format="BrainVision",
+        format="EDF",
         allow_preload=True,
     )
     session = imported(tmp_path)
     assert [(trial.onset_s, trial.condition) for trial in session.trials] == [(1, "laser")]
-    np.testing.assert_allclose(session.signal, SIGNAL[:1], atol=1e-4)
+    np.testing.assert_allclose(session.signal, SIGNAL[:1], atol=np.ptp(SIGNAL[0]) / 65534)
 
 
 def test_published_events_join_published_ratings(data, tmp_path, brainvision, imported):
