@@ -1,6 +1,10 @@
+import inspect
 import re
 from pathlib import Path
 
+import nocistation
+from nocistation import drivers
+from nocistation.api.importing import ImportArguments
 from nocistation.engine import analyses
 
 ROOT = Path(__file__).parents[1]
@@ -31,3 +35,17 @@ def test_every_method_has_a_row_that_leads_to_its_definition():
     for _, file, anchor in rows:
         headings = re.findall(r"^## (.+)", (ROOT / "docs" / file).read_text("utf-8"), re.MULTILINE)
         assert anchor in ("", *(heading.lower().replace(" ", "-") for heading in headings))
+
+
+def test_every_public_name_and_parameter_is_on_its_page():
+    page = (ROOT / "docs/python.md").read_text("utf-8")
+    public = {name: getattr(nocistation, name) for name in nocistation.__all__}
+    public |= {name: m for name, m in vars(nocistation.Session).items() if name[0] != "_"}
+    documented = dict(re.findall(r"`(\w+)\(([^)]*)\)`", page))
+    for name, function in public.items():
+        if inspect.isfunction(function):
+            parameters = [p for p in inspect.signature(function).parameters if p != "self"]
+            assert re.findall(r"\w+", documented[name]) == parameters, name
+    assert [key for key in ImportArguments.__annotations__ if f"`{key}`" not in page] == []
+    page = (ROOT / "docs/devices/writing-a-driver.md").read_text("utf-8")
+    assert [name for name in drivers.__all__ if not re.search(rf"\b{name}\b", page)] == []

@@ -49,7 +49,7 @@ def recipe_options(arguments: RecipeArguments) -> RecipeOptions:
 def average_json(average: "Average") -> dict[str, Any]:
     from nocistation.model.codec import to_json
 
-    result: dict[str, Any] = json.loads(to_json(average))
+    result: dict[str, Any] = json.loads(to_json(average, not_finite="null"))
     result["rejected"] = [{"trial": t, "reason": why} for t, why in average.rejected.items()]
     return result
 
@@ -124,7 +124,7 @@ class Session:
             return all_json(*analyses.run_all(material))
 
     def report(
-        self, out: Location, norms: Location | None = None, progress: Progress = unwatched
+        self, out: Location, norms: Location | None = None, *, progress: Progress = unwatched
     ) -> list[str]:
         """Write it to a new `.html` or `.pdf` file. Gives any cautions about the writing."""
         from nocistation.engine.reporting.writing import write_report

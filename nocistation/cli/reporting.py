@@ -19,7 +19,7 @@ def report(
     Example: nocistation report sim.sqlite --out sim.pdf
     """
     with output.progress_bar("Writing") as progress:
-        cautions = open_session(session).report(out, norms, progress)
+        cautions = open_session(session).report(out, norms, progress=progress)
     for caution in cautions:
         output.say(f"! {caution}")
     output.say(f"Wrote {output.quoted(out)}")

@@ -3,6 +3,7 @@
 Their class and field names are part of the file format: add, but never rename.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -131,6 +132,11 @@ class DeviceReport:
     values: dict[str, float]
     trace: tuple[tuple[float, float], ...] = ()
     problem: str = ""
+
+    def reading(self, *names: str) -> float | None:
+        """The first of these that the device gave as a number."""
+        readings = (self.values.get(name, math.nan) for name in names)
+        return next(filter(math.isfinite, readings), None)
 
     def __str__(self) -> str:
         values = ", ".join(f"{name} {value:g}" for name, value in self.values.items())
@@ -373,12 +379,14 @@ class StepRepeated:
 
 @dataclass(frozen=True)
 class IntensityChanged:
-    condition: str
+    """By hand, for the stimulus of that `name` in the block that was current."""
+
+    name: str
     intensity: float
     unit: str
 
     def __str__(self) -> str:
-        return f"intensity for {self.condition} set to {show(self.intensity, self.unit)}"
+        return f"intensity for {self.name} set to {show(self.intensity, self.unit)}"
 
 
 @dataclass(frozen=True)
@@ -499,6 +507,6 @@ def standing_thresholds(entries: Iterable[Entry]) -> dict[str, Threshold]:
 
 
 def standing_answers(answers: Iterable[Answer]) -> list[Answer]:
-    """Each question's latest, without the checklists."""
-    latest = {(a.trial, a.name, a.step if a.trial is None else None): a for a in answers}
+    """Each question's latest, without the checklists: the rows of the `answers` view."""
+    latest = {(a.trial, a.name, a.step): a for a in answers}
     return [answer for answer in latest.values() if not answer.confirms]

@@ -70,7 +70,7 @@ class Course:
     def _set(self, entry: log.IntensityChanged) -> None:
         block = None if self.current is None else self.protocol.steps[self.current].does
         if isinstance(block, Block):
-            named = (kind for kind in block.stimuli if block.name_of(kind) == entry.condition)
+            named = (kind for kind in block.stimuli if block.name_of(kind) == entry.name)
             self._set_by_hand |= dict.fromkeys(map(block.identity_of, named), entry.intensity)
 
     def _step_changed(

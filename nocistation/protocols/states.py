@@ -40,7 +40,7 @@ class TrialState:
             case log.Reaction():
                 self.reaction = entry
             case log.DeviceReport():
-                self.reached = entry.values.get("reached_degc")
+                self.reached = entry.reading("reached_degc")
 
     @property
     def counts(self) -> bool:

@@ -85,7 +85,7 @@ class Exposure:
         stimulus = self._given[report.trial]
         if report.problem:
             self._doubt(report.trial, "problem")
-        reached = report.values.get("reached_degc", report.values.get("peak_degc"))
+        reached = report.reading("reached_degc", "peak_degc")
         if stimulus.until_button and reached is not None:
             self._delivered[stimulus.site][report.trial] = min(reached, stimulus.intensity)
             self._doubt(report.trial, "how far", False)

@@ -1,3 +1,5 @@
+import json
+import math
 import os
 import shutil
 import sqlite3
@@ -7,11 +9,16 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from sqlite_utils import Migrations
+from sqlite_utils import Database, Migrations
 
 from nocistation import NocistationError, open_session, simulate
+from nocistation.devices.interfaces import Report
 from nocistation.engine.store import opening, schema
 from nocistation.engine.store.writer import open_live
+from nocistation.model.codec import from_json, to_json
+from nocistation.model.log import ENTRY_KINDS, DeviceReport
+from nocistation.model.recipe import Recipe
+from nocistation.model.results import Average
 from tests.bench import FILES
 
 FORMAT_1 = FILES / "format-1.sqlite"
@@ -24,18 +31,79 @@ def copy(tmp_path):
 
 def assert_whole(path):
     session = open_session(path)
-    summary, trials = session.summary(), session.trials()
+    summary, trials, average = session.summary(), session.trials(), session.average("hand")
     assert (summary["participant"], summary["status"]) == ("V1", "completed")
     assert summary["thresholds"]["hand pain"]["value"] == 1.625
-    assert [t["rating"] for t in trials if t["condition"] == "hand"] == [4.5, None, None, 5, 2]
-    assert [t["outcome"] for t in trials].count("unknown") == 1
-    assert session.average("hand")["accepted"] == summary["conditions"]["hand"]["accepted"] == 3
+    assert [(t["name"], t["dose"]) for t in summary["treatments"]] == [("placebo", "1 g")]
+    columns = {key: [trial[key] for trial in trials[3:]] for key in trials[0]}
+    assert columns["condition"] == [*["hand"] * 6, "after placebo"]
+    assert columns["intensity"] == [1.75, 1.75, 2, 2, 2, 2, 1.5]
+    assert columns["rating"] == [4.5, None, 5, None, 2, 3, 33.333]
+    assert (columns["tags"][0], columns["treatment"][-1]) == ("moved", "placebo")
+    assert json.loads(columns["answers"][2]) == {"pain": 5, "nasty": 55}
+    assert [(a["name"], a["value"]) for a in session.answers()[:2]] == [
+        ("skin", 32.5),
+        ("painful", 0),
+    ]
+    assert {lost["trial"]: lost["reason"] for lost in average["rejected"]} == {
+        5: "operator: sneezed",
+        7: "outcome unknown",
+        9: "missing trigger",
+    }
+    assert average["accepted"] == summary["conditions"]["hand"]["accepted"] == 3
+    assert average["recipe"]["band_hz"] == [1, 20]
+    assert [average["peaks"]["N2"][key] for key in ("latency_ms", "marked")] == [220, "moved"]
+    assert average["peaks"]["P2"]["amplitude_uv"] == pytest.approx(15.51, abs=0.01)
     assert "note: first format" in [entry["text"] for entry in session.log()]
+
+
+def rows_of(path, query):
+    with closing(opening.connect(path, "ro", immutable=True)) as file:
+        return file.execute(query).fetchall()
+
+
+def holds(now, stored):
+    """Whether every key that was stored is still there, with its value."""
+    if isinstance(stored, dict):
+        return all(key in now and holds(now[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(now) == len(stored) and all(map(holds, now, stored))
+    return now == stored
 
 
 def test_a_session_of_every_format_is_kept():
     assert len(list(FILES.glob("format-*.sqlite"))) == opening.FORMAT_VERSION
     assert len(schema.migrations._migrations) == opening.FORMAT_VERSION
+
+
+def test_the_first_migration_still_builds_format_1():
+    query = "SELECT name, sql FROM sqlite_schema WHERE tbl_name NOT LIKE '%migrations' ORDER BY 1"
+    with closing(sqlite3.connect(":memory:")) as fresh:
+        schema.format_1(Database(fresh))
+        assert fresh.execute(query).fetchall() == rows_of(FORMAT_1, query)
+
+
+def test_every_kind_of_entry_is_kept_and_no_stored_key_is_forgotten():
+    """A field that was renamed would quietly take its default."""
+    query = """SELECT kind, data FROM log UNION SELECT 'recipe', recipe FROM session
+        UNION SELECT 'average', average FROM results"""
+    stored = [row for path in FILES.glob("format-*.sqlite") for row in rows_of(path, query)]
+    classes = ENTRY_KINDS | {"recipe": Recipe, "average": Average}
+    assert {kind for kind, _ in stored} == set(classes)
+    for kind, data in stored:
+        assert holds(json.loads(to_json(from_json(classes[kind], data))), json.loads(data)), kind
+
+
+def test_a_reading_that_is_no_number_leaves_the_log_readable(make_bench):
+    bench = make_bench()
+    bench.answer("y")
+    bench.fire()
+    bench.events.append(Report({"skin": math.nan, "peak": math.inf}, ((0, math.nan),)))
+    bench.answer("n")
+    bench.crash()
+    (report,) = bench.reader.entries(DeviceReport)
+    assert "skin nan, peak inf" in str(report)
+    assert report.reading("skin", "peak") is None
 
 
 def test_format_1_opens_whole_and_reading_changes_nothing(copy):
