@@ -1,6 +1,7 @@
 """The cohort screen, by real keys, from the home screen."""
 
 import csv
+import re
 
 from nocistation.tui import app
 from nocistation.tui.home import Home
@@ -29,7 +30,7 @@ async def test_from_home_to_a_test_by_hand_and_a_saved_table(tmp_path, monkeypat
         assert "Every condition · Cz" in await user.press("down")
         assert "did you mean 'paired'" in await user.press("t", *"pared", "enter")
         text = await user.press("ctrl+u", *keys("paired measures=p2*e"), "enter", "v", "v")
-        assert "foot − hand" in text and "-13.3" in text
+        assert "foot − hand" in text and re.search(r"-13\.3 \[.*\] +0\.14 +0\.14", text)
         assert "needs two levels" in await user.press("t", *"retest", "enter")
         assert "Saved as" in await user.press("s", "enter")
         assert "overwritten" in await user.press("s", "enter")

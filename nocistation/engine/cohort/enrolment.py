@@ -197,6 +197,15 @@ def _cautions(kept: list[Candidate], members: list[Member], blinded: bool) -> It
         yield f"Not run to the end, and included: {', '.join(unfinished)}."
     if len(cleanings := {str(each.recipe).casefold() for each in kept if each.recipe}) > 1:
         yield f"The sessions are cleaned by {counted(len(cleanings), 'different rule')}."
+    if (texts := len({_header(each).protocol_text for each in kept})) > 1:
+        yield f"The protocol's file was changed between sessions: there are {texts} versions."
+    returners = {member.person for member in members if member.visit > 1}
+    undated = {each.path for each in kept if each.undated}
+    if any(member.person in returners and member.path in undated for member in members):
+        yield (
+            "Some recordings have no date, so their visits are numbered in the order of import. "
+            "If that is not their true order, test with by=folder or by=source."
+        )
     yield from _out_of_step(members)
     alike: dict[str, dict[str, None]] = defaultdict(dict)
     sexes: dict[str, set[str]] = defaultdict(set)

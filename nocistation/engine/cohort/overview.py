@@ -13,7 +13,7 @@ from nocistation.engine.statistics.means import describe
 from nocistation.model.findings import Cell, Findings, Listing
 from nocistation.model.text import counted
 
-_COLUMNS = ("Measure", "People", "Mean [95 %]", "SD", "Median", "In doubt")
+_COLUMNS = ("Measure", "People", "Mean [95 %]", "SD", "Median", "Doubtful values")
 
 
 def people(cohort: Cohort) -> Findings:
@@ -82,6 +82,7 @@ def measures(cohort: Cohort) -> dict[str, Findings]:
         method: Findings(
             {"results": results},
             tables=[Listing(name, _COLUMNS, each) for name, each in rows[method].items()],
+            cautions=["A person's visits are averaged here."] * bool(cohort.returners),
             title=f"Measures of {method}" if method else "Measures",
         )
         for method, results in found.items()

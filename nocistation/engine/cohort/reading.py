@@ -14,6 +14,7 @@ from nocistation.engine import analyses
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.cohort import comparisons
 from nocistation.engine.cohort.enrolment import Member
+from nocistation.engine.cohort.names import folded
 from nocistation.engine.cohort.survey import why_not
 from nocistation.engine.cohort.values import PeakMap, Value, Visit
 from nocistation.engine.measures import Waves
@@ -71,8 +72,8 @@ def _read(reader: Reader, asked: Asked, member: Member) -> Reading:
     if summary.montage is not None:
         material = Material(reader)
         findings, not_run = _methods(material, asked.methods)
-        named += [each for name in findings for each in _of_method(name, findings[name], member)]
-        waves = findings["difference"].values if "difference" in findings else {}
+        named += [each for name, own in findings for each in _of_method(name, own, member)]
+        waves = next((own.values for name, own in findings if name == "difference"), {})
         visit = replace(
             found.visit,
             maps=tuple(_maps(waves)),
@@ -146,12 +147,11 @@ def _traits(
 
 def _methods(
     material: Material, calls: Sequence[MethodCall]
-) -> tuple[dict[str, Findings], dict[str, str]]:
-    """A method that is called again is numbered. Only its measures and waves are kept."""
-    found, not_run, names = {}, {}, []
-    for call in calls:
-        names.append(method := analyses.load(call.method).name)
-        name = f"{method} {names.count(method)}" if names.count(method) > 1 else method
+) -> tuple[list[tuple[str, Findings]], dict[str, str]]:
+    """Only their measures and waves are kept."""
+    found, not_run = [], {}
+    for name, call in _named(calls):
+        method = analyses.load(call.method).name
         try:
             findings = analyses.run(material, method, json.loads(call.options))
         except NocistationError as error:
@@ -160,8 +160,26 @@ def _methods(
             not_run[name] = why_not(material.reader.path, error)
         else:
             wanted = method in ("difference", "steady-state")
-            found[name] = replace(findings, figures=(), values=findings.values if wanted else {})
+            values = findings.values if wanted else {}
+            found.append((name, replace(findings, figures=(), values=values)))
     return found, not_run
+
+
+def _named(calls: Sequence[MethodCall]) -> Iterator[tuple[str, MethodCall]]:
+    """A method that is called again is numbered, unless each call names conditions of its own.
+
+    So the left wrist at P4 and the right at P3 have one measure, and can be compared.
+    """
+    earlier: dict[str, list[set[str]]] = defaultdict(list)
+    for call in calls:
+        method = analyses.load(call.method).name
+        given = json.loads(call.options).get("conditions") or ()
+        own = {
+            folded(str(name)) for name in (given if isinstance(given, list) else [given]) if name
+        }
+        again = any(not own or not other or own & other for other in earlier[method])
+        earlier[method].append(own)
+        yield f"{method} {len(earlier[method])}" if again else method, call
 
 
 def _of_method(name: str, findings: Findings, member: Member) -> _Named:

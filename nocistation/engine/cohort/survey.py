@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 from nocistation.engine.averaging import cutter_for
@@ -15,6 +16,7 @@ from nocistation.model.results import Trial
 
 _PROBES = 8
 _PROBE_SAMPLES = 256
+_LONGEST_IMPORT_S = 600
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Candidate:
     recipe: Recipe | None = None  # as it will be used; none without EEG
     changed: bool = False  # by options
     status: str = ""
+    undated: bool = False  # an import whose only date is that of the import
     marks: tuple[str, ...] = ()
     log_length: int = 0
     conditions: tuple[str, ...] = ()
@@ -69,6 +72,7 @@ def survey(options: RecipeOptions, path: Path) -> Candidate:
             found = replace(
                 found,
                 status=reader.status(),
+                undated=_undated(reader),
                 marks=(*found.marks, *_content(reader, trials)),
                 log_length=reader.log_length(),
                 conditions=tuple(dict.fromkeys(t.condition for t in trials if t.condition)),
@@ -102,6 +106,16 @@ def _identity(reader: Reader) -> str:
     return repr(
         (header.participant.code, header.started_at, header.source, header.seed, imported_at)
     )
+
+
+def _undated(reader: Reader) -> bool:
+    if not reader.header.source:
+        return False
+    started, imported = reader.header.started_at, reader.records()[0].at
+    apart = (
+        datetime.fromisoformat(imported).timestamp() - datetime.fromisoformat(started).timestamp()
+    )
+    return 0 <= apart < _LONGEST_IMPORT_S
 
 
 def _content(reader: Reader, trials: Sequence[Trial]) -> tuple[str, ...]:

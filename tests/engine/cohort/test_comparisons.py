@@ -12,6 +12,7 @@ from nocistation import NocistationError, check_protocol, import_sessions, proto
 from nocistation.engine.cohort import comparisons, executors
 from nocistation.engine.cohort.comparisons._samples import _unwrapping
 from nocistation.engine.cohort.names import fits
+from nocistation.engine.cohort.reading import _named
 from nocistation.engine.cohort.study import Request, study
 from nocistation.engine.cohort.values import PeakMap, Value
 from nocistation.engine.statistics.reliability import reliability
@@ -163,6 +164,31 @@ def test_time_frequency_across_people_marks_the_burst_and_only_there(tmp_path):
     # One empty plane in twenty has some mark, and this is such a one.
     assert marked["sham", "mean energy"].sum() < marked["lance", "mean energy"].sum() / 20
     assert test["false_positives"]["mean energy"]["paper"]["draws"] == 2
+
+
+@pytest.mark.parametrize(("others", "test"), [("P", "paired difference"), ("Q", "across groups")])
+def test_folders_are_paired_in_time_and_frequency_if_they_hold_the_same_people(
+    tmp_path, others, test
+):
+    random = np.random.default_rng(0)
+    for folder, code in (("a", "P"), ("b", others)):
+        (tmp_path / folder).mkdir()
+        for n in range(2):
+            about = {"participant": Participant(f"{code}{n}")}
+            path = tmp_path / folder / f"{n}.sqlite"
+            write_session(path, random.normal(size=800), [(4, "x")], rate_hz=100, about=about)
+    plane = {"frequencies": ["20 Hz", "25 Hz"], "draws": 0, "by": "folder"}
+    (found,) = report(tmp_path, {"test": "time-frequency", **plane})["tests"]
+    assert found["results"][4]["test"] == test
+
+
+def test_calls_of_a_method_share_its_name_unless_they_share_a_condition():
+    def names(*conditions):
+        calls = [MethodCall("woody", json.dumps({"conditions": each})) for each in conditions]
+        return [name for name, _ in _named(calls)]
+
+    assert names(["left"], ["right"], ["Left"]) == ["woody", "woody", "woody 3"]
+    assert names([], ["left"]) == names(["left"], []) == ["woody", "woody 2"]
 
 
 def test_a_protocols_tests_are_checked_with_it(tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from nocistation import NocistationError, open_session
+from nocistation import NocistationError, import_sessions, open_session
 from nocistation.engine.decisions import append_when_closed, decide
 from nocistation.model import log
 from nocistation.model.decisions import ChannelMarked
@@ -146,3 +146,22 @@ def test_codes_are_compared_until_everyone_is_unblinded_and_then_arms(tmp_path):
         open_session(path).unblind("the study is over", key)
     result = one(report(tmp_path)["tests"][0]["results"], test="t")
     assert (result["of"], result["estimate"]) == ("lance drug − lance saline", -5)
+
+
+def test_a_protocol_that_was_edited_on_the_way_is_pointed_out(tmp_path):
+    people(tmp_path, {"hand": [1, 2]}, protocol="p", protocol_text="trials = 10")
+    assert report(tmp_path)["cautions"] == []
+    visit(tmp_path / "late.sqlite", "P3", {"hand": 3}, protocol="p", protocol_text="trials = 20")
+    assert "there are 2 versions" in report(tmp_path)["cautions"][0]
+
+
+@pytest.mark.parametrize("dates", [("", ""), (",2024-03-09", ",2024-03-01")])
+def test_visits_without_dates_are_said_to_be_in_the_order_of_import(tmp_path, dates):
+    for name, rating, date in zip(("after", "before"), (2, 7), dates, strict=True):
+        table = tmp_path / f"{name}.csv"
+        table.write_text(f"participant,rating{',date' * bool(date)}\nP1,{rating}{date}\n")
+        import_sessions(table, tmp_path / f"{name}.sqlite")
+    found = report(tmp_path)
+    assert ("order of import" in str(found["cautions"])) == (not dates[0])
+    change = one(found["tests"][0]["results"], measure="mean rating")["change"]
+    assert change == (-5 if dates[0] else 5)

@@ -27,7 +27,8 @@ from nocistation.model.recipe import Span
 from nocistation.model.text import counted
 
 MOST_FIGURES = 24
-_COLUMNS = ("Measure", "Test", "n", "Estimate [95 %]", "Statistic", "p", "Holm", "Effect [95 %]")
+# A narrow screen breaks a table in two, and must not part a p from its adjustment.
+_COLUMNS = ("Measure", "Test", "n", "Estimate [95 %]", "p", "Holm", "Statistic", "Effect [95 %]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,9 +176,9 @@ def _row(result: Result, adjusted: float | None) -> tuple[Cell, ...]:
         f"{found.test}({freedom})" if freedom else found.test,
         found.n,
         with_interval(found.estimate, found.interval),
-        found.statistic,
         show_p(found.p),
         show_p(adjusted),
+        found.statistic,
         f"{found.effect_name} {with_interval(found.effect, found.effect_interval)}".strip(),
     )
 

@@ -29,6 +29,7 @@ METHOD = "difference"
 _MEASURES: dict[str, tuple[Callable[[Likeness], float], Tail]] = {
     "Fisher z": (lambda alike: alike.fisher_z, "greater"),
     "dissimilarity": (lambda alike: alike.dissimilarity, "less"),
+    "RMS dissimilarity": (lambda alike: alike.rms_dissimilarity, "less"),
 }
 _KINDS = ("within", "between")
 _Pair = tuple[PeakMap, PeakMap]

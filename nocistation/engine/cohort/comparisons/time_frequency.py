@@ -36,7 +36,7 @@ _NULLS = ("Paper's FDR", "Estimated FDR", "Calibrated")
 
 class Options(Titled):
     conditions: tuple[Name, ...] = Field((), description="all, unless named")
-    by: By = Field("condition", description="paired if condition, visit or treatment; else groups")
+    by: By = Field("condition", description="or visit, folder, source, sex, words, treatment")
     levels: tuple[Name, ...] = Field((), description="of `by`; all, unless named")
     frequencies: Band = Field((1, 70), description="five steps to the octave")
     span: Times | None = Field(None, description="the epoch: ±3 s, if the signal has them")
@@ -114,8 +114,8 @@ def run(
         cautions.append("Where a person has several waves at one level, the first is used.")
     if len(groups) > _MOST_LEVELS:
         cautions.append(f"To compare the levels with each other, name {_MOST_LEVELS} or fewer.")
-    shown = []
-    for each in _tests(groups, plane, options):
+    shown, paired = [], _paired(by, groups)
+    for each in _tests(groups, paired, plane, options):
         shown.append(each)
         progress(min(len(shown) / (3 * len(groups) + 1), 1) / 2)
     if untested := dict.fromkeys(s.of for s in shown if "calibrated" not in s.test.p):
@@ -125,7 +125,7 @@ def run(
     cautions.append("On real EEG both kinds of FDR mark too many empty planes; trust Calibrated.")
     controls = {who: c.controls for each in rows.values() for who, (c, _) in each.items()}
     rates = false_alarms(
-        _rehearsals(list(controls.values()), plane, options, progress), options.alpha
+        _rehearsals(list(controls.values()), paired, plane, options, progress), options.alpha
     )
     columns = ("Of", "Test", "n", *_NULLS, "Hz", "ms")
     tables = [
@@ -185,7 +185,16 @@ def _why(collected: Collected | str | None) -> str:
     return collected if isinstance(collected, str) else ""
 
 
-def _tests(groups: dict[str, dict[str, Waves]], plane: Plane, options: Options) -> Iterator[Shown]:
+def _paired(by: By, groups: dict[str, dict[str, Waves]]) -> bool:
+    """Folders and files may hold the occasions of the same people, or groups of different ones."""
+    if by in ("folder", "source"):
+        return any(len(a.keys() & b.keys()) > 1 for a, b in combinations(groups.values(), 2))
+    return by not in ("sex", "words")
+
+
+def _tests(
+    groups: dict[str, dict[str, Waves]], paired: bool, plane: Plane, options: Options
+) -> Iterator[Shown]:
     reading = options.null, options.alpha
     stacks = {name: np.array(list(people.values())) for name, people in groups.items()}
     for name, waves in stacks.items():
@@ -194,7 +203,7 @@ def _tests(groups: dict[str, dict[str, Waves]], plane: Plane, options: Options) 
         yield Shown(name, "energy of the mean", locked, *reading, scale=len(waves))
     if not 1 < len(groups) <= _MOST_LEVELS:
         return
-    if options.by in ("condition", "visit", "treatment"):
+    if paired:
         for a, b in combinations(list(groups)[:: -1 if options.by == "visit" else 1], 2):
             if len(both := [who for who in groups[a] if who in groups[b]]) > 1:
                 one, other = (np.array([groups[name][who] for who in both]) for name in (a, b))
@@ -210,7 +219,7 @@ def _tests(groups: dict[str, dict[str, Waves]], plane: Plane, options: Options) 
 
 
 def _rehearsals(
-    controls: list[Waves], plane: Plane, options: Options, progress: Progress
+    controls: list[Waves], paired: bool, plane: Plane, options: Options, progress: Progress
 ) -> Iterator[dict[str, Tested]]:
     """The same people, each with another stimulus-free epoch in every draw."""
     enough = [own for own in controls if len(own) >= max(options.draws, 2)]
@@ -218,7 +227,7 @@ def _rehearsals(
         progress(0.5 + draw / options.draws / 2)
         now, before = (np.array([own[at] for own in enough]) for at in (draw, draw - 1))
         rest = plane, None, _REHEARSAL_SHUFFLES
-        if options.by in ("condition", "visit", "treatment"):
+        if paired:
             yield {
                 "mean energy": energy.mean_energy(now, *rest),
                 "energy of the mean": energy.energy_of_mean(now, *rest),
