@@ -10,7 +10,7 @@ from pydantic import Field
 from nocistation.devices.emulation import Emulator
 from nocistation.devices.interfaces import Amplifier, Buttons, Stimulator, Trigger
 from nocistation.devices.room import Room
-from nocistation.model.documents import Name, Number, Seconds, Table, in_unit
+from nocistation.model.documents import Microvolts, Name, Number, Seconds, Table, in_unit
 from nocistation.model.errors import NocistationError
 from nocistation.model.stimulus import Capabilities, Stimulus
 
@@ -64,7 +64,7 @@ class Line(Table):
     """A channel that makes a marker each time it strays `threshold` from its resting level."""
 
     channel: Name
-    threshold: Annotated[float, in_unit("µV")]
+    threshold: Microvolts
     label: Name = "1"
     dead_time: Seconds = 1
 

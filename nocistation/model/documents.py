@@ -22,7 +22,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from nocistation.model.errors import NocistationError, choices
-from nocistation.model.quantities import down_to_grid, parse_quantity, show
+from nocistation.model.quantities import down_to_grid, parse_quantity, show, tidy
 from nocistation.model.stimulus import DOSE_UNIT, INTENSITY_UNIT, Capabilities, Modality
 from nocistation.model.text import printable
 
@@ -216,6 +216,15 @@ def in_order(span: tuple[float, float]) -> tuple[float, float]:
 Level = Annotated[float, in_unit(INTENSITY_UNIT)]
 Dose = Annotated[float, in_unit(DOSE_UNIT)]
 Seconds = Annotated[float, in_unit("s")]
+Milliseconds = Annotated[float, in_unit("s", signed=True), AfterValidator(lambda s: tidy(s * 1000))]
+Times = Annotated[tuple[Milliseconds, Milliseconds], AfterValidator(in_order)]
+Hertz = Annotated[float, in_unit("Hz")]
+Band = Annotated[tuple[Hertz, Hertz], AfterValidator(in_order)]
+Cutoff = Annotated[float, in_unit("Hz", signed=True)]  # of a filter: 0 Hz leaves that side open
+Cutoffs = tuple[Cutoff, Cutoff]
+Microvolts = Annotated[float, in_unit("µV")]
+_Millimetres = Annotated[float, in_unit("mm", signed=True)]
+Place = tuple[_Millimetres, _Millimetres]  # x and y, on a skull or on the skin
 Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
 Number = Annotated[float, Field(strict=True)]
 Flag = Annotated[bool, Field(strict=True)]

@@ -3,11 +3,19 @@
 import json
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 
-from nocistation.model.documents import Count, Flag, Name, Number, Table, in_order, in_unit
+from nocistation.model.documents import (
+    Count,
+    Cutoffs,
+    Flag,
+    Name,
+    Number,
+    Table,
+    Times,
+    in_unit,
+)
 from nocistation.model.errors import NocistationError
-from nocistation.model.quantities import tidy
 from nocistation.model.recipe import (
     VERTEX_PEAKS,
     Eyes,
@@ -20,9 +28,6 @@ from nocistation.model.recipe import (
 )
 from nocistation.protocols.verdict import VerdictTable
 
-Milliseconds = Annotated[float, in_unit("s", signed=True), AfterValidator(lambda s: tidy(s * 1000))]
-Times = Annotated[tuple[Milliseconds, Milliseconds], AfterValidator(in_order)]
-Cutoff = Annotated[float, in_unit("Hz", signed=True)]
 Limit = Annotated[float, in_unit("µV", signed=True)]
 
 
@@ -56,7 +61,7 @@ class CohortTable(BaseModel):
 
 
 class Analysis(Table):
-    band: tuple[Cutoff, Cutoff] = (0.5, 30)
+    band: Cutoffs = (0.5, 30)
     epoch: Times | None = None
     baseline: Times | None = None
     reference: Name | None = None

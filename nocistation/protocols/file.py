@@ -4,13 +4,13 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, model_validator
 
-from nocistation.model.documents import Document, Name, Sentence, Table, in_unit
+from nocistation.model.documents import Document, Hertz, Name, Place, Sentence, Table, in_unit
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.limits import Limits
 from nocistation.model.needs import Needs
 from nocistation.model.stimulus import Laser, Modality
 from nocistation.protocols.analysis import Analysis
-from nocistation.protocols.pulse import Millimetres, Pulse
+from nocistation.protocols.pulse import Pulse
 from nocistation.protocols.scales import Scale
 
 
@@ -26,8 +26,8 @@ class Recording(Table):
     """`positions` are right of bregma and in front of it, and name their channels too."""
 
     channels: tuple[Name, ...] = Field(default=(), max_length=128)
-    rate: Annotated[float, in_unit("Hz")] | None = None
-    positions: dict[Name, tuple[Millimetres, Millimetres]] = Field(default={}, max_length=128)
+    rate: Hertz | None = None
+    positions: dict[Name, Place] = Field(default={}, max_length=128)
 
     @model_validator(mode="after")
     def _each_has_its_own_place(self) -> Self:

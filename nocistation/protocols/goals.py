@@ -1,11 +1,11 @@
 """The `until` table: when a block, or a group of them, has had enough."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import model_validator
 
-from nocistation.model.documents import Count, Flag, Name, Table, in_unit
+from nocistation.model.documents import Count, Flag, Microvolts, Name, Table
 from nocistation.model.errors import choices
 from nocistation.model.log import Assessment
 from nocistation.protocols.requests import Assess, Given, Inputs
@@ -19,7 +19,7 @@ class Until(Table):
 
     clean: Count | None = None
     verdict: Flag = False
-    error: Annotated[float, in_unit("µV")] | None = None
+    error: Microvolts | None = None
     least: Count = 1
     conditions: tuple[Name, ...] = ()
 

@@ -18,9 +18,11 @@ from pydantic import (
 from nocistation.model.documents import (
     Count,
     Flag,
+    Hertz,
     Level,
     Name,
     Number,
+    Place,
     Seconds,
     Sentence,
     Table,
@@ -31,8 +33,7 @@ from nocistation.model.quantities import down_to_grid, show, tidy
 from nocistation.model.stimulus import INTENSITY_UNIT, Modality, Stimulus
 from nocistation.protocols.requests import Blocked, Inputs
 
-Millimetres = Annotated[float, in_unit("mm", signed=True)]
-_Hertz = Annotated[float, in_unit("Hz")]
+_Distance = Annotated[float, in_unit("mm", signed=True), Field(ge=0)]
 Interval = Annotated[
     tuple[Seconds, Seconds],
     BeforeValidator(lambda written: written if isinstance(written, list) else [written] * 2),
@@ -86,8 +87,8 @@ class Path(Table):
 
     columns: Annotated[Count, Field(le=32)] = 1
     rows: Annotated[Count, Field(le=32)] = 1
-    spacing: Annotated[Millimetres, Field(ge=0)] = 0
-    wander: Annotated[Millimetres, Field(ge=0)] = 0
+    spacing: _Distance = 0
+    wander: _Distance = 0
 
     def spots(self, shift: tuple[float, float]) -> tuple[tuple[float, float], ...]:
         """Each part of `shift` is from -1 to 1."""
@@ -113,13 +114,13 @@ class Pulse(Table):
     duration: Seconds | None = None
     pulses: Count = 1
     period: Seconds | None = None
-    rate: _Hertz | None = None
-    gate: _Hertz | None = None
+    rate: Hertz | None = None
+    gate: Hertz | None = None
     train: Seconds | None = None
     code: Annotated[int, Field(strict=True, ge=1, le=255)] = 1
     ramp: Annotated[float, in_unit("°C/s")] | None = None
     until_button: Flag = False
-    spots: tuple[tuple[Millimetres, Millimetres], ...] = Field(default=(), max_length=1000)
+    spots: tuple[Place, ...] = Field(default=(), max_length=1000)
     path: Path | None = None
     instrument: Name | None = None
     timed_by_key: Flag = False

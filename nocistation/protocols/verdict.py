@@ -4,19 +4,16 @@ from typing import Annotated
 
 from pydantic import Field, StrictBool
 
-from nocistation.model.documents import Name, Number, Table, in_unit
+from nocistation.model.documents import Hertz, Microvolts, Name, Number, Table
 from nocistation.model.verdict import ALPHAS, VerdictRule
-
-Size = Annotated[float, in_unit("µV")]
-Rate = Annotated[float, in_unit("Hz")]
 
 
 class VerdictTable(Table):
     alpha: Annotated[Number, Field(ge=ALPHAS[0], le=ALPHAS[1])] = VerdictRule.alpha
-    size: Size = VerdictRule.size_uv
-    steady_size: Size = VerdictRule.steady_size_uv
-    rate: Rate | None = None
-    rates: dict[Name, Rate] | None = None
+    size: Microvolts = VerdictRule.size_uv
+    steady_size: Microvolts = VerdictRule.steady_size_uv
+    rate: Hertz | None = None
+    rates: dict[Name, Hertz] | None = None
     phase_locked: StrictBool | None = None
 
     def rule(self) -> VerdictRule:

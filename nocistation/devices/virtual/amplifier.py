@@ -12,10 +12,8 @@ from nocistation.devices.drivers import AmplifierDriver
 from nocistation.devices.interfaces import Marker, Reading
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.scalp import Fault, Scalp, position
-from nocistation.model.documents import Name, in_unit
+from nocistation.model.documents import Name, Place, in_unit
 from nocistation.model.signal import Channel, Montage
-
-_Millimetres = Annotated[float, in_unit("mm", signed=True)]
 
 
 class VirtualAmplifierDriver(AmplifierDriver):
@@ -26,7 +24,7 @@ class VirtualAmplifierDriver(AmplifierDriver):
         default=("Fz", "Cz", "Pz", "C3", "C4", "T7", "T8", "EOG"), min_length=1, max_length=128
     )
     rate: Annotated[float, in_unit("Hz"), Field(ge=100, le=10_000)] = 500
-    positions: dict[Name, tuple[_Millimetres, _Millimetres]] = {}  # noqa: RUF012 (on a skull)
+    positions: dict[Name, Place] = {}  # noqa: RUF012 (on a skull)
     faults: dict[str, Fault] = {}  # noqa: RUF012 (pydantic copies it)
 
     @model_validator(mode="after")

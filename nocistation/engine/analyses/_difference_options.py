@@ -5,12 +5,19 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from nocistation.engine.analyses._maps import MapOptions
-from nocistation.engine.analyses._options import Microvolts, Milliseconds, Times
 from nocistation.engine.methods.scalp import Interpolation
-from nocistation.model.documents import Name, Sentence, Table, in_unit
+from nocistation.model.documents import (
+    Cutoff,
+    Microvolts,
+    Milliseconds,
+    Name,
+    Sentence,
+    Table,
+    Times,
+)
 
 Polarity = Literal["positive", "negative"]
-Cutoff = Annotated[float, in_unit("Hz", signed=True), Field(ge=0)]
+_Edge = Annotated[Cutoff, Field(ge=0)]
 
 
 class Wave(Table):
@@ -51,7 +58,7 @@ class Options(MapOptions):
         (), description="where a peak may lie; all EEG, unless named"
     )
     also_at: tuple[Name, ...] = Field((), description="channels that are each scored alone too")
-    filters: tuple[tuple[Cutoff, Cutoff], ...] = Field(
+    filters: tuple[tuple[_Edge, _Edge], ...] = Field(
         (), description="half-amplitude bands, 0 Hz being the recipe's edge; the first is shown"
     )
     clear: Microvolts = Field(3, description="anything smaller is no clear peak")

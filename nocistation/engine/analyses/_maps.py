@@ -13,16 +13,15 @@ from nocistation.engine.methods.scalp import NEAREST, Interpolation, scalp_map
 from nocistation.engine.methods.skull import skull_map
 from nocistation.engine.methods.topography import normalised
 from nocistation.engine.positions import Layout, layout, standard_name
-from nocistation.model.documents import Flag, Name, Table, in_unit
+from nocistation.model.documents import Flag, Name, Place, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Electrode, Map
 
 _MASTOIDS = (("tp11", "tp12"), ("tp9", "tp10"))
 _SPARSE = 16
 
-_Millimetres = Annotated[float, in_unit("mm", signed=True)]
 Positions = Annotated[
-    dict[Name, tuple[_Millimetres, _Millimetres]],
+    dict[Name, Place],
     Field(description="on a skull, by channel: right of bregma, and in front"),
 ]
 

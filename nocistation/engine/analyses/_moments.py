@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from nocistation.engine.analyses._options import Milliseconds
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.topography import global_field_power
 from nocistation.engine.positions import Layout
-from nocistation.model.documents import Name, Table
+from nocistation.model.documents import Milliseconds, Name, Table
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import Recipe

@@ -12,12 +12,11 @@ from nocistation.engine.analyses._evoked import (
     usable,
     weakest_first,
 )
-from nocistation.engine.analyses._options import Hertz
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.band_power import ar_spectrum, fft_spectrum, power_in, resampled
 from nocistation.engine.methods.change import change_percent
-from nocistation.model.documents import Table
+from nocistation.model.documents import Hertz, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress

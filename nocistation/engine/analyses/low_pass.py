@@ -9,11 +9,10 @@ from nocistation.engine.analyses._evoked import (
     usable,
     weakest_first,
 )
-from nocistation.engine.analyses._options import Hertz
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.methods.change import change_percent
 from nocistation.engine.methods.low_pass import one_pass, zero_phase
-from nocistation.model.documents import Table
+from nocistation.model.documents import Hertz, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress

@@ -9,10 +9,9 @@ from pydantic import AfterValidator, Field
 from nocistation.engine.analyses._maps import Positions, layout_cautions, placed
 from nocistation.engine.analyses._ongoing_pieces import BETWEEN, State, pieces, states
 from nocistation.engine.analyses._ongoing_report import Measured, maps_of
-from nocistation.engine.analyses._options import Band, Cutoffs
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.methods.ongoing import BANDS_HZ, OngoingSums
-from nocistation.model.documents import Name, Seconds, Table, in_order, in_unit
+from nocistation.model.documents import Band, Cutoffs, Name, Seconds, Table, in_order, in_unit
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.findings import Findings, Map
 from nocistation.model.progress import Progress

@@ -13,12 +13,11 @@ from nocistation.engine.analyses._evoked import (
     weakest_first,
     with_background,
 )
-from nocistation.engine.analyses._options import Band
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.band_power import fft_spectrum, power_in
 from nocistation.engine.methods.shuffling import FEWEST_PAIRS, Association, association, holm
-from nocistation.model.documents import Table
+from nocistation.model.documents import Band, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress

@@ -15,13 +15,12 @@ from nocistation.engine.analyses._evoked import (
     traces_of,
     usable,
 )
-from nocistation.engine.analyses._options import Hertz, Milliseconds
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.filtering import band_pass
 from nocistation.engine.measures import Waves, extreme
 from nocistation.engine.methods.shuffling import Association, association, holm
 from nocistation.engine.methods.single_trials import REACH_MS, amplitudes, latencies
-from nocistation.model.documents import Table
+from nocistation.model.documents import Hertz, Milliseconds, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import (
     ONSET,

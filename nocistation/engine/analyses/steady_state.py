@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from nocistation.engine.analyses._options import Hertz, Times
 from nocistation.engine.analyses._train_figures import curves, sources
 from nocistation.engine.analyses._trains import Response, Spectrum, response
 from nocistation.engine.analyses.material import Material
-from nocistation.model.documents import Flag, Name, Table
+from nocistation.model.documents import Flag, Hertz, Name, Table, Times
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, Listing
 from nocistation.model.progress import Progress

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from nocistation.engine.analyses._options import Band, Times
 from nocistation.engine.analyses._wavelet_epochs import WaveletEpochs, wavelet_epochs
 from nocistation.engine.analyses._wavelet_report import COLUMNS, Shown, alarms_table
 from nocistation.engine.analyses.material import Material
@@ -19,7 +18,7 @@ from nocistation.engine.methods.energy_nulls import (
 )
 from nocistation.engine.methods.false_alarms import FalseAlarms, false_alarms, rehearsals
 from nocistation.engine.methods.morse import Morse
-from nocistation.model.documents import Name, Table
+from nocistation.model.documents import Band, Name, Table, Times
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, Listing
 from nocistation.model.progress import Progress

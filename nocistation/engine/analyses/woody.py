@@ -13,11 +13,10 @@ from nocistation.engine.analyses._evoked import (
     usable,
     weakest_first,
 )
-from nocistation.engine.analyses._options import Cutoffs, Milliseconds
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves, correlation
 from nocistation.engine.methods.woody import Aligned, others_averages, woody
-from nocistation.model.documents import Table
+from nocistation.model.documents import Cutoffs, Milliseconds, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from nocistation.engine.analyses._options import Band, Times
 from nocistation.engine.analyses._wavelet_epochs import wavelet_epochs
 from nocistation.engine.analyses._wavelet_report import Shown
 from nocistation.engine.cohort.comparisons._samples import Grouped, Titled, families, labelled
@@ -20,7 +19,7 @@ from nocistation.engine.methods import energy
 from nocistation.engine.methods.energy_nulls import FEWEST_TO_SHUFFLE, NULLS, Null, Tested
 from nocistation.engine.methods.false_alarms import false_alarms
 from nocistation.engine.methods.morse import Morse, Plane
-from nocistation.model.documents import Name
+from nocistation.model.documents import Band, Name, Times
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Cell, Findings, Listing
 from nocistation.model.progress import Progress
