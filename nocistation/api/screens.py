@@ -12,7 +12,7 @@ from nocistation.api.starting import simulate
 from nocistation.engine.store.opening import is_database
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import check_speed, checked_name
-from nocistation.model.progress import Progress, unwatched
+from nocistation.model.progress import Progress, one_of, unwatched
 from nocistation.rig import lifetime, places
 from nocistation.tui import terminal
 
@@ -40,10 +40,7 @@ def demo(speed: float = 1) -> None:
 def prepare_demo(progress: Progress = unwatched) -> None:
     for done, (code, person) in enumerate(DEMO_PEOPLE.items()):
         out = places.demo_folder() / f"{code}_{person}{places.SUFFIX}"
-
-        def overall(fraction: float, done: int = done) -> None:
-            progress((done + fraction) / len(DEMO_PEOPLE))
-
+        overall = one_of(progress, done, len(DEMO_PEOPLE))
         if not out.exists():
             simulate(
                 "clinical-lep",

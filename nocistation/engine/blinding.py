@@ -1,7 +1,6 @@
 """The key file of a blinded study, and unblinding a session with it."""
 
 import json
-import os
 import random
 import secrets
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from itertools import permutations
 from pathlib import Path
 
 from nocistation.engine.decisions import append_when_closed
+from nocistation.engine.store.new_file import appearing
 from nocistation.engine.store.reader import read
 from nocistation.model.blinding import codes_of
 from nocistation.model.documents import Name, Table, read_document
@@ -65,17 +65,8 @@ def make_key(path: Path, protocol: str, arms: Sequence[str], numbers: range) -> 
     for number, row in rows.items():
         pairs = ", ".join(f"{_quoted(code)} = {_quoted(arm)}" for code, arm in row.items())
         lines.append(f"{number} = {{ {pairs} }}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        handle = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-    except FileExistsError:
-        raise NocistationError(
-            f"{path} exists, and is never overwritten; choose another name"
-        ) from None
-    with os.fdopen(handle, "w", encoding="utf-8") as file:
-        file.write("\n".join(lines) + "\n")
-        file.flush()
-        os.fsync(handle)
+    with appearing(path) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
     return Key(path, identity, rows)
 
 

@@ -24,11 +24,6 @@ from nocistation.model.standing import Choice, Decisions, decided
 _PATIENCE_S = 30
 
 
-def standing(reader: Reader) -> Decisions:
-    """As of the reader's first look: open the file again after a decision."""
-    return reader.decisions
-
-
 def is_writable(path: Path) -> bool:
     """A commit needs a journal beside the file."""
     return os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)

@@ -80,7 +80,6 @@ class Snapshot:
     has_eeg: bool = True
     tags: tuple[str, ...] = ()
     since_drug: str = ""
-    has_display: bool = False
     replay: bool = False
     controller: str | None = None
     stimuli_before_check: int | None = None  # set once the presence check is near

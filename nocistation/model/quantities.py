@@ -33,6 +33,8 @@ _UNITS: dict[str, tuple[str, float]] = {
     "mC": ("mC", 1),
     "µC": ("mC", 1e-3),
 }
+_VOLTAGE = re.compile(r"(n|nano|u|μ|micro|m|milli|)-?(?:v|volts?)")
+_MICROVOLTS = {"n": 1e-3, "nano": 1e-3, "m": 1e3, "milli": 1e3, "": 1e6}
 _NUMBER = r"[+\-−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
 
 
@@ -57,6 +59,12 @@ def inner_unit(written: str) -> tuple[str, float] | None:
     """The unit used inside for this one, and the factor to it. None if it is unknown."""
     spelling = re.sub(r"^[uμ]", "µ", written.replace(" ", ""))
     return _UNITS.get(re.sub(r"\^?2$", "²", re.sub(r"^(degC|ºC|℃)", "°C", spelling)))
+
+
+def microvolts_in(unit: str) -> float | None:
+    """In a recording's unit, however it is spelt; None unless that is a voltage."""
+    found = _VOLTAGE.fullmatch(unit.strip().casefold())  # the micro sign folds to the Greek letter
+    return _MICROVOLTS.get(found[1], 1.0) if found else None
 
 
 def parse_quantity(written: object, unit: str) -> float:

@@ -106,8 +106,8 @@ class Recipe:
         ]
         parts = [
             band + (" FIR" if self.filter == "fir" and any(self.band_hz) else ""),
-            f"epoch {_show(self.epoch_ms)}",
-            f"baseline {_show(self.baseline_ms)}" if self.baseline_ms else "no baseline",
+            f"epoch {show_span(self.epoch_ms)}",
+            f"baseline {show_span(self.baseline_ms)}" if self.baseline_ms else "no baseline",
             f"reference {self.reference}",
             {"none": "", "regression": "eyes by regression", "ica": "eyes by ICA"}[self.eyes],
             f"reject {', '.join(rules)}" if rules else "no rejection",
@@ -230,12 +230,16 @@ def _span(name: str, given: Span | None) -> Span | None:
         raise NocistationError(f"{name}: {given!r} must be two numbers, from and to") from None
 
 
-def _show(span: Span) -> str:
+def show_span(span: Span) -> str:
     return f"{span[0]:g} to {span[1]:g} ms"
 
 
 def _check_span(name: str, span: Span, within: Span, which: str) -> None:
     if span[0] > span[1]:
-        raise NocistationError(f"{name}: {_show(span)} runs backwards; give the earlier time first")
+        raise NocistationError(
+            f"{name}: {show_span(span)} runs backwards; give the earlier time first"
+        )
     if not within[0] <= span[0] <= span[1] <= within[1]:
-        raise NocistationError(f"{name}: {_show(span)} is outside {which} epoch, {_show(within)}")
+        raise NocistationError(
+            f"{name}: {show_span(span)} is outside {which} epoch, {show_span(within)}"
+        )

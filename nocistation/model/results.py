@@ -112,3 +112,8 @@ def reason_counts(rejected: dict[int, str]) -> dict[str, int]:
     """How many trials each cause lost, most first. A reason reads 'cause: detail'."""
     causes = [reason.partition(":")[0] for reason in rejected.values()]
     return {c: causes.count(c) for c in sorted(set(causes), key=lambda c: (-causes.count(c), c))}
+
+
+def show_losses(rejected: dict[int, str]) -> str:
+    """'3 blink, 1 amplitude'."""
+    return ", ".join(f"{count} {cause}" for cause, count in reason_counts(rejected).items())

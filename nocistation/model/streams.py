@@ -7,19 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
+from nocistation.model.quantities import microvolts_in
 from nocistation.model.signal import ChannelKind
 from nocistation.model.text import printable
 
-_MICROVOLTS = {
-    spelling: factor
-    for letters, word, factor in [
-        ("n", "nano", 1e-3),
-        ("uμ", "micro", 1.0),  # case folding turns the micro sign into the Greek letter
-        ("m", "milli", 1e3),
-        ([""], "", 1e6),
-    ]
-    for spelling in [*(f"{letter}v" for letter in letters), f"{word}volt", f"{word}volts"]
-}
 _VOLTAGE_TYPES = ("eeg", "eog", "ecg", "emg", "ecog", "seeg")
 _OTHER_TYPES = re.compile(r"e[cm]g|ekg|misc|aux|stim|trig.*|markers?|acc.*|gyro.*|resp.*|gsr|bio")
 
@@ -53,10 +44,6 @@ class Description:
     channels: tuple[StreamChannel, ...]
     one_hot: bool
     delay_s: float
-
-
-def microvolts_in(unit: str) -> float | None:
-    return _MICROVOLTS.get(unit.casefold())
 
 
 def described(info: ElementTree.Element) -> Description:

@@ -48,7 +48,6 @@ class Snapshots:
             held=runner.held and runner.armed,
             ending=runner.ending,
             since_drug=self._since_drug(),
-            has_display=bool(desk.displays),
             controller=None if desk.controller is None else desk.names[desk.controller],
             stimuli_before_check=int(left) if asking else None,
             alarm=runner.alarm,

@@ -11,7 +11,7 @@ from nocistation.engine.summary import Condition, Summary
 from nocistation.model.header import Header
 from nocistation.model.log import Answer, Threshold
 from nocistation.model.quantities import show_duration
-from nocistation.model.results import Average, Peak, Quality, Trial, reason_counts
+from nocistation.model.results import Average, Peak, Quality, Trial, show_losses
 from nocistation.model.text import counted, printable
 from nocistation.model.verdict import FIRST_LOOK
 from nocistation.rig.preflight import Plan
@@ -181,7 +181,7 @@ def _habituation(quality: Quality) -> str:
 
 
 def losses(average: Average) -> str:
-    return ", ".join(f"{n} {cause}" for cause, n in reason_counts(average.rejected).items())
+    return show_losses(average.rejected)
 
 
 def average_title(average: Average) -> str:

@@ -7,7 +7,7 @@ import pytest
 
 from nocistation import NocistationError, open_session
 from nocistation.engine import decisions
-from nocistation.engine.decisions import decide, refresh, standing, undo, working_copy
+from nocistation.engine.decisions import decide, refresh, undo, working_copy
 from nocistation.engine.store.claims import claim, file_identity
 from nocistation.engine.store.reader import read
 from nocistation.model.decisions import (
@@ -95,7 +95,7 @@ def test_a_decision_makes_results_stale_and_fresh_ones_carry_their_recipe(path):
         refresh(path)
     with read(path) as reader:
         assert reader.stored_average("hand").accepted == 4
-        assert (standing(reader).first_recipe, standing(reader).recipe.reject_uv) == (RECIPE, 400)
+        assert (reader.decisions.first_recipe, reader.decisions.recipe.reject_uv) == (RECIPE, 400)
     assert rows(path, "SELECT json_extract(recipe, '$.reject_uv') FROM results") == [(100,), (400,)]
 
 
@@ -115,7 +115,7 @@ def test_a_later_mark_replaces_or_lifts_an_earlier_one(path):
     ):
         now = decide(path, entry, "reviewer", store=False)
     with read(path) as reader:
-        assert standing(reader) == now
+        assert reader.decisions == now
     assert [segment.label for segment in now.segments] == ["rest"]
     assert now.peaks == {("hand", "N2"): PeakMarked("hand", "N2", 220, moved=True)}
     assert not now.bad_channels and not now.kept

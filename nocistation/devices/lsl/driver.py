@@ -18,8 +18,9 @@ from nocistation.devices.lsl.marker_stream import MarkerStream
 from nocistation.devices.lsl.timeline import LONGEST_JUMP_S, Stretch, Timeline
 from nocistation.devices.room import Room
 from nocistation.model.documents import Name, in_unit
+from nocistation.model.quantities import microvolts_in
 from nocistation.model.signal import Channel, ChannelKind, Montage
-from nocistation.model.streams import StreamChannel, microvolts_in
+from nocistation.model.streams import StreamChannel
 
 OPEN_WITHIN_S = 1.9
 BUFFER_S = 30

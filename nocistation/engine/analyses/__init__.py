@@ -17,7 +17,7 @@ from nocistation.engine.analyses import _settings
 from nocistation.model.documents import Document, Table
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.findings import Findings
-from nocistation.model.progress import Progress, unwatched
+from nocistation.model.progress import Progress, one_of, unwatched
 from nocistation.model.recipe import MethodCall, Recipe
 from nocistation.model.text import counted
 
@@ -136,17 +136,13 @@ def attempt_all(
     """The findings of the session's own methods; and each that its data cannot support, and why."""
     calls, found, refused = calls_of(material.recipe), [], []
     for done, call in enumerate(calls):
-        part = partial(_share, progress, done, len(calls))
+        part = one_of(progress, done, len(calls))
         try:
             found.append(run(material, call.method, json.loads(call.options), part))
         except NocistationError as error:
             refused.append((call.method, str(error)))
     progress(1)
     return found, refused
-
-
-def _share(progress: Progress, done: int, count: int, fraction: float) -> None:
-    progress((done + fraction) / count)
 
 
 def _spelt(name: str) -> str:

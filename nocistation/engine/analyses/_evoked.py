@@ -136,7 +136,3 @@ def by_rule(epochs: Epochs, cautions: list[str]) -> Epochs:
             "here, and not where review put them"
         )
     return replace(epochs, peaks=epochs.rules)
-
-
-def show_span(span_ms: Span) -> str:
-    return f"{span_ms[0]:g} to {span_ms[1]:g} ms"

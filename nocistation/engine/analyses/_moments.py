@@ -12,8 +12,8 @@ from nocistation.engine.positions import Layout
 from nocistation.model.documents import Milliseconds, Name, Table
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.progress import Progress
-from nocistation.model.recipe import Recipe
-from nocistation.model.results import Average, reason_counts
+from nocistation.model.recipe import Recipe, show_span
+from nocistation.model.results import Average, show_losses
 
 STRONGEST = "strongest field"
 
@@ -48,15 +48,14 @@ def moments(
     for time in options.at:
         if not recipe.epoch_ms[0] <= time <= recipe.epoch_ms[1]:
             raise NocistationError(
-                f"at: {time:g} ms is outside the epoch, "
-                f"{recipe.epoch_ms[0]:g} to {recipe.epoch_ms[1]:g} ms"
+                f"at: {time:g} ms is outside the epoch, {show_span(recipe.epoch_ms)}"
             )
     found, cautions = [], []
     for done, condition in enumerate(names):
         progress(done / len(names))
         average = material.average(condition)
         if not average.accepted:
-            lost = ", ".join(f"{n} {why}" for why, n in reason_counts(average.rejected).items())
+            lost = show_losses(average.rejected)
             cautions.append(f"{condition} has no clean trial (left out: {lost or 'none'}).")
             continue
         times, waves = np.array(average.times_ms), _waves(material, average)

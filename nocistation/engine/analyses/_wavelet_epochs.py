@@ -8,8 +8,8 @@ from nocistation.engine.analyses.material import Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.morse import Morse, Plane, plane_for
 from nocistation.model.errors import NocistationError
-from nocistation.model.recipe import Recipe, RecipeOptions, Span, overlap
-from nocistation.model.results import reason_counts
+from nocistation.model.recipe import Recipe, RecipeOptions, Span, overlap, show_span
+from nocistation.model.results import show_losses
 
 EPOCH_MS = (-3000, 3000)
 BASELINE_MS = (-1000, -500)
@@ -66,7 +66,7 @@ def wavelet_epochs(
         elif not groups and name == names[-1]:
             epochs.require(1)
         if epochs.rejected:
-            lost = ", ".join(f"{n} {cause}" for cause, n in reason_counts(epochs.rejected).items())
+            lost = show_losses(epochs.rejected)
             cautions.append(f"{name}: {len(epochs)} kept in this epoch and band; left out: {lost}")
     assert plane is not None
     affordable = _CONTROL_VALUES // (len(material.montage.channels) * plane.samples)
@@ -91,7 +91,7 @@ def _limits(plane: Plane, band_hz: Span, epoch_ms: Span, baseline_ms: Span) -> l
         found.append(f"a recording at {plane.rate_hz:g} Hz ends the plane at {plane.hz[-1]:.3g} Hz")
     if plane.hz[0] > band_hz[0] * 1.001:
         found.append(
-            f"the epoch, {epoch_ms[0]:g} to {epoch_ms[1]:g} ms, is too short for wavelets "
+            f"the epoch, {show_span(epoch_ms)}, is too short for wavelets "
             f"below {plane.hz[0]:.3g} Hz"
         )
     leaking = plane.hz[1.5 * plane.morse.spread_ms(plane.hz) > -np.mean(baseline_ms)]

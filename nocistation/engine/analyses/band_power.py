@@ -8,7 +8,6 @@ from pydantic import Field
 from nocistation.engine.analyses._evoked import (
     Conditions,
     gauge_of,
-    show_span,
     usable,
     weakest_first,
 )
@@ -20,6 +19,7 @@ from nocistation.model.documents import Hertz, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
+from nocistation.model.recipe import show_span
 
 TITLE = "Power of the response by band"
 _KINDS = {

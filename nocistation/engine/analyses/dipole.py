@@ -16,7 +16,7 @@ from nocistation.engine.positions import flattened
 from nocistation.model.documents import Name
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, Mark
-from nocistation.model.progress import Progress
+from nocistation.model.progress import Progress, part
 
 TITLE = "One dipole in a spherical head"
 
@@ -32,7 +32,7 @@ class Options(MomentOptions):
 
 def run(material: Material, options: Options, progress: Progress) -> Findings:
     places = head(material, options.without)
-    found, cautions = moments(material, options, places, lambda share: progress(share / 2))
+    found, cautions = moments(material, options, places, part(progress, 0, 0.5))
     maps = np.array([moment.column[places.rows] for moment in found])
     for moment, each in zip(found, maps, strict=True):
         if np.ptp(each) < _FLAT_UV:

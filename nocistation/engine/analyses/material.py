@@ -16,8 +16,8 @@ from nocistation.engine.store.reader import Reader
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.log import Rest
 from nocistation.model.progress import Progress, unwatched
-from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span
-from nocistation.model.results import Average, Trial, reason_counts
+from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span, show_span
+from nocistation.model.results import Average, Trial, show_losses
 from nocistation.model.signal import Montage
 from nocistation.model.text import counted
 
@@ -60,14 +60,14 @@ class Epochs:
         start, end = (self.montage.sample(time) - first for time in span_ms)
         if not 0 <= start <= end < len(self.times_ms):
             raise NocistationError(
-                f"{what}: {span_ms[0]:g} to {span_ms[1]:g} ms is outside the epoch, "
-                f"{self.recipe.epoch_ms[0]:g} to {self.recipe.epoch_ms[1]:g} ms"
+                f"{what}: {show_span(span_ms)} is outside the epoch, "
+                f"{show_span(self.recipe.epoch_ms)}"
             )
         return slice(start, end + 1)
 
     def require(self, least: int) -> "Epochs":
         if len(self) < least:
-            lost = ", ".join(f"{n} {cause}" for cause, n in reason_counts(self.rejected).items())
+            lost = show_losses(self.rejected)
             raise NocistationError(
                 f"{self.condition} has {counted(len(self), 'clean trial')}, and this method needs "
                 f"{least}" + (f" (left out: {lost})" if lost else "")

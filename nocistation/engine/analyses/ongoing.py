@@ -14,7 +14,7 @@ from nocistation.engine.methods.ongoing import BANDS_HZ, OngoingSums
 from nocistation.model.documents import Band, Cutoffs, Name, Seconds, Table, in_order, in_unit
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.findings import Findings, Map
-from nocistation.model.progress import Progress
+from nocistation.model.progress import Progress, one_of
 from nocistation.model.recipe import Recipe, RecipeOptions
 
 TITLE = "Ongoing EEG"
@@ -54,10 +54,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     chosen = states(material, options.segments, options.spans)
     found: list[Measured] = []
     for done, state in enumerate(chosen):
-
-        def advance(share: float, done: int = done) -> None:
-            progress((done + share) / len(chosen))
-
+        advance = one_of(progress, done, len(chosen))
         measured, lost = _measure(material, state, recipes, names, partner, options, advance)
         found += [measured] if measured else []
         cautions += lost

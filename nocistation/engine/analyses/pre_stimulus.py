@@ -8,7 +8,6 @@ from pydantic import Field
 from nocistation.engine.analyses._evoked import (
     Conditions,
     gauge_of,
-    show_span,
     usable,
     weakest_first,
     with_background,
@@ -16,12 +15,13 @@ from nocistation.engine.analyses._evoked import (
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.band_power import fft_spectrum, power_in
-from nocistation.engine.methods.shuffling import FEWEST_PAIRS, Association, association, holm
+from nocistation.engine.methods.shuffling import FEWEST_PAIRS, Association, association
+from nocistation.engine.statistics.outcome import holm
 from nocistation.model.documents import Band, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
-from nocistation.model.recipe import Span
+from nocistation.model.recipe import Span, show_span
 
 TITLE = "Power before the stimulus against power of the response"
 

@@ -11,7 +11,8 @@ from nocistation.engine.analyses._evoked import gauge_of, traces_of
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.change import change_percent, difference_percent
-from nocistation.engine.methods.shuffling import difference_p, holm
+from nocistation.engine.methods.shuffling import difference_p
+from nocistation.engine.statistics.outcome import holm
 from nocistation.model.documents import Name, Table
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.findings import ONSET, Curve, Curves, Findings, Listing

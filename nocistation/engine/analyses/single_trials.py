@@ -18,8 +18,9 @@ from nocistation.engine.analyses._evoked import (
 from nocistation.engine.analyses.material import Epochs, Material
 from nocistation.engine.filtering import band_pass
 from nocistation.engine.measures import Waves, extreme
-from nocistation.engine.methods.shuffling import Association, association, holm
+from nocistation.engine.methods.shuffling import Association, association
 from nocistation.engine.methods.single_trials import REACH_MS, amplitudes, latencies
+from nocistation.engine.statistics.outcome import holm
 from nocistation.model.documents import Hertz, Milliseconds, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import (

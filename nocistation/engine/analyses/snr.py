@@ -7,7 +7,6 @@ from pydantic import Field
 from nocistation.engine.analyses._evoked import (
     Conditions,
     mean_and_sd,
-    show_span,
     usable,
     weakest_first,
     with_background,
@@ -18,7 +17,7 @@ from nocistation.engine.methods import snr
 from nocistation.model.documents import Name, Table
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing, Mark
 from nocistation.model.progress import Progress
-from nocistation.model.recipe import Span
+from nocistation.model.recipe import Span, show_span
 
 TITLE = "Signal-to-noise ratio of single trials"
 GENERAL = True

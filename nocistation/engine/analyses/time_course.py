@@ -21,7 +21,8 @@ from nocistation.engine.analyses._evoked import (
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.change import change_percent
-from nocistation.engine.methods.shuffling import Association, association, holm
+from nocistation.engine.methods.shuffling import Association, association
+from nocistation.engine.statistics.outcome import holm
 from nocistation.model.documents import Count, Flag, Seconds, Table
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress

@@ -9,7 +9,6 @@ from pydantic import Field
 from nocistation.engine.analyses._evoked import (
     Conditions,
     mean_and_sd,
-    show_span,
     usable,
     weakest_first,
 )
@@ -20,7 +19,7 @@ from nocistation.model.documents import Cutoffs, Milliseconds, Table
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
-from nocistation.model.recipe import RecipeOptions
+from nocistation.model.recipe import RecipeOptions, show_span
 
 TITLE = "Woody averaging and its control"
 _WAYS = {

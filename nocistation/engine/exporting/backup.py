@@ -19,7 +19,7 @@ from nocistation.engine.store.opening import (
 )
 from nocistation.engine.store.reader import Reader
 from nocistation.model.errors import NocistationError
-from nocistation.model.progress import Progress, part, unwatched
+from nocistation.model.progress import Progress, one_of, unwatched
 
 _PAGES_A_STEP = 4096
 
@@ -51,7 +51,7 @@ def back_up(
     size_bytes, made = sum(session.stat().st_size for session in copies.values()), []
     with staged(out if to_folder else out.parent, size_bytes) as stage:
         for done, (copy, session) in enumerate(copies.items()):
-            share = part(progress, done / len(copies), (done + 1) / len(copies))
+            share = one_of(progress, done, len(copies))
             made.append(_copy(session, stage.folder / copy.name, copy, share))
     progress(1)
     return made

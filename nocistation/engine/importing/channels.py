@@ -10,6 +10,7 @@ import numpy as np
 from nocistation.engine.importing.recording import Block, RecordedChannel
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.quantities import microvolts_in
 from nocistation.model.signal import Channel, ChannelKind
 from nocistation.model.tabular import shown
 from nocistation.model.text import counted, printable
@@ -19,8 +20,6 @@ NO_UNIT = "a.u."
 # EEG of a few µV varies by less than this when it is written in volts, and never does in µV.
 _SPREAD_IN_VOLTS = 0.002
 _SPREAD_IN_MILLIVOLTS = 0.1
-_VOLTAGE = re.compile(r"(n|nano|u|μ|micro|m|milli|)-?(?:v|volts?)")
-_MICROVOLTS = {"n": 1e-3, "nano": 1e-3, "m": 1e3, "milli": 1e3, "": 1e6}
 _EYE = re.compile(r"eog|(?<![a-z])([hv]eo[a-z]?|eye)(?![a-z])")
 _OTHER_VOLTAGE = re.compile(r"aux|ecg|ekg|emg|misc|(?<![a-z])(exg ?\d$|erg\d|bip)")
 _NO_VOLTAGE = re.compile(
@@ -38,12 +37,6 @@ class Conversion:
     scales: list[float]
     assumed: list[int]
     notices: list[Notice]
-
-
-def microvolts_in(unit: str) -> float | None:
-    """None unless it is a voltage. Case folding turns the micro sign into the Greek letter."""
-    found = _VOLTAGE.fullmatch(unit.strip().casefold())
-    return _MICROVOLTS.get(found[1], 1.0) if found else None
 
 
 def check_unit(unit: str) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine.importing import limits, stamps
-from nocistation.engine.importing.channels import microvolts_in
 from nocistation.engine.importing.markers import code_name, cut_timeline, is_one_epoch
 from nocistation.engine.importing.recording import (
     Hints,
@@ -26,6 +25,7 @@ from nocistation.engine.positions import scalp_position
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.quantities import microvolts_in
 from nocistation.model.tabular import Row, Table, is_missing, key, open_table, shown, with_unit
 from nocistation.model.text import counted
 

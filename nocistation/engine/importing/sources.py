@@ -14,7 +14,7 @@ from nocistation.engine.importing.session import Planned
 from nocistation.engine.store.new_file import refuse_existing
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import checked_name
-from nocistation.model.progress import Progress, part, unwatched
+from nocistation.model.progress import Progress, one_of, unwatched
 from nocistation.model.tabular import open_table
 from nocistation.model.text import counted, file_stem
 
@@ -126,7 +126,7 @@ def _write_folder(planned: Sequence[Planned], folder: Path, progress: Progress) 
     failures = []
     for done, (each, path) in enumerate(zip(planned, paths, strict=True)):
         try:
-            each.write(path, part(progress, done / len(paths), (done + 1) / len(paths)))
+            each.write(path, one_of(progress, done, len(paths)))
         except NocistationError as error:
             failures.append(str(error))
     if len(failures) == len(paths):

@@ -65,15 +65,6 @@ def difference_p(first: Waves, second: Waves, score: Callable[[Waves], Waves]) -
     return _two_sided(seen, lambda random: differences(_shuffles(real, random)))
 
 
-def holm(ps: Sequence[float]) -> list[float]:
-    """Each p allowing for all the others (Holm 1979). A NaN is no test."""
-    tested = sorted((p, n) for n, p in enumerate(ps) if not math.isnan(p))
-    adjusted, highest = [math.nan] * len(ps), 0.0
-    for rank, (p, n) in enumerate(tested):
-        adjusted[n] = highest = min(max(highest, p * (len(tested) - rank)), 1)
-    return adjusted
-
-
 def _centred(values: Waves, groups: Sequence[NDArray[np.intp]]) -> Waves:
     centred = values.astype(np.float64)
     for group in groups:

@@ -9,7 +9,7 @@ from nocistation.engine.reporting.evidence import gather
 from nocistation.engine.store.new_file import appearing, refuse_existing
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Figure
-from nocistation.model.progress import Progress, unwatched
+from nocistation.model.progress import Progress, part, unwatched
 from nocistation.model.text import counted
 
 _SUFFIXES = (".html", ".htm", ".pdf")
@@ -27,9 +27,9 @@ def write_report(
     """Gives what its writer should be told."""
     check_name(out)
     with appearing(out) as scratch:
-        evidence = gather(session, norms, lambda done: progress(done / 2))
+        evidence = gather(session, norms, part(progress, 0, 0.5))
         report = compose(evidence)
-        cautions = write(report, scratch, out.suffix, lambda done: progress((1 + done) / 2))
+        cautions = write(report, scratch, out.suffix, part(progress, 0.5, 1))
     progress(1)
     unread = evidence.scores.cautions if evidence.scores and not evidence.scores.norms else []
     return [*unread, *cautions]

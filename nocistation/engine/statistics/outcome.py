@@ -3,8 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from nocistation.model.recipe import Span
+
+P = TypeVar("P", float, float | None)
 
 TAIL = 0.025
 ENORMOUS = 1e5  # of F, or of t squared
@@ -57,11 +60,13 @@ def variance_ratios(freedom: float) -> Span:
     return float(chdtri(freedom, 1 - TAIL) / freedom), float(chdtri(freedom, TAIL) / freedom)
 
 
-def holm(p: Sequence[float | None]) -> list[float | None]:
-    """Each p, adjusted so that the chance of any false finding among them stays at its level."""
-    ranked = sorted((value, at) for at, value in enumerate(p) if value is not None)
-    adjusted: list[float | None] = [None] * len(p)
-    highest = 0.0
+def holm(p: Sequence[P]) -> list[P]:
+    """Each p, adjusted so that the chance of any false finding among them stays at its level.
+
+    After Holm 1979. None or NaN is no test, and stays as it is.
+    """
+    ranked = sorted((v, at) for at, v in enumerate(p) if v is not None and not math.isnan(v))
+    adjusted, highest = list(p), 0.0
     for rank, (value, at) in enumerate(ranked):
         adjusted[at] = highest = min(max(highest, value * (len(ranked) - rank)), 1)
     return adjusted

@@ -54,6 +54,7 @@ class Reader:
 
     @cached_property
     def decisions(self) -> Decisions:
+        """As of its first look: open the file again after a decision."""
         entries: list[Any] = self.entries(Ended, Rejection, *get_args(Decision))
         ended = any(isinstance(entry, Ended) for entry in entries)
         arms = {code: arm for entry in self.entries(Unblinded) for code, arm in entry.arms.items()}

@@ -6,6 +6,7 @@ from nocistation.engine.methods import band_power, low_pass, shuffling, single_t
 from nocistation.engine.methods.change import change_percent, difference_percent
 from nocistation.engine.methods.convergence import replicate_correlations, settled_from
 from nocistation.engine.methods.woody import others_averages, woody
+from nocistation.engine.statistics.outcome import holm
 
 
 @pytest.fixture
@@ -109,7 +110,7 @@ def test_a_difference_in_means_has_the_t_tests_p(random):
     first, second = random.normal(size=(30, 1)), random.normal(0.4, size=(20, 1))
     p = shuffling.difference_p(first, second, lambda waves: waves[:, 0])
     assert p == pytest.approx(stats.ttest_ind(first, second).pvalue[0], abs=0.03)
-    assert shuffling.holm([0.01, 0.04, np.nan, 0.03]) == pytest.approx(
+    assert holm([0.01, 0.04, np.nan, 0.03]) == pytest.approx(
         [0.03, 0.06, np.nan, 0.06], nan_ok=True
     )
 
