@@ -67,7 +67,7 @@ def prepared(
 
     A blinded session with no `key` gets one of its own beside it, unless it then fails to start.
     """
-    preflight.plan(protocol.arranged(setting_of(header, rig)), rig)
+    preflight.refuse_breaches(protocol.arranged(setting_of(header, rig)), rig)
     refuse_existing(out)
     if not protocol.arms:
         if key is not None:

@@ -1,8 +1,7 @@
-"""A protocol held against a rig before anyone is wired up: its length, its dose, its breaches."""
+"""A protocol held against a rig before anyone is wired up."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -11,8 +10,7 @@ from nocistation.engine.analyses import mistakes_in
 from nocistation.engine.cohort import comparisons
 from nocistation.model.errors import NocistationError
 from nocistation.model.needs import Needs
-from nocistation.model.quantities import down_to_grid, on_grid, show, show_duration, tidy
-from nocistation.model.stimulus import DOSE_UNIT
+from nocistation.model.quantities import on_grid, show
 from nocistation.protocols.block import Block
 from nocistation.protocols.file import needs_of
 from nocistation.protocols.library import find_protocol
@@ -22,35 +20,9 @@ from nocistation.protocols.requests import Part
 from nocistation.protocols.stimulation import Stimulating
 from nocistation.protocols.unfolding import Setting, Step
 from nocistation.rig.gate import Gate
+from nocistation.rig.plan import Plan, excesses, plan_of
 
 _MOST_ORDERS = 48
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Pairs run from the shortest session that can complete to the longest."""
-
-    protocol: str
-    rig: str
-    simulated: bool
-    blinded: bool
-    steps: tuple[tuple[str, str], ...]  # label, summary
-    seconds: tuple[float, float]
-    stimuli: tuple[int, int]
-    highest: float | None
-    unit: str
-    most_dose: float
-    dose_unit: str
-    cautions: tuple[str, ...]  # limits that the session may run into, depending on its answers
-
-    def facts(self) -> dict[str, str]:
-        durations = dict.fromkeys(show_duration(seconds) for seconds in self.seconds)
-        return {
-            "Duration": " to ".join(durations),
-            "Stimuli": " to ".join(map(str, dict.fromkeys(self.stimuli))),
-            "Highest": "none" if self.highest is None else show(self.highest, self.unit),
-            "Dose": f"at most {show(self.most_dose, self.dose_unit)}",
-        }
 
 
 def load(protocol: str | Path, rig: str | Path, rehearse: bool = False) -> tuple[Protocol, Rig]:
@@ -69,11 +41,16 @@ def load(protocol: str | Path, rig: str | Path, rehearse: bool = False) -> tuple
 def check(protocol: Protocol, rig: Rig) -> Plan:
     """As `plan`, having held every counterbalanced order to the rig too."""
     for number in range(2, min(protocol.cycle, _MOST_ORDERS) + 1):
-        plan(protocol.arranged(replace(protocol.setting, number=number)), rig)
+        refuse_breaches(protocol.arranged(replace(protocol.setting, number=number)), rig)
     return plan(protocol, rig)
 
 
 def plan(protocol: Protocol, rig: Rig) -> Plan:
+    refuse_breaches(protocol, rig)
+    return plan_of(protocol, rig)
+
+
+def refuse_breaches(protocol: Protocol, rig: Rig) -> None:
     """Raises with every breach that the files alone prove."""
     gate, outlines = Gate.of(rig, protocol), protocol.outlines()
     if mismatches := list(_mismatches(protocol.needs, rig)):
@@ -82,47 +59,13 @@ def plan(protocol: Protocol, rig: Rig) -> Plan:
     breaches = [
         *(breach for step, part in parts for breach in _in_step(step, part, gate)),
         *_opening_breaches(parts, gate),
-        *(f"steps: {breach}" for breach in _totals([p for _, p in parts], gate, certain=True)),
+        *(f"steps: {breach}" for breach in excesses([p for _, p in parts], gate, certain=True)),
         *(f"{s.place}: {lack}" for s in protocol.steps for lack in _lacks(s, protocol, rig)),
         *mistakes_in(protocol.recipe.methods),
         *comparisons.mistakes_in(protocol.recipe.cohort),
     ]
     if breaches:
         raise protocol.document.mistakes(breaches)
-    return unchecked_plan(protocol, rig)
-
-
-def unchecked_plan(protocol: Protocol, rig: Rig) -> Plan:
-    gate, outlines = Gate.of(rig, protocol), protocol.outlines()
-    cap = min(gate.tightest("max_intensity"), gate.device.highest)
-    parts = [part for outline in outlines for part in outline.parts]
-    capped = [_capped(part, cap, gate.device.grid) for part in parts]
-    cautions = [
-        f"in the longest session, {breach}" for breach in _totals(capped, gate, certain=False)
-    ]
-    if any(part.strongest.intensity > cap for part in parts):
-        limit = show(cap, gate.device.unit)
-        cautions.append(f"a high threshold could ask for more than {limit}; that would be refused")
-    if protocol.needs.laser and not rig.device.laser:
-        cautions.append(f"it is written for a {protocol.needs.laser} laser; the rig names no kind")
-    ruled = any(step.goal or getattr(step.does, "until", None) for step in protocol.steps)
-    if ruled and rig.amplifier is None:
-        cautions.append("with no EEG, every trial counts as clean and no verdict ends a block")
-    doubts = (protocol.document.doubt, rig.document.doubt)
-    return Plan(
-        protocol=protocol.name,
-        rig=rig.name,
-        simulated=rig.simulated,
-        blinded=bool(protocol.arms),
-        steps=tuple((s.label, o.summary) for s, o in zip(protocol.steps, outlines, strict=True)),
-        seconds=(sum(o.seconds[0] for o in outlines), sum(o.seconds[1] for o in outlines)),
-        stimuli=(sum(part.fewest for part in parts), sum(part.most for part in parts)),
-        highest=max((part.strongest.intensity for part in capped), default=None),
-        unit=gate.device.unit,
-        most_dose=tidy(sum(part.most * part.strongest.dose for part in capped)),
-        dose_unit=DOSE_UNIT[protocol.modality],
-        cautions=tuple(filter(None, dict.fromkeys([*doubts, *rig.cautions, *cautions]))),
-    )
 
 
 def _mismatches(needs: Needs, rig: Rig) -> Iterator[str]:
@@ -151,11 +94,6 @@ def _lacks(step: Step, protocol: Protocol, rig: Rig) -> Iterator[str]:
     endless = "time" not in asked and any(getattr(p, "until_button", False) for p in pulses)
     if ("reaction" in asked or targets or endless) and not rig.has_button:
         yield f"it needs the participant's response button, and {name} has none"
-
-
-def _capped(part: Part, cap: float, grid: float) -> Part:
-    level = down_to_grid(min(part.strongest.intensity, cap), grid)
-    return replace(part, strongest=replace(part.strongest, intensity=level))
 
 
 def _in_step(step: Step, part: Part, gate: Gate) -> Iterator[str]:
@@ -202,21 +140,3 @@ def _opening_breaches(parts: list[tuple[Step, Part]], gate: Gate) -> Iterator[st
                 hint = "; only a ramp within the rig's max_ramp may aim higher" if ramp else ""
                 yield from (f"{step.place}: {breach}{hint}" for breach in found)
             reached[site] = max(reached.get(site, 0), part.strongest.intensity)
-
-
-def _totals(parts: list[Part], gate: Gate, certain: bool) -> Iterator[str]:
-    counts: Counter[str] = Counter()
-    doses: defaultdict[str, float] = defaultdict(float)
-    uses: Counter[tuple[str, str]] = Counter()
-    for part in parts:
-        stimulus, count = part.strongest, part.fewest if certain else part.most
-        if certain and (part.strides or part.first is None):
-            stimulus = replace(stimulus, intensity=gate.device.lowest)
-        if certain and stimulus.until_button:
-            stimulus = replace(stimulus, duration_s=0)
-        counts[stimulus.site] += count
-        doses[stimulus.site] += count * stimulus.dose
-        uses[stimulus.instrument, stimulus.site] += count
-    yield from gate.totals("site", max(counts.values(), default=0), max(doses.values(), default=0))
-    yield from gate.totals("session", counts.total(), sum(doses.values()))
-    yield from (breach for use, count in uses.items() for breach in gate.overused(*use, count))

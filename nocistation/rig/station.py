@@ -26,12 +26,12 @@ from nocistation.protocols.course import Course
 from nocistation.protocols.protocol import Protocol, parse_protocol
 from nocistation.protocols.requests import Blocked, Request
 from nocistation.protocols.unfolding import Setting
-from nocistation.rig import preflight
 from nocistation.rig.desk import Desk
 from nocistation.rig.exposure import Exposure
 from nocistation.rig.gate import Gate
 from nocistation.rig.hardware import Hardware
 from nocistation.rig.logbook import Logbook
+from nocistation.rig.plan import plan_of
 from nocistation.rig.recorder import OTHER_MONTAGE, Recorder
 from nocistation.rig.triggers import Triggers
 from nocistation.rig.watchdog import Machine, Watchdog
@@ -89,7 +89,7 @@ class Station:
         protocol = protocol.arranged(setting_of(self.header, rig))
         self.gate = Gate.of(rig, protocol)
         self.course = Course(protocol, self.header.seed or 0, rig.device)
-        self.plan = preflight.unchecked_plan(protocol, rig)
+        self.plan = plan_of(protocol, rig)
         self.exposure = Exposure()
         self.desk = Desk(machine.monotonic)
         self.watchdog = Watchdog(machine, writer.path)

@@ -17,6 +17,7 @@ from nocistation.model.quantities import parse_number
 from nocistation.model.text import printable_lines
 from nocistation.protocols.library import protocol_names
 from nocistation.rig import launch, places, preflight
+from nocistation.rig.plan import Plan
 from nocistation.tui import tables
 from nocistation.tui.page import Keys, Page
 from nocistation.tui.widgets import Line, labelled_field
@@ -56,7 +57,7 @@ class NewSession(Page):
         """`demo_speed` is None outside the demo."""
         super().__init__()
         self._folder, self._demo_speed = folder, demo_speed
-        self.plan: preflight.Plan | None = None
+        self.plan: Plan | None = None
         self._starting = False
 
     def body(self) -> ComposeResult:

@@ -14,7 +14,7 @@ from nocistation.model.quantities import show_duration
 from nocistation.model.results import Average, Peak, Quality, Trial, show_losses
 from nocistation.model.text import counted, printable
 from nocistation.model.verdict import FIRST_LOOK
-from nocistation.rig.preflight import Plan
+from nocistation.rig.plan import Plan
 
 SIMULATED = Text(" SIMULATED ", "bold reverse bright_blue")
 _RESPONSE_STYLES = {"present": "green", "absent": "magenta", "inconclusive": "yellow"}
