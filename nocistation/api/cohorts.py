@@ -1,17 +1,15 @@
 """Many sessions at once, from Python."""
 
 from collections.abc import Iterable, Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any, Unpack
 
-from nocistation.api.session import Location, RecipeArguments, recipe_options
+from nocistation.api.session import RecipeArguments, Sessions, paths_of, recipe_options
 from nocistation.model.errors import NocistationError
 from nocistation.model.progress import Progress, unwatched
 
 
 def cohort(
-    sessions: Location | Iterable[Location],
+    sessions: Sessions,
     tests: Iterable[Mapping[str, object]] | None = None,
     *,
     methods: Iterable[str] | None = None,
@@ -32,9 +30,8 @@ def cohort(
         if not isinstance(written, Mapping) or not isinstance(name := written.get("test"), str):
             raise NocistationError(f'tests: write {written!r} as {{"test": "paired", …}}')
         calls.append(call_of(name, {key: v for key, v in written.items() if key != "test"}))
-    places = [sessions] if isinstance(sessions, str | PathLike) else sessions
     request = Request(
-        tuple(Path(getattr(place, "path", place)) for place in places),
+        tuple(paths_of(sessions)),
         None if tests is None else tuple(calls),
         (methods,) if isinstance(methods, str) else None if methods is None else tuple(methods),
         recipe_options(recipe),

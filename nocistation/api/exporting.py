@@ -1,11 +1,10 @@
 """Sessions on their way out: exported, handed to MNE, or erased."""
 
 from collections.abc import Iterable, Mapping
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nocistation.api.session import Location, Session
+from nocistation.api.session import Location, Sessions, paths_of
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, checked_name
 from nocistation.model.progress import Progress, unwatched
@@ -24,7 +23,7 @@ BEYOND_ERASING = (
 
 
 def export(
-    sessions: Session | Location | Iterable[Session | Location],
+    sessions: Sessions,
     out: Location,
     format: str,
     *,
@@ -36,7 +35,7 @@ def export(
     from nocistation.engine.exporting import formats
 
     done = formats.export(
-        _paths(sessions),
+        paths_of(sessions),
         Path(out),
         format,
         anonymize=anonymize,
@@ -58,7 +57,7 @@ def erase(
     """Removes every session with exactly this code; without `confirm`, only lists them."""
     from nocistation.engine.exporting import erasing
 
-    result = sessions_of(participant, _paths(places))
+    result = sessions_of(participant, paths_of(places))
     return {
         "sessions": [str(session.names[0]) for session in result.sessions],
         "erased": [str(file) for file in erasing.erase(result)] if confirm is True else [],
@@ -111,11 +110,6 @@ def _signal(path: Path, contents: "Contents") -> "Signal":
     if contents.signal is None:
         raise NocistationError(f"{path} holds no EEG")
     return contents.signal
-
-
-def _paths(given: Session | Location | Iterable[Session | Location]) -> list[Path]:
-    each = [given] if isinstance(given, Session | str | PathLike) else given
-    return [one.path if isinstance(one, Session) else Path(one) for one in each]
 
 
 def _scales(header: Header) -> Mapping[str, Question]:

@@ -1,11 +1,10 @@
 """A lab's norms: building a table from its controls, and checking one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from nocistation.api.session import Location, Session
-from nocistation.model.errors import NocistationError
+from nocistation.api.session import Location, Sessions, paths_of
 from nocistation.model.progress import Progress, unwatched
 
 
@@ -17,7 +16,7 @@ def check_norms(table: Location | None = None) -> dict[str, Any]:
 
 
 def build_norms(
-    sessions: Iterable[Session | Location],
+    sessions: Sessions,
     out: Location,
     *,
     ages: Sequence[str] = (),
@@ -29,12 +28,9 @@ def build_norms(
 ) -> dict[str, Any]:
     """What `norms build --json` prints. A folder stands for the sessions in it."""
     from nocistation.engine.norms.building import Grouping, build
+    from nocistation.engine.store.finding import sessions_in
 
-    given = [sessions] if isinstance(sessions, str | Path) else sessions
-    paths = [each.path if isinstance(each, Session) else Path(each) for each in given]
-    files = [f for p in paths for f in (sorted(p.rglob("*.sqlite")) if p.is_dir() else [p])]
-    if not files:
-        raise NocistationError("no session was found; name control sessions, or their folder")
+    files = sessions_in(paths_of(sessions))
     ages, log = ([each] if isinstance(each, str) else each for each in (ages, log))
     bands = [band for written in ages for band in written.split(",")]
     built = build(files, Path(out), Grouping(bands, by_sex, log, fewest, mix_simulated), progress)

@@ -92,10 +92,10 @@ def review(session: Path, norms: Location | None = None) -> None:
 
 
 def cohort_screen(request: "Request") -> None:
-    from nocistation.engine.cohort.survey import files_in
+    from nocistation.engine.store.finding import sessions_in
     from nocistation.tui.cohort import CohortScreen
 
-    files_in(request.places)  # a wrong name is said here, and not on an empty screen
+    sessions_in(request.places)  # a wrong name is said here, and not on an empty screen
     terminal.require("leave out --screen to print the results")
     _run(lambda app: app.push_screen(CohortScreen(request)))
 

@@ -1,7 +1,7 @@
 """A session file, from Python."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
@@ -196,6 +196,14 @@ class Session:
     def stop(self, end: bool = False) -> None:
         """Halt stimulation, or raise if that was not confirmed. `end` also closes the session."""
         stop([self.path], end)
+
+
+Sessions = Session | Location | Iterable[Session | Location]
+
+
+def paths_of(given: Sessions) -> list[Path]:
+    each = [given] if isinstance(given, Session | str | PathLike) else given
+    return [one.path if isinstance(one, Session) else Path(one) for one in each]
 
 
 def open_session(path: Location) -> Session:

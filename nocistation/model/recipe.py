@@ -235,11 +235,8 @@ def show_span(span: Span) -> str:
 
 
 def _check_span(name: str, span: Span, within: Span, which: str) -> None:
+    given = f"{name}: {show_span(span)}"
     if span[0] > span[1]:
-        raise NocistationError(
-            f"{name}: {show_span(span)} runs backwards; give the earlier time first"
-        )
+        raise NocistationError(f"{given} runs backwards; give the earlier time first")
     if not within[0] <= span[0] <= span[1] <= within[1]:
-        raise NocistationError(
-            f"{name}: {show_span(span)} is outside {which} epoch, {show_span(within)}"
-        )
+        raise NocistationError(f"{given} is outside {which} epoch, {show_span(within)}")

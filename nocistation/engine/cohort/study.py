@@ -13,8 +13,9 @@ from nocistation.engine.cohort.enrolment import Enrolment, enrol
 from nocistation.engine.cohort.executors import Workers, workers
 from nocistation.engine.cohort.grand_average import GrandAverages
 from nocistation.engine.cohort.reading import Asked, reading
-from nocistation.engine.cohort.survey import files_in, survey
+from nocistation.engine.cohort.survey import survey
 from nocistation.engine.cohort.values import COLUMNS, Cohort, Visit
+from nocistation.engine.store.finding import sessions_in
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, plain
 from nocistation.model.progress import Progress, part, unwatched
@@ -80,7 +81,7 @@ class Study:
 
 def study(request: Request, progress: Progress = unwatched) -> Study:
     """Raises only if nothing can be used; whatever is left out is named in the result."""
-    files = files_in(request.places)
+    files = sessions_in(request.places)
     for name in request.methods or ():
         analyses.load(name)
     with workers(len(files), request.cluster) as pool:

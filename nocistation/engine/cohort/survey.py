@@ -1,7 +1,7 @@
 """A first look at each file: enough to say whether it belongs, and whose it is."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -35,30 +35,6 @@ class Candidate:
     conditions: tuple[str, ...] = ()
     arms: dict[str, str] = field(default_factory=dict)  # by code, once it is unblinded
     coded: dict[str, str] = field(default_factory=dict)  # its conditions' names before that
-
-
-def files_in(places: Iterable[Path]) -> list[Path]:
-    """A folder stands for the sessions in it and beneath it, but for hidden ones."""
-    found: dict[Path, Path] = {}
-    for place in places:
-        if not place.exists():
-            raise NocistationError(f"{place}: there is no such file or folder")
-        inside = [place]
-        if place.is_dir():
-            inside = sorted(
-                path
-                for path in place.rglob("*")
-                if path.suffix.casefold() == ".sqlite"
-                and not path.is_dir()
-                and not any(part.startswith(".") for part in path.relative_to(place).parts)
-            )
-        if not inside:
-            raise NocistationError(f"{place} holds no session (no file that ends in .sqlite)")
-        for path in inside:
-            found.setdefault(path.resolve(), path)
-    if not found:
-        raise NocistationError("name some sessions, or a folder of them")
-    return list(found.values())
 
 
 def survey(options: RecipeOptions, path: Path) -> Candidate:
