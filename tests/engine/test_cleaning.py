@@ -231,7 +231,7 @@ def test_regression_factors_are_mnes_and_survive_a_loose_electrode():
     np.testing.assert_allclose(found, true, atol=0.003)
 
 
-def blinking(path, method, **options):
+def blinking(path, method, names=NAMES, **options):
     """A blink 300 ms into every trial, and the same signal without."""
     brain = np.random.default_rng(1).laplace(scale=2, size=(6, 6000))
     onsets = np.arange(2, 58, 2.3).round(2)
@@ -239,7 +239,7 @@ def blinking(path, method, **options):
     recipe = Recipe(band_hz=(0, 30), reject_uv=100, eyes=method)
     clean = drafted(path / "clean.sqlite", NAMES, brain, onsets, replace(recipe, eyes="none"))
     data = brain + np.outer(SPREAD, blinks)
-    return drafted(path / "s.sqlite", NAMES, data, onsets, recipe, **options), clean
+    return drafted(path / "s.sqlite", names, data, onsets, recipe, **options), clean
 
 
 @pytest.mark.parametrize("method", ["regression", "ica"])
@@ -268,6 +268,11 @@ def test_a_blink_component_keeps_what_it_holds_above_20_hz(tmp_path):
         np.testing.assert_allclose(
             found[:, 100:300], left * wave[:, 100:300], atol=0.01 * wave.max()
         )
+
+
+def test_ica_tells_blinks_by_fp1_under_a_clinical_systems_name_for_it(tmp_path):
+    names = ["EEG Fp1-REF", "Fz", "Cz", "Pz", "Oz", "F7"]
+    assert open_session(blinking(tmp_path, "ica", names)[0]).average()["accepted"] == 25
 
 
 def test_until_a_session_ends_ica_waits_and_says_so(tmp_path):

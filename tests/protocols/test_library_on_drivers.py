@@ -1,5 +1,8 @@
 """The library is not for the virtual rig alone: each protocol passes a real driver's checks."""
 
+import subprocess
+import sys
+
 import pytest
 
 from nocistation import NocistationError, check_protocol, protocol_text
@@ -55,3 +58,11 @@ def test_it_fits_a_real_driver(tmp_path, protocol):
 def test_energies_for_another_laser_or_beam_are_refused(tmp_path, old, new, message):
     with pytest.raises(NocistationError, match=message):
         checked(tmp_path, "graded-laser", STIMULATORS["graded-laser"].replace(old, new))
+
+
+def test_neither_the_rig_nor_a_check_of_a_protocol_loads_scipy_or_mne():
+    script = "import sys, nocistation, nocistation.rig.process; "
+    script += "[nocistation.check_protocol(name) for name in nocistation.list_protocols()]; "
+    script += "sys.exit(sorted({'scipy', 'mne', 'pandas'} & sys.modules.keys()) or 0)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -173,6 +173,7 @@ def test_a_rig_file_has_no_default_limits(key):
         (('intensity = "1.5 J"', 'intensity = "2 J"'), "step 4: as the first at its site, 2 J"),
         (('intensity = "1.5 J"', 'intensity = "1.3 J"'), "step 4, intensity: 1.3 J is no multiple"),
         (('["0.5 J"', '["1.25 J"'), "step 2, step: 1.25 J is above this rig's limit of 1 J"),
+        (("reversals = 3", 'interleaved = [{ start = "3 J" }]'), "step 2, step: 1.5 J is above"),
         (('"5 s"', '"3 s"'), "step 3, interval: an interval of 3 s is below"),
         (('"4 ms"', '"12 ms"'), "step 3: a pulse of 12 ms is above"),
         (("trials = 8", "trials = 41"), "a site total of 41 stimuli is above"),

@@ -9,6 +9,7 @@ import numpy as np
 from nocistation.engine.cleaning import eyes
 from nocistation.engine.filtering import band_pass, margin_samples
 from nocistation.engine.measures import Waves
+from nocistation.engine.positions import standard_name
 from nocistation.engine.store.reader import Reader
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Span
@@ -106,7 +107,7 @@ class BlinkComponents:
         self._montage, self._good, self._decisions = montage, good, decisions
         self._eeg = [row for row in montage.rows("eeg") if row in good]
         self._witnesses = [row for row in montage.rows("eog") if row in good] or [
-            row for row in self._eeg if montage.names[row].casefold() in _BY_THE_EYES
+            row for row in self._eeg if standard_name(montage.names[row]) in _BY_THE_EYES
         ]
         if len(self._eeg) < ICA_CHANNELS or not self._witnesses or montage.rate_hz < 100:
             raise NocistationError(
