@@ -67,7 +67,7 @@ def test_it_rises_no_faster_than_it_may_and_a_bound_is_no_threshold():
 def test_its_interval_holds_the_truth_at_least_as_often_as_it_says():
     figures = measure(METHODS["Psi, 10 trials"], 150)
     assert figures["coverage"] >= 0.95
-    assert figures["RMS error J"] < 0.125
+    assert figures["RMS error"] < 0.125
 
 
 def test_a_session_stores_its_interval(tmp_path):
