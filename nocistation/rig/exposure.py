@@ -19,8 +19,10 @@ class Exposure:
         self._doubts: set[tuple[int, str]] = set()  # a trial, and why it shows nothing tolerated
         self._caps: dict[int, tuple[str, float]] = {}  # by the step that found each
         self._searching_on: set[int] = set()
+        self._tolerated: dict[str, float | None] = {}  # the gate asks on every tick
 
     def apply(self, entry: log.Entry, time_s: float) -> None:
+        self._tolerated.clear()
         match entry:
             case log.Intent(stimulus=Stimulus() as stimulus):
                 self._given[entry.trial] = stimulus
@@ -56,9 +58,12 @@ class Exposure:
 
     def tolerated(self, site: str) -> float | None:
         """The highest level that surely reached it whole, and that nobody objected to."""
-        doubted = {trial for trial, _ in self._doubts}
-        levels = (level for trial, level in self._delivered[site].items() if trial not in doubted)
-        return max(levels, default=None)
+        if site not in self._tolerated:
+            doubted, given = {trial for trial, _ in self._doubts}, self._delivered[site]
+            self._tolerated[site] = max(
+                map(given.__getitem__, given.keys() - doubted), default=None
+            )
+        return self._tolerated[site]
 
     def tolerance(self, site: str, asking: int | None = None) -> float | None:
         """A search that was reopened may pass its own old result. Nothing else may."""
