@@ -7,17 +7,17 @@ None of the analysis code has a part in it.
 """
 
 import sys
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from scipy import signal
 
 from nocistation import Session, simulate
 from nocistation.devices.virtual.evoked import Evoked, Induced, Signal
@@ -27,12 +27,13 @@ from nocistation.model.stimulus import Stimulus
 
 LATENCY_MS, AMPLITUDE = 15, 0.2
 TIMES_MS = np.arange(2000.0)
+_BEAM_MM2 = np.pi * 2.5**2
 _RAT_CHANNEL = {"5": (-1.5, -1.5)}
 
 
 @dataclass(frozen=True)
 class Figure:
-    """One seed's. Only those in ms and µV have a target; the published one is for the eye."""
+    """One seed's. A latency is held to the true and the published one, and µV to the true."""
 
     name: str
     unit: str
@@ -44,13 +45,16 @@ class Figure:
 class Run:
     """A simulated session, and what each of its stimuli evoked."""
 
+    participant: VirtualParticipant
+
     def __init__(self, protocol: str, seed: int, folder: Path) -> None:
         evoked: list[Evoked] = []
-        receive = VirtualParticipant.receive
+        receive, run = VirtualParticipant.receive, self
 
         def noting(self: VirtualParticipant, stimulus: Stimulus, time_s: float) -> None:
             receive(self, stimulus, time_s)
             evoked.append(self.evoked[-1])
+            run.participant = self
 
         with patch.object(VirtualParticipant, "receive", noting):
             self.session: Session = simulate(protocol, folder / "s.sqlite", seed=seed)
@@ -93,20 +97,44 @@ def extreme(wave: Signal, window_ms: tuple[float, float], sign: int) -> tuple[fl
 def graded_laser(run: Run) -> Iterator[Figure]:
     for name, published_ms in (("N250", 250), ("P300", 300), ("N400", 400)):
         yield from run.peak("hand 3", name, published_ms)
-    power, sizes, powers = run.measures("band-power"), [], []
+    sizes, powers = [], []
     for condition in ("hand 1", "hand 3"):
         true = run.true(condition, "Cz")
         size = extreme(true, (470, 700), 1)[1] - extreme(true, (330, 530), -1)[1]
         sizes.append((size, run.average(condition)["quality"]["peak_to_peak_uv"]))
         yield Figure(f"{condition}, peak to peak", "µV", None, *sizes[-1])
         lines = np.abs(np.fft.rfft(true[200:700]))[1:4] ** 2  # 2, 4 and 6 Hz
-        powers.append((lines.sum(), power[condition]["average_fft_0.5_to_7.5_hz_uv2"]))
+        power = run.measures("band-power", condition)[condition]
+        powers.append((lines.sum(), power["average_fft_0.5_to_7.5_hz_uv2"]))
     for name, published, (weak, strong) in (("amplitude", 87, sizes), ("power", 421, powers)):
         gains = (100 * (high / low - 1) for low, high in zip(weak, strong, strict=True))
         yield Figure(f"rating 1 to 3, gain in {name}", "%", published, *gains)
-    late_ms = [1000 * each.waves[2].latency_s for each in run.evoked["hand 3"]]  # type: ignore[union-attr]
-    woody = run.measures("woody", "hand 3")["hand 3"]["response_any_r_jitter_sd_ms"]
-    yield Figure("hand 3, jitter by Woody's shifts", "SD", 42, float(np.std(late_ms)), woody)
+    yield from _low_pass(run, "hand 3")
+    yield from _single_trials(run)
+
+
+def _low_pass(run: Run, condition: str) -> Iterator[Figure]:
+    true, found = run.true(condition, "Cz"), run.measures("low-pass", condition)[condition]
+    for hz, published in ((10, 3.9), (8, 6.9), (6, 14.8), (4, 30.1)):
+        left = np.ptp(signal.lfilter(*signal.butter(2, hz, fs=1000), true)[330:]) / np.ptp(
+            true[330:]
+        )
+        loss = found[f"loss_at_{hz}_hz_percent"]
+        yield Figure(f"{condition}, lost to {hz} Hz", "%", published, 100 * (1 - left), loss)
+
+
+def _single_trials(run: Run) -> Iterator[Figure]:
+    for condition, snr, jitter_ms in (("hand 1", 0.93, 47), ("hand 3", 1.35, 37)):
+        ratios = run.session.analyze("snr", condition)["values"][condition]["channels"]
+        for key, name in (("variance_ratio", "variance ratio"), ("bershad_rockmore", "B–R SNR")):
+            yield Figure(f"{condition}, {name}", "", snr, None, ratios["Cz"][key])
+        best = max(ratios, key=lambda channel: ratios[channel]["variance_ratio"])
+        yield Figure("SNR best at Cz", "% of averages", None, 100, 100 * (best == "Cz"))
+        late_s = [each.waves[2].latency_s for each in run.evoked[condition]]  # type: ignore[union-attr]
+        woody = run.measures("woody", condition)[condition]["response_any_r_jitter_sd_ms"]
+        yield Figure(f"{condition}, jitter", "SD in ms", jitter_ms, 1000 * np.std(late_s), woody)
+        settled = run.measures("convergence", condition)[condition]["settled_from_trials"]
+        yield Figure("size settled from", "trials", None, None, settled)
 
 
 def pain_oddball(run: Run) -> Iterator[Figure]:
@@ -153,22 +181,45 @@ def _amplitude(measures: Any) -> float:
 
 def steady_state_laser(run: Run) -> Iterator[Figure]:
     latencies = defaultdict(list)
-    for name, found, size, at_ms in _lines(run, run.session.analyze("steady-state"), "Cz"):
+    findings = run.session.analyze("steady-state", options={"dipole": False})
+    for name, found, size, at_ms in _lines(run, findings, "Cz"):
         _, limb, fibre = name.split()
         published = {"hand": 226, "foot": 128}[limb] if fibre == "Aδ" else 0
         yield Figure(f"{limb} {fibre}, power", "µV²", published, size**2, found["power_uv2"])
         if fibre == "Aδ":
             yield Figure(f"{limb} Aδ", "µV", None, size, _amplitude(found))
             latencies[limb].append((at_ms, found["latency_ms"]))
+            powers = findings["values"][name]["channels_power_uv2"]
+            vertex = 100 * (max(powers, key=powers.get) == "Cz")
+            yield Figure("Aδ largest at Cz", "% of averages", None, 100, vertex)
     hand, foot = (np.mean(latencies[limb], axis=0) for limb in ("hand", "foot"))
     yield Figure("hand Aδ", "ms", None, *hand)
     yield Figure("foot after hand", "ms", 34, *(foot - hand))
+    yield from _fibres(run)
+
+
+def _fibres(run: Run) -> Iterator[Figure]:
+    """The virtual participant's Aδ fibres answer from 0.8 of its pain threshold."""
+    thresholds = run.session.summary()["thresholds"]
+    for site in ("left hand", "right hand", "left foot", "right foot"):
+        limb, true_j = site.split()[1], partial(run.participant.threshold, "laser", site)
+        for fibre, fluence, energy_j, reaction_s in (
+            ("C", 6, true_j("detection"), 1.3 if limb == "foot" else 1),
+            ("Aδ", 9.5, 0.8 * true_j("pain"), 0.35),
+        ):
+            found = thresholds[f"{site} {fibre}"]["fluence_mj_mm2"]
+            yield Figure(
+                f"{fibre} threshold", "mJ/mm²", fluence, 1000 * energy_j / _BEAM_MM2, found
+            )
+            checks = [t for t in run.trials if t["step"] == f"{site} {fibre} level"]
+            pressed_s = _mean([t["rt_ms"] for t in checks[-3:]]) / 1000
+            yield Figure(f"{limb} {fibre}, reaction", "s", reaction_s, None, pressed_s)
 
 
 def steady_state_touch(run: Run) -> Iterator[Figure]:
     for side, opposite, own in (("left", "P4", "P3"), ("right", "P3", "P4")):
         named = {
-            "conditions": [f"{side} wrist {hz} Hz" for hz in (3, 6, 30)],
+            "conditions": [f"{side} wrist {hz} Hz" for hz in (3, 6, 9, 12, 18, 30)],
             "channel": opposite,
             "dipole": False,
         }
@@ -180,7 +231,9 @@ def steady_state_touch(run: Run) -> Iterator[Figure]:
                 yield Figure(f"{rate}, opposite parietal", "ms", None, at_ms, found["latency_ms"])
                 powers = findings["values"][name]["channels_power_uv2"]
                 larger = 100 * (powers[opposite] > powers[own])
-                yield Figure("6 Hz, larger on the opposite side", "%", None, 100, larger)
+                yield Figure(
+                    "6 Hz, larger on the opposite side", "% of averages", None, 100, larger
+                )
 
 
 def lance(runs: Iterator[Run]) -> Iterator[Figure]:
@@ -204,6 +257,10 @@ def lance(runs: Iterator[Run]) -> Iterator[Figure]:
             true, seen = (extreme(w, rule["window_ms"], sign) for w in np.mean(waves[name], axis=0))
             yield Figure(f"{name}, {rule['name']}", "ms", at_ms, true[0], seen[0])
             yield Figure(f"{name}, {rule['name']}", "µV", size_uv, true[1], seen[1])
+        left = np.subtract(*np.mean(waves[name], axis=0))[:1000]
+        yield Figure(
+            "background left in an average", "µV RMS", None, None, np.sqrt(np.mean(left**2))
+        )
 
 
 def rodent_laser(run: Run) -> Iterator[Figure]:
@@ -245,13 +302,10 @@ PAPERS: dict[str, Scoring] = {
 }
 
 
-def _runs(protocol: str, seeds: int, seconds: list[float]) -> Iterator[Run]:
-    for seed in range(1, seeds + 1):
+def _runs(protocol: str, seeds: Iterable[int]) -> Iterator[Run]:
+    for seed in seeds:
         with TemporaryDirectory() as folder:
-            started = time.process_time()
-            run = Run(protocol, seed, Path(folder))
-            seconds.append(time.process_time() - started)
-            yield run
+            yield Run(protocol, seed, Path(folder))
 
 
 def _mean(values: list[float | None]) -> float:
@@ -259,34 +313,47 @@ def _mean(values: list[float | None]) -> float:
     return float(np.mean(known)) if known else np.nan
 
 
-def _row(figures: list[Figure]) -> tuple[str, bool]:
-    """Its line of the table, and whether it missed. The true mean is over every seed."""
+def row(figures: list[Figure]) -> tuple[str, bool]:
+    """Its line of the table, and whether it missed. The true mean is over every seed.
+
+    Peaks picked from noise lie around the middle of their window, where the truth may lie too.
+    So each average's own error is given beside the error of the mean.
+    """
     first = figures[0]
     true, found = _mean([f.true for f in figures]), _mean([f.found for f in figures])
-    error, missed = "", False
+    pairs = [(f.true, f.found) for f in figures if f.true is not None and f.found is not None]
+    each = _mean([abs(seen - real) for real, seen in pairs]) if len(pairs) > 1 else np.nan
+    error, own, missed = "", "", False
     if first.unit == "ms":
-        error, missed = f"{found - true:+.1f} ms", not abs(found - true) <= LATENCY_MS
+        aims = [true] if first.published is None else [true, first.published]
+        missed = not all(abs(found - aim) <= LATENCY_MS for aim in aims)
+        error, own = f"{found - true:+.1f} ms", f"{each:.1f} ms"
     elif first.unit == "µV":
-        error, missed = f"{100 * (found / true - 1):+.0f} %", not abs(found / true - 1) <= AMPLITUDE
-    notes = ["**missed**"] * missed
+        missed = not abs(found / true - 1) <= AMPLITUDE
+        error, own = f"{100 * (found / true - 1):+.0f} %", f"{100 * each / abs(true):.0f} %"
+    notes = [error, *["**missed**"] * missed]
     if unclear := sum(figure.found is None for figure in figures):
         notes.append(f"({unclear} of {len(figures)} unclear)")
     numbers = ("" if np.isnan(n) else f"{n:.3g}" for n in (_mean([first.published]), true, found))
-    cells = (f"{first.name}, {first.unit}", *numbers, " ".join([error, *notes]).strip())
+    name = ", ".join(filter(None, (first.name, first.unit)))
+    cells = (name, *numbers, " ".join(notes).strip(), "" if np.isnan(each) else own)
     return f"| {' | '.join(cells)} |", missed
+
+
+def figures_of(protocol: str, seeds: Iterable[int]) -> list[list[Figure]]:
+    figures = defaultdict(list)
+    for figure in PAPERS[protocol](_runs(protocol, seeds)):
+        figures[figure.name, figure.unit].append(figure)
+    return list(figures.values())
 
 
 def main(seeds: int, protocols: list[str]) -> int:
     misses = 0
     for protocol in protocols or PAPERS:
-        seconds: list[float] = []
-        figures = defaultdict(list)
-        for figure in PAPERS[protocol](_runs(protocol, seeds, seconds)):
-            figures[figure.name, figure.unit].append(figure)
-        rows = [_row(each) for each in figures.values()]
+        rows = [row(each) for each in figures_of(protocol, range(1, seeds + 1))]
         misses += sum(missed for _, missed in rows)
-        print(f"{protocol}: {seeds} seeds, each simulated in {np.median(seconds):.1f} s of CPU")
-        print("| Measure | Published | True | Found | Error |\n|---|---|---|---|---|")
+        print(f"{protocol}, seeds 1 to {seeds}")
+        print("| Measure | Published | True | Found | Error | Each |\n|---|---|---|---|---|---|")
         print(*(line for line, _ in rows), "", sep="\n", flush=True)
     return min(misses, 1)
 
