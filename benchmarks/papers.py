@@ -157,7 +157,8 @@ def pain_oddball(run: Run) -> Iterator[Figure]:
             size = measures[f"amplitude_uv at {at}"]
             yield Figure(f"{component} at {at}", "µV", size_uv, true[at][1], size)
     for kind, z in (("within", 0.79), ("between", 0.54)):
-        alike = found["measures"].get("Pain and P300", {}).get(f"{kind}_z")
+        maps = found["measures"].get("Pain and P300")  # there are none without clear peaks
+        alike = maps and maps[f"{kind}_desmedt_z"]
         yield Figure(f"Pain and P300 maps, {kind}", "Z", z, None, alike)
     for level, published_ma in (("mild", 1.79), ("strong", 6.32), ("painful", 3.41)):
         given = next(t for t in run.trials if t["condition"] == f"{level} standard")
