@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks.papers import Figure, row
 from nocistation import open_session
 
 
@@ -75,3 +76,19 @@ def test_contact_heat_is_later_than_a_laser(paper):
     average = paper("contact-heat").average("forearm")
     assert latencies(average, "N2", "P2") == pytest.approx([305, 425], rel=0.08)
     assert average["quality"]["response"] == "present"
+
+
+@pytest.mark.parametrize(
+    ("unit", "published", "true", "found", "missed"),
+    [
+        ("ms", 250, 245, 259, False),
+        ("ms", 250, 245, 261, True),
+        ("ms", 250, 270, 270, True),  # it came back, but is not the paper's
+        ("ms", 250, 250, None, True),
+        ("µV", None, -10, -11.9, False),
+        ("µV", None, -10, -7.9, True),
+        ("µV", None, -10, 10, True),
+    ],
+)
+def test_the_benchmark_tells_a_miss(unit, published, true, found, missed):
+    assert row([Figure("N", unit, published, true, found)])[1] == missed

@@ -101,6 +101,13 @@ def test_a_level_that_was_objected_to_is_not_tolerated(objection):
     assert "max_step" in gate().refusal(at(3), after(at(1.5), at(2.5), then=[objection]), LATER)
 
 
+def test_an_objection_counts_after_the_gate_has_been_asked():
+    exposure = after(at(1.5), at(2.5))
+    assert exposure.tolerated("hand") == 2.5
+    exposure.apply(log.AdverseEvent("redness"), LATER)
+    assert exposure.tolerated("hand") == 1.5
+
+
 def test_an_unknown_counts_toward_dose_but_is_not_tolerated_and_a_failure_is_neither():
     unknown, failed = (after(at(3), outcome=outcome) for outcome in ("unknown", "failed"))
     assert (unknown.dose["hand"], unknown.tolerated("hand")) == (3, None)

@@ -1,6 +1,6 @@
 """What the methods for a transient response share: its peaks, its size and its background."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -15,6 +15,7 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Curve
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span, size_peaks
+from nocistation.model.results import Trial
 
 Conditions = Annotated[tuple[Name, ...], Field(description="all, unless named")]
 
@@ -83,17 +84,28 @@ def usable(
 
 
 def weakest_first(material: Material, wanted: Sequence[str]) -> list[str]:
-    """As they are named; or else by mean rating or, failing that, intensity, if at one site."""
+    return [name for names in ladders(material, wanted) for name in names]
+
+
+def ladders(material: Material, wanted: Sequence[str]) -> list[list[str]]:
+    """As they are named; or else each site's, by mean rating or, failing that, intensity."""
     names = material.chosen(wanted)
-    groups = {name: [t for t in material.trials if t.condition == name] for name in names}
-    if wanted or len({t.site for trials in groups.values() for t in trials}) > 1:
-        return names
+    if wanted:
+        return [names]
+    sites: dict[frozenset[str | None], dict[str, list[Trial]]] = {}
+    for name in names:
+        trials = [t for t in material.trials if t.condition == name]
+        sites.setdefault(frozenset(t.site for t in trials), {})[name] = trials
+    return [names] if len(sites) == len(names) else [_rising(each) for each in sites.values()]
+
+
+def _rising(groups: Mapping[str, Sequence[Trial]]) -> list[str]:
     for key in ("rating", "intensity"):
-        levels = {n: [v for t in groups[n] if (v := getattr(t, key)) is not None] for n in names}
+        levels = {n: [v for t in groups[n] if (v := getattr(t, key)) is not None] for n in groups}
         if all(levels.values()):
             means = {name: float(np.mean(values)) for name, values in levels.items()}
-            return sorted(names, key=means.__getitem__)
-    return names
+            return sorted(groups, key=means.__getitem__)
+    return list(groups)
 
 
 def with_background(material: Material) -> tuple[Recipe, Span]:

@@ -8,6 +8,7 @@ from pydantic import Field
 from nocistation.engine.analyses._evoked import (
     Conditions,
     gauge_of,
+    ladders,
     usable,
     weakest_first,
 )
@@ -64,15 +65,17 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         [name, _KINDS[kind], *powers[name][kind].values()] for kind in _KINDS for name in powers
     ]
     tables = [Listing("Power, µV²", ("Condition", "Of", *bands), rows)]
-    first, *later = powers
-    growth = {
-        name: {"size": change_percent(sizes[first], sizes[name])}
-        | {b: change_percent(*(powers[n]["average_fft"][b] for n in (first, name))) for b in bands}
-        for name in later
-    }
-    if growth:
+    growth: dict[str, dict[str, float]] = {}
+    for ladder in ladders(material, options.conditions):
+        if len(measured := [name for name in ladder if name in powers]) < 2:
+            continue
+        first, *later = measured
+        for name in later:
+            weak, strong = (powers[each]["average_fft"] for each in (first, name))
+            growth[name] = {"size": change_percent(sizes[first], sizes[name])}
+            growth[name] |= {band: change_percent(weak[band], strong[band]) for band in bands}
         title = f"Change from {first}, % (average, FFT)"
-        rows = [[name, *changes.values()] for name, changes in growth.items()]
+        rows = [[name, *growth[name].values()] for name in later]
         tables.append(Listing(title, ("Condition", "Amplitude", *bands), rows))
     axes = Axis("Frequency", "Hz"), Axis("Density", "µV²/Hz")
     start, end = material.recipe.window_ms

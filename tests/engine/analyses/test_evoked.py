@@ -88,6 +88,20 @@ def test_band_powers_do_not_depend_on_the_recordings_rate(tmp_path, rate_hz):
         assert unlocked == pytest.approx(0 if "average" in kind else 50, abs=4)
 
 
+def test_band_power_changes_from_the_weakest_condition_at_the_same_site(tmp_path):
+    sizes = {"hand 2": 20, "foot 3": 15, "hand 1": 10, "foot 1": 5}
+    details = {name: [{"site": name[:4], "rating": int(name[-1])}] for name in sizes}
+    epochs = {name: [response(size)] for name, size in sizes.items()}
+    values = analyse(
+        session_of_epochs(tmp_path / "s", epochs, details=details), "band-power"
+    ).values
+    assert list(values) == ["hand 1", "hand 2", "foot 1", "foot 3"]
+    changes = [
+        each["change_percent"] and each["change_percent"]["size"] for each in values.values()
+    ]
+    assert changes == [None, pytest.approx(100, abs=1), None, pytest.approx(200, abs=1)]
+
+
 def test_low_pass_losses_follow_the_butterworth_curve(tmp_path):
     wave = 10 * np.sin(2 * np.pi * 5 * TIMES / 1000)
     path = session_of_epochs(tmp_path / "s", {"a": [wave]})
