@@ -139,7 +139,7 @@ def _single_trials(run: Run) -> Iterator[Figure]:
 
 def pain_oddball(run: Run) -> Iterator[Figure]:
     """The waves that the paper took each component's figures from."""
-    found = run.session.analyze("difference")
+    found = run.session.analyze("difference", options={"filters": [["0 Hz", "15 Hz"]]})
     published = {"Intensity": (210, 6.7, 4.8), "Pain": (306, 9.5, 8.3), "P300": (496, 8.0, 10.2)}
     for name in ("Intensity 1", "Pain 4", "Pain 5", "P300 7", "P300 8"):
         wave, measures = found["values"]["waves"][name], found["measures"][name]
@@ -274,7 +274,8 @@ def rodent_laser(run: Run) -> Iterator[Figure]:
         true, was = (run.true(each, "5")[int(awake["latency_ms"])] for each in (condition, "awake"))
         left = 100 * true / was, 100 * found / awake["amplitude_uv"]
         yield Figure(f"{condition}, what is left of {name}", "%", 0, *left)
-    rest = run.session.analyze("ongoing", options={"segments": ["awake EEG"]})["measures"]
+    asked = {"segments": ["awake EEG"], "references": ["recorded", "wilson"], "maps": []}
+    rest = run.session.analyze("ongoing", options=asked)["measures"]
     for reference, published in (("recorded", 0.72), ("wilson", 0)):
         found = rest["awake EEG"][f"correlation_{reference}"]
         yield Figure(f"channel 5 with the others, {reference}", "r", published, None, found)

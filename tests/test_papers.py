@@ -30,7 +30,7 @@ def test_pain_oddball_has_nine_waves_four_of_them_flagged_and_three_latencies(pa
     means = [measures[name]["mean_latency_ms"] for name in ("Intensity", "Pain", "P300")]
     assert means == pytest.approx([210, 306, 496], rel=0.15)
     alike = measures["Pain and P300"]
-    assert alike["within_z"] > alike["between_z"]
+    assert alike["within_desmedt_z"] > alike["between_desmedt_z"]
 
 
 def test_steady_state_laser_is_a_delta_at_the_vertex_and_later_from_the_foot(paper):
