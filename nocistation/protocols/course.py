@@ -203,9 +203,16 @@ class Course:
         asked = self.protocol.scales[answer.name].asked(answer.name)
         return replace(asked, trial=answer.trial, step=answer.step)
 
-    def revision(self) -> log.StepFinished | log.StepReopened | None:
+    def revision(self) -> log.StepFinished | log.StepReopened | log.StepSkipped | None:
         """The entry that is due because a correction or rejection has changed a threshold."""
         for index, (step, state) in enumerate(zip(self.protocol.steps, self.steps, strict=True)):
+            if state.status == "skipped" and isinstance(step.does, ThresholdStep):
+                left = step.does.left_by_a_skip(self.inputs(index))
+                if left and [t.cap for t in left] != [t.cap for t in state.thresholds]:
+                    why = (
+                        f"its answers now cap the {left[0].site} at {left[0].cap:g} {left[0].unit}"
+                    )
+                    return log.StepSkipped(index, step.label, why, left)
             if not state.thresholds or state.status != "finished":
                 continue
             # It is judged within the bounds that it ran in, whatever was found since.

@@ -173,12 +173,16 @@ def test_a_ramp_that_cannot_work_is_refused_with_its_cause(steps, message):
         preflight.plan(protocol_of(HEAT + steps), rig_of(rig))
 
 
-def test_a_skipped_search_for_a_tolerance_still_caps_below_its_yes(ready):
+@pytest.mark.parametrize("misheard", [False, True])
+def test_a_skipped_search_for_a_tolerance_still_caps_below_its_yes(ready, misheard):
     keys = {"ask": "painful", "start": "1 J", "step": "0.5 J", "series": 2}
     search = step("threshold", name="most", method="limits", sets_tolerance=True, **keys)
     bench = ready(search + block())
-    bench.trials("n", "y")
+    bench.trials("n", "n" if misheard else "y")
     bench.do(commands.Skip(1))
+    if misheard:
+        bench.do(commands.Correct(2, "y"))
+        assert "cap the hand at 1.25 J" in bench.now.reason
     bench.crash()
     assert "tolerance of 1.25 J" in bench.send(commands.Arm(bench.now.token)).message
 
