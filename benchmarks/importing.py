@@ -1,5 +1,5 @@
 """The memory that an import takes, for a recording and for one eight times as long; and the
-published tables of ratings, in full.
+published tables of ratings and of signal, in full.
 
     python -m benchmarks.importing [MINUTES]
 """
@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import nocistation
+from nocistation.engine.store.reader import read
 
 CHANNELS, RATE_HZ = 32, 1000
 MOST_GROWTH_MB = 30
@@ -125,6 +126,44 @@ def ratings_agree(data: Path) -> bool:
     return agree
 
 
+def oddballs_agree(data: Path) -> bool:
+    """Target less standard at TP10 over all six recordings, against MNE's figures."""
+    recipe = {"band": (1, 30), "epoch": (-100, 800), "reject": 100, "channel": "TP10"}
+    with tempfile.TemporaryDirectory() as folder:
+        sessions = [
+            nocistation.import_recording(file, Path(folder, file.stem), **recipe)
+            for file in sorted(data.glob("oddball/*.csv"))
+        ]
+        averages = [[session.average(code) for session in sessions] for code in "12"]
+    counts = [sum(a[key] for a in each) for each in averages for key in ("accepted", "trials")]
+    standard, target = (
+        np.average([a["channels_uv"]["TP10"] for a in each], 0, [a["accepted"] for a in each])
+        for each in averages
+    )
+    times_ms = np.array(averages[0][0]["times_ms"])
+    wave = np.where((times_ms >= 250) & (times_ms <= 500), target - standard, np.inf)
+    found = *counts, round(float(times_ms[wave.argmin()]), 1), round(float(wave.min()), 2)
+    print(f"oddball: standards kept, of, targets kept, of, ms, µV {found}")
+    return found == (959, 976, 184, 185, 347.7, -4.41)
+
+
+def jittery_stamps_cut_nothing(data: Path) -> bool:
+    files, whole = sorted(data.glob("steady-state/*.csv")), 0
+    for file in files:
+        table = np.loadtxt(file, delimiter=",", skiprows=1)
+        with tempfile.TemporaryDirectory() as folder:
+            session = nocistation.import_recording(file, Path(folder, "session"))
+            markers = [(round(t["onset_s"] * 256), float(t["condition"])) for t in session.trials()]
+            with read(session.path) as reader:
+                whole += (
+                    [(each.start, each.stop) for each in reader.segments()] == [(0, len(table))]
+                    and np.array_equal(reader.samples(0, len(table)), table[:, 1:6].T.astype("f4"))
+                    and markers == [(at, table[at, 6]) for at in np.flatnonzero(table[:, 6])]
+                )
+    print(f"steady-state: {whole} of {len(files)} Bluetooth recordings came in whole")
+    return whole == len(files) == 3
+
+
 def main() -> int:
     minutes, met = float(sys.argv[1]) if len(sys.argv) > 1 else 80, True
     for write, suffix in ((brainvision, ".eeg"), (edf, ".edf"), (xdf, ".xdf"), (table, ".csv")):
@@ -132,7 +171,8 @@ def main() -> int:
         short, long = (peak_mb(write, suffix, each) for each in (longest / 8, longest))
         met &= long - short <= MOST_GROWTH_MB
     if data := os.environ.get("NOCISTATION_TEST_DATA"):
-        met &= ratings_agree(Path(data))
+        for check in (ratings_agree, oddballs_agree, jittery_stamps_cut_nothing):
+            met &= check(Path(data))
     print("met" if met else "MISSED")
     return int(not met)
 

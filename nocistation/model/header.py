@@ -78,3 +78,8 @@ class Header:
     number: int | None = None  # the participant's, where counterbalancing or blinding needs one
     key_id: str | None = None  # tells its key file from any other, and nothing of what that holds
     started_at: str = field(default_factory=now_iso)
+
+    def known_start(self, first_logged_at: str | None) -> datetime | None:
+        """An import whose source has no date bears the moment at which its log begins."""
+        undated = self.source and self.started_at == first_logged_at
+        return None if undated else datetime.fromisoformat(self.started_at)

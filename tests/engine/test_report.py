@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -155,6 +156,33 @@ def test_a_session_with_nothing_in_it_says_what_it_is(tmp_path, entries, header,
     report = compose(gather(logged(tmp_path / "s", entries, **header)))
     assert [flag.word for flag in report.flags] == words
     assert part(report, "Findings").blocks[0].items == ["No stimulus was given."]
+
+
+@pytest.mark.parametrize(("date", "shown"), [("2024-03-05", "2024-03-05"), ("", "not stated")])
+def test_an_import_is_dated_by_its_source_and_not_by_its_import(tmp_path, date, shown):
+    (tmp_path / "t.csv").write_text(f"date,energy (J),rating\n{date},2,3\n{date},2.5,4\n")
+    report = compose(gather(nocistation.import_recording(tmp_path / "t.csv", tmp_path / "s").path))
+    facts = dict(report.facts.pairs)
+    assert facts["Date"] == shown and facts["Source"].startswith("t.csv, imported 20")
+    assert "For 2 trials, the source gives an intensity: 2–2.5 J. 2 trials were rated." in said(
+        report
+    )
+
+
+def test_unlike_levels_stand_beside_a_side_difference(session, report):
+    evidence = gather(session)
+    conditions = evidence.summary.conditions
+    conditions["right hand"] = replace(conditions["right hand"], intensities=[3])
+    (sides,) = rows(compose(evidence), "Side differences").values()
+    assert sides["Levels differed"] == "3 J against 2.5 J"
+    assert "Levels differed" not in said(report)
+
+
+def test_numbered_conditions_rise_whatever_order_they_were_given_in(tmp_path):
+    names = ["left 10", "foot 2", "left 2.5", "foot 1"]
+    entries = [log.Intent(n, "b", None, name) for n, name in enumerate(names, 1)]
+    report = compose(gather(logged(tmp_path / "s", entries)))
+    assert list(rows(report, "Conditions")) == ["left 2.5", "left 10", "foot 1", "foot 2"]
 
 
 def test_a_running_session_says_so(tmp_path):

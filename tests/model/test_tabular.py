@@ -143,6 +143,12 @@ def test_a_cell_that_a_spreadsheet_spoiled_is_named(tmp_path, value, named):
     assert f"sheet 'Data', row 2, column 2 (rating): '{named}" in str(refusal.value)
 
 
+def test_text_that_may_hold_thousands_is_refused_beside_a_decimal_comma(tmp_path):
+    file = saved(tmp_path / "b.xlsx", Data=[["n", "rating"], [1, "2.200"], [2, "1,5"]])
+    with pytest.raises(NocistationError, match=r"row 2: '2\.200' may have a thousands separator"):
+        list(open_table(file, re.compile("rating"), "rating column").rows())
+
+
 def test_one_of_several_sheets_must_be_chosen(tmp_path):
     file = saved(tmp_path / "b.xlsx", A=[["n", "rating"], [1, 2]], B=[["n", "rating"], [1, 7]])
     with pytest.raises(NocistationError, match=r"several sheets: 'A', 'B'.*'b.xlsx#A'"):

@@ -12,7 +12,7 @@ from nocistation.engine.exporting.signal import Signal
 from nocistation.engine.store.reader import Reader, Status
 from nocistation.model import log
 from nocistation.model.decisions import PeakMarked, SegmentMarked
-from nocistation.model.header import Header, Participant
+from nocistation.model.header import Participant
 from nocistation.model.question import Question
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
@@ -108,20 +108,11 @@ def gather(reader: Reader, scales: Mapping[str, Question] | None = None) -> Cont
         kept=decisions.kept,
         rating_scales=list(dict.fromkeys(ratings)),
         scales=scales or {},
-        started=_started(header, records),
+        started=header.known_start(records[0].at if records else None),
         operator=header.operator,
         source=header.source,
         records=records,
     )
-
-
-def _started(header: Header, records: list[log.Record]) -> datetime | None:
-    """Such an import is dated when it was made, which is just before its log's first entry."""
-    started = datetime.fromisoformat(header.started_at)
-    if header.source and records:
-        since = datetime.fromisoformat(records[0].at) - started
-        return started if abs(since) > timedelta(hours=1) else None
-    return started
 
 
 def stripped(contents: Contents) -> Contents:

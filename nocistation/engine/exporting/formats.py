@@ -192,12 +192,13 @@ def _beside(recording: Path, contents: Contents, signal: Signal) -> list[str]:
     table = trials_table(contents)
     by_number = {row["trial"]: row for row in table.rows}
     rows = [
-        {"sample": mark.sample} | by_number[mark.trial.trial]
+        {"sample": mark.sample, "participant": contents.participant.code}
+        | by_number[mark.trial.trial]
         for mark in marks(contents, signal)
         if mark.trial
     ]
     path = recording.with_name(f"{recording.stem}_trials.csv")
-    csv_tables.save(path, Table(table.columns | {"sample": {}}, rows))
+    csv_tables.save(path, Table(table.columns | {"sample": {}, "participant": {}}, rows))
     failed = sum(given_at_s(trial) is None for trial in contents.trials)
     causes = {
         "not given or not timed": failed,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Final
 
+from nocistation.engine.exporting.marks import BAD_TRIAL
 from nocistation.engine.importing.details import Details
 from nocistation.engine.importing.recording import Marker
 from nocistation.model.codec import from_json
@@ -36,6 +37,7 @@ def by_table(markers: Sequence[Marker], table: Table) -> Sequence[Marker]:
     return [
         _aside(marker) if marker.name not in listed and not marker.details else marker
         for marker in markers
+        if not _is_told(marker)
     ]
 
 
@@ -51,7 +53,12 @@ def by_extras(markers: list[Marker], extras: Sequence[Mapping[str, object]]) -> 
         if isinstance(exact, int) and abs(exact - marker.sample) <= exact * 2**-23:
             marker = replace(marker, sample=exact)
         found.append(replace(marker, details=details) if details else _aside(marker))
-    return found
+    return [marker for marker in found if not _is_told(marker)]
+
+
+def _is_told(marker: Marker) -> bool:
+    """The trial's own row says why it is bad."""
+    return not marker.details and marker.name.rpartition("/")[2] == BAD_TRIAL
 
 
 def _aside(marker: Marker) -> Marker:

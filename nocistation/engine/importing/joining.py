@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nocistation.engine.importing import columns, people
+from nocistation.engine.importing.doubts import about_values
 from nocistation.engine.importing.markers import is_called
 from nocistation.engine.importing.origin import Origin
 from nocistation.engine.importing.recording import Marker
@@ -74,4 +75,5 @@ def joined(markers: Sequence[Marker], table: Listed) -> tuple[list[Marker], List
             raise trials.table.error(table.rows[at], trials.places["marker"], cause)
     told = [replace(marker, details=details[at]) for marker, at in zip(markers, order, strict=True)]
     rows = [table.rows[at] for at in order]
-    return told, replace(table, rows=rows, notices=[*table.notices, *notices])
+    notices = [*table.notices, *notices, *about_values(details)]
+    return told, replace(table, rows=rows, notices=notices)

@@ -33,7 +33,7 @@ class Planned:
     write: Callable[[Path, Progress], None]
 
 
-def header_for(origin: Origin, operator: str, recipe: Recipe, source: str) -> Header:
+def header_for(origin: Origin, operator: str, recipe: Recipe, source: str, now: str) -> Header:
     return Header(
         origin.person(),
         operator,
@@ -41,16 +41,15 @@ def header_for(origin: Origin, operator: str, recipe: Recipe, source: str) -> He
         simulated=bool(origin.simulated),
         source=printable(source),
         species=origin.species,
-        started_at=origin.started_at or now_iso(),
+        started_at=origin.started_at or now,
     )
 
 
 def write_log(
-    writer: Writer, operator: str, timed: Iterable[tuple[float, Entry]], end_s: float
+    writer: Writer, operator: str, timed: Iterable[tuple[float, Entry]], end_s: float, now: str
 ) -> None:
     """Each entry with its time in seconds, between the log's first and last."""
     whole = [(0, Opened(versions())), *sorted(timed, key=lambda pair: pair[0])]
-    now = now_iso()
     writer.append(Record(entry, operator, now, at_s) for at_s, entry in whole)
     writer.append([Record(Ended("imported"), operator, now, end_s)])
 
@@ -69,14 +68,15 @@ def write_recording(
     recipe = starting_recipe(montage, timeline, request.options)
     _check_epoch(montage, timeline, recipe, request.options)
     chunker = Chunker(montage, timeline)
-    with draft(out, header_for(source.origin, request.operator, recipe, path.name)) as writer:
+    now = now_iso()
+    with draft(out, header_for(source.origin, request.operator, recipe, path.name, now)) as writer:
         writer.set_montage(montage)
         doubts = _write_signal(
             writer, path, source, stored, chunker, timeline, part(progress, 0, 0.75)
         )
         notices = [(0, notice) for notice in (*timeline.notices, *stored.notices, *doubts)]
         end_s = chunker.placed(timeline.samples) / timeline.rate_hz
-        write_log(writer, request.operator, [*notices, *_course(timeline, chunker)], end_s)
+        write_log(writer, request.operator, [*notices, *_course(timeline, chunker)], end_s, now)
         store_averages(writer, part(progress, 0.75, 1))
     progress(1)
 

@@ -68,6 +68,11 @@ def _plan(source: Path, request: Request) -> list[Planned]:
         known = bids.origin(path, request.hints.encoding)[0]
         planned = unrecorded.plan(bids.with_sidecar(path, trials), request, known)
         return [replace(planned[0], name=bids.stem(path))] if len(planned) == 1 else planned
+    if bids.is_named(path) and path.stem.endswith("_events"):
+        raise NocistationError(
+            f"{path} lists a recording's events, and has no ratings; import the recording beside "
+            "it, or its dataset's folder"
+        )
     if request.each_epoch:
         return recorded.plan_each_epoch(path, request)
     name = bids.stem(path) if bids.is_named(path) else path.stem

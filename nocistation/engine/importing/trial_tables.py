@@ -5,9 +5,10 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from functools import cached_property
 from typing import Any, get_args
 
+from nocistation.engine.importing.dates import day_comes_first, parse_date
 from nocistation.engine.importing.details import Details
 from nocistation.engine.importing.origin import Origin, dated
 from nocistation.model import log
@@ -76,9 +77,9 @@ class TrialTable:
         for role, name, read in (
             ("age", "age_years", lambda cell: _within(self.table.parse(cell), 0, 120)),
             ("height", "height_cm", lambda cell: _within(self.table.parse(cell), 30, 250)),
-            ("sex", "sex", lambda cell: _SEXES[cell.casefold()]),
+            ("sex", "sex", lambda cell: _SEXES[cell.casefold().rstrip(".")]),
             ("species", "species", _species),
-            ("date", "started_at", _date),
+            ("date", "started_at", lambda cell: dated(parse_date(cell, self._day_first))),
         ):
             cells = [c for r in rows if (c := self.text(r, role)) and c.casefold() not in _UNKNOWN]
             try:
@@ -88,11 +89,16 @@ class TrialTable:
             if len(values) > 1 and not (role == "date" and all(values)):
                 written = ", ".join(map(shown, list(dict.fromkeys(cells))[:3]))
                 text = f"{self.table.path.name}: the {role} is unclear ({written}) and was left out"
+                text += "; write it as 2024-03-25" * (role == "date")
                 doubts.append(log.Notice(printable(text), warning=True))
             elif values:
                 stated[name] = min(values)
         simulated = any(self._yes(row, "simulated") for row in rows) or None
         return Origin(**stated, simulated=simulated), doubts
+
+    @cached_property
+    def _day_first(self) -> bool | None:
+        return day_comes_first(self.text(row, "date") or "" for row in self.table.rows())
 
     def _details(self, row: Row, rt_scale: float) -> Details:
         intensity, unit = self._intensity(row)
@@ -213,10 +219,3 @@ def _within(value: float | None, lowest: float, highest: float) -> float:
 
 def _species(cell: str) -> str | None:
     return None if cell.casefold() in ("homo sapiens", "human") else cell
-
-
-def _date(cell: str) -> str | None:
-    """ISO, or day.month.year. With slashes, the day and the month could be either way round."""
-    if found := re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})", cell):
-        cell = f"{found[3]}-{found[2]:0>2}-{found[1]:0>2}"
-    return dated(datetime.fromisoformat(cell))

@@ -1,12 +1,13 @@
 """Sessions without EEG, from a table of trials: one for each participant and visit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from nocistation.engine.importing import columns, people
 from nocistation.engine.importing.details import Details, entries
+from nocistation.engine.importing.doubts import about_rows, about_values
 from nocistation.engine.importing.origin import Origin
 from nocistation.engine.importing.request import Request, refuse_options
 from nocistation.engine.importing.session import Planned, header_for, write_log
@@ -14,6 +15,7 @@ from nocistation.engine.importing.trial_tables import TrialTable, in_order
 from nocistation.engine.store.writer import draft
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
+from nocistation.model.header import now_iso
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import Recipe, RecipeOptions
 from nocistation.model.text import counted
@@ -66,25 +68,11 @@ def plan(trials: TrialTable, request: Request, known: Origin | None = None) -> l
         details = trials.details(rows)
         order, moved = in_order(details)
         told = [(details[at], trials.number(rows[at], "onset_s")) for at in order]
-        notices = [*account, *doubts, *moved, *_doubts(details)]
+        notices = [*account, *doubts, *moved, *about_rows(details), *about_values(details)]
         source = path.name + (f", visit {visit}" if visit else "")
         name = "_".join(filter(None, (origin.participant, visit, own_code and path.stem)))
         planned.append(Planned(name, partial(_write, request, origin, source, told, notices)))
     return planned
-
-
-def _doubts(details: Sequence[Details]) -> Iterator[log.Notice]:
-    numbered = [
-        (told.number, told.condition, told.site) for told in details if told.number is not None
-    ]
-    if repeated := len(numbered) - len(set(numbered)):
-        text = f"{counted(repeated, 'row')} with the trial number of an earlier one; all were kept"
-        yield log.Notice(text, warning=True)
-    if zeros := sum(told.intensity == 0 and told.response is None for told in details):
-        text = f"{counted(zeros, 'trial')} with an intensity of 0, kept as such"
-        yield log.Notice(text, warning=True)
-    if unrated := sum("rating" in told.asked and told.rating is None for told in details):
-        yield log.Notice(f"{counted(unrated, 'rating')} of {len(details)} missing", warning=True)
 
 
 def _write(
@@ -107,8 +95,9 @@ def _write(
         timed += [(onset_s or 0, entry) for entry in entries(number, name, told, onset_s, step)]
     for step, (search, answers) in enumerate(searches.items()):
         timed.append((0, log.StepFinished(step, search, (_threshold(search, answers),))))
-    with draft(out, header_for(origin, request.operator, Recipe(), source)) as writer:
-        write_log(writer, request.operator, timed, max(time_s for time_s, _ in timed))
+    now = now_iso()
+    with draft(out, header_for(origin, request.operator, Recipe(), source, now)) as writer:
+        write_log(writer, request.operator, timed, max(time_s for time_s, _ in timed), now)
     progress(1)
 
 

@@ -98,7 +98,9 @@ def grid(
     columns: Sequence[str], rows: Iterable[Sequence[Cell]], sparing: bool = True
 ) -> list[Grid]:
     """None without rows. If `sparing`, a column with nothing in it is left out."""
-    cells = [[c if isinstance(c, str) else show_cell(c) for c in row] for row in rows]
+    cells = [
+        [c if isinstance(c, str) else show_cell(c).replace("-", "−") for c in row] for row in rows
+    ]
     kept = [
         at
         for at in range(len(columns))

@@ -12,6 +12,7 @@ from nocistation.engine.analyses.material import Material
 from nocistation.engine.averaging import cutter_for
 from nocistation.engine.norms.choice import Named, scores_of
 from nocistation.engine.norms.scoring import Scores
+from nocistation.engine.reporting.wording import in_reading_order
 from nocistation.engine.scoring import Channels, replicates
 from nocistation.engine.store.reader import Reader, read
 from nocistation.engine.summary import Summary, summarise
@@ -53,6 +54,9 @@ class Evidence:
 def gather(path: Path, norms: Named = None, progress: Progress = unwatched) -> Evidence:
     with read(path) as reader:
         summary, records = summarise(reader), reader.records()
+        conditions = {n: summary.conditions[n] for n in in_reading_order(summary.conditions)}
+        thresholds = {n: summary.thresholds[n] for n in in_reading_order(summary.thresholds)}
+        summary = replace(summary, conditions=conditions, thresholds=thresholds)
         known = (path.name, summary, records, reader.decisions, scores_of(summary, norms))
         if summary.montage is None or not reader.segments():
             return Evidence(*known)

@@ -88,8 +88,13 @@ def _stimuli(evidence: Evidence) -> Iterator[str]:
         given = counted(len(stimuli), f"{kind} stimulus", f"{kind} stimuli")
         yield f"{purpose} {verb} {given}{_parameters(stimuli)}"
     outcomes = Counter(trial.outcome for trial in trials.values())
-    if foreign := sum(intent.stimulus is None and intent.role != "catch" for intent in intents):
-        yield f"{counted(foreign, 'trial has', 'trials have')} no record of the stimulus itself"
+    foreign = [intent for intent in intents if intent.stimulus is None and intent.role != "catch"]
+    for unit in dict.fromkeys(intent.unit for intent in foreign if intent.intensity is not None):
+        levels = [i.intensity for i in foreign if i.unit == unit and i.intensity is not None]
+        span = ranged(levels, unit or "") + " (no unit stated)" * (not unit)
+        yield f"For {counted(len(levels), 'trial')}, the source gives an intensity: {span}"
+    if bare := sum(intent.intensity is None for intent in foreign):
+        yield f"{counted(bare, 'trial has', 'trials have')} no record of the stimulus itself"
     for count, what in (
         (sum(intent.role == "catch" for intent in intents), "without a stimulus, as a catch"),
         (outcomes["failed"], "not delivered"),
@@ -172,7 +177,8 @@ def _asked(evidence: Evidence) -> Iterator[str]:
     given = log.standing_answers(evidence.entries(log.Answer))
     rated = Counter(a.question for a in given if a.is_rating and a.value is not None)
     for question, count in rated.items():
-        yield f"{counted(count, 'trial was', 'trials were')} rated (“{question}”)"
+        asked = "" if evidence.summary.header.source else f" (“{question}”)"
+        yield f"{counted(count, 'trial was', 'trials were')} rated{asked}"
     sources = [trial.rt_source for trial in evidence.summary.trials if trial.rt_source]
     if sources:
         yield f"Reactions were timed by the {listed(sources)}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from statistics import median
 
 from nocistation.engine.norms.scoring import NOTABLE_Z, Scores
 from nocistation.engine.reporting.content import (
@@ -74,16 +75,19 @@ def facts(evidence: Evidence) -> Facts:
     if montage is not None:
         channels = counted(len(montage.channels), "channel")
         recording = f"{show_duration(summary.seconds)} of {channels} at {montage.rate_hz:g} Hz"
-    imported = summary.status == "imported" and header.protocol is None
+    first_logged = evidence.records[0].at if evidence.records else None
+    when, source = ("Started", f"{moment(header.started_at)} by {header.operator}"), header.source
+    if source and first_logged and header.protocol is None:
+        known = header.known_start(first_logged)
+        date = moment(header.started_at).removesuffix(" 00:00") if known else "not stated"
+        when = ("Date", date)
+        source += f", imported {moment(first_logged)} by {header.operator}"
     pairs = [
         ("Animal" if header.species else "Participant", ", ".join(filter(None, about))),
-        (
-            "Imported" if imported else "Started",
-            f"{moment(header.started_at)} by {header.operator}",
-        ),
+        when,
         ("Protocol", f"{header.protocol}, {summary.status}")
         if header.protocol
-        else ("Source", header.source or "not stated"),
+        else ("Source", source or "not stated"),
         ("Recorded", f"{counted(len(summary.trials), 'trial')}, {recording}"),
     ]
     if summary.arms:
@@ -141,7 +145,10 @@ def warnings_overflow(found: Sequence[str]) -> bool:
 def responses(evidence: Evidence, names: Sequence[str], roomy: bool) -> list[Block]:
     conditions = {name: evidence.summary.conditions[name] for name in names}
     averages = [each.average for each in conditions.values() if each.average]
-    peaks = list(dict.fromkeys(name for each in averages for name in stated_peaks(each)))
+    latencies: dict[str, list[float]] = {}
+    for name, peak in (pair for each in averages for pair in stated_peaks(each).items()):
+        latencies.setdefault(name, []).append(peak.latency_ms)
+    peaks = sorted(latencies, key=lambda name: median(latencies[name]))
     measures = {each.quality.measure for each in averages if each.quality.measure}
     size = measures.pop() if len(measures) == 1 else "Size"
     rows = [_row(name, each, peaks, size) for name, each in conditions.items()]

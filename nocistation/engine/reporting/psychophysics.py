@@ -7,7 +7,7 @@ from statistics import fmean, median, stdev
 from nocistation.engine.reporting.content import Block, Gallery, Words, grid
 from nocistation.engine.reporting.evidence import Evidence
 from nocistation.engine.reporting.overview import threshold_value
-from nocistation.engine.reporting.wording import clock, listed, ranged, with_error
+from nocistation.engine.reporting.wording import clock, in_reading_order, listed, ranged, with_error
 from nocistation.engine.tracks import searches
 from nocistation.model import log
 from nocistation.model.events import Track
@@ -68,7 +68,11 @@ def ratings(evidence: Evidence) -> list[Block]:
     values = [t.rating for trials in rated.values() for t in trials if t.rating is not None]
     room = 0.08 * (max(values) - min(*values, 0)) or 1
     scale = Axis("Rating", limits=(min(*values, 0) - room, max(values) + room))
-    figures = [_in_order(name, trials, scale) for name, trials in rated.items() if len(trials) > 2]
+    figures = [
+        _in_order(name, trials, scale)
+        for name, trials in rated.items()
+        if len(trials) > 2 and len({trial.rating for trial in trials}) > 1
+    ]
     figures += _by_level([t for trials in rated.values() for t in trials], scale)
     figures += _continuous(evidence.entries(log.Sampled))
     key = "Trials that failed, were cut short or were rejected by hand are left out."
@@ -177,7 +181,7 @@ def _groups(evidence: Evidence) -> dict[str, list[Trial]]:
         if t.trial not in searching and t.outcome != "failed" and not (t.rejected or t.cut_short):
             name = t.condition or ", ".join(filter(None, (t.step, t.stimulus)))
             groups.setdefault(name, []).append(t)
-    return {name: sorted(group, key=lambda t: t.trial) for name, group in groups.items()}
+    return {name: sorted(groups[name], key=lambda t: t.trial) for name in in_reading_order(groups)}
 
 
 def _described(values: Sequence[float], digits: int) -> tuple[str, str, str]:

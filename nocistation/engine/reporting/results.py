@@ -1,5 +1,7 @@
 """Norms, and the findings of any method, as sections."""
 
+import re
+
 from nocistation.engine.norms.scoring import MEANING, Scores
 from nocistation.engine.reporting.content import (
     Block,
@@ -23,7 +25,8 @@ def norms(scores: Scores | None) -> list[Section]:
         return []
     rows = []
     for each in scores.scores:
-        cells = (each.measure.of, each.measure.name, *each.cells())
+        figures = (re.sub(r"-(?=\d)", "−", cell) for cell in each.cells())
+        cells = (each.measure.of, each.measure.name, *figures)
         marked = [*cells[:-1], f"{cells[-1]} *"] if each.is_notable else cells
         about = "; ".join(filter(None, (each.norm.group if each.norm else "", each.note)))
         rows.append([*(map(Strong, marked) if each.is_notable else marked), about])

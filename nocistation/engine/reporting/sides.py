@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from nocistation.engine.reporting.content import Block, Words, grid
+from nocistation.engine.reporting.content import Block, Strong, Words, grid
 from nocistation.engine.reporting.evidence import Evidence
 from nocistation.engine.reporting.waveforms import is_doubtful
-from nocistation.engine.reporting.wording import chance, listed, signed
+from nocistation.engine.reporting.wording import chance, ranged, signed
 from nocistation.model.results import Average
 
 
@@ -20,22 +20,27 @@ def side_differences(evidence: Evidence) -> list[Block]:
         if all(each.quality.response != "present" for each in both):
             remarks.append(f"Neither {pair['first']} nor {pair['second']} shows a response.")
             continue
-        rows.append([label, *(_cell(pair, name, both) for name in names)])
+        rows.append([label, _levels(evidence, both), *(_cell(pair, name, both) for name in names)])
         remarks += [
             f"{each.condition} shows no response, so its size may be noise."
             for each in both
             if each.quality.response != "present"
         ]
-        levels = [evidence.summary.conditions[each.condition].intensities for each in both]
-        if levels[0] != levels[1]:
-            remarks.append(f"Levels differed between {listed(e.condition for e in both)}.")
     if rows:
         remarks.append(
             "% is of the mean of the two sides. p, corrected for the number of comparisons, says "
             "whether these trials differ, and not whether that is unusual."
         )
     words = [Words(" ".join(dict.fromkeys(remarks)), "small" if rows else "plain")]
-    return [*grid(("", *names), rows), *words] if pairs else []
+    return [*grid(("", "Levels differed", *names), rows), *words] if pairs else []
+
+
+def _levels(evidence: Evidence, both: list[Average]) -> str:
+    """A stronger stimulus gives a larger response, so unlike levels stand beside the difference."""
+    first, second = (evidence.summary.conditions[each.condition] for each in both)
+    if (first.intensities, first.unit) == (second.intensities, second.unit):
+        return ""
+    return Strong(" against ".join(ranged(c.intensities, c.unit or "") for c in (second, first)))
 
 
 def _cell(pair: dict[str, Any], name: str, both: list[Average]) -> str:

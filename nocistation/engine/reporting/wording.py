@@ -1,9 +1,12 @@
 """Numbers and lists as a report writes them."""
 
+import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
 from nocistation.model.quantities import show
+
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 def listed(items: Iterable[str], most: int = 12) -> str:
@@ -12,6 +15,18 @@ def listed(items: Iterable[str], most: int = 12) -> str:
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def in_reading_order(names: Iterable[str]) -> list[str]:
+    """As they came, but those that differ only in their numbers stand together, and rise."""
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        alike.setdefault(_NUMBER.sub("", name), []).append(name)
+    return [
+        name
+        for group in alike.values()
+        for name in sorted(group, key=lambda name: [*map(float, _NUMBER.findall(name))])
+    ]
 
 
 def sentence(text: str) -> str:
@@ -27,7 +42,8 @@ def with_error(value: float | None, error: float | None, digits: int, unit: str 
 
 
 def signed(value: float, digits: int, plus: bool = True) -> str:
-    return f"{round(value, digits) + 0.0:{'+' * plus}.{digits}f}".replace("-", "−")
+    rounded = round(value, digits) + 0.0
+    return f"{rounded:{'+' * (plus and rounded > 0)}.{digits}f}".replace("-", "−")
 
 
 def ranged(values: Sequence[float], unit: str) -> str:

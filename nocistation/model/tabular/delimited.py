@@ -53,7 +53,7 @@ class Delimited:
             line = skip + 1
             try:
                 for cells in reader:
-                    row = Row(line, [cell.strip() for cell in cells])
+                    row = Row(line, list(map(str.strip, cells)))
                     line = skip + reader.line_num + 1
                     if line - row.line > 1 and "".join(cells).count(delimiter) >= len(cells) - 1:
                         raise NocistationError(

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -107,6 +108,8 @@ class Table:
         if cell == UNCALCULATED:
             raise self.error(row, column, "has no value; open the file and save it again")
         guarded = spreadsheet_cell(cell[1:]) == cell or cell.startswith("'\"") or cell == "'n/a"
+        # Names that look the same must be the same, though typed on a Mac or pasted from a page.
+        cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ")
         return printable(cell[1:] if guarded else cell)
 
     def parse(self, cell: str) -> float | None:

@@ -14,7 +14,14 @@ from typing import Any
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress
-from nocistation.model.tabular.cells import HEADER_WITHIN_LINES, Row, header_among, shown
+from nocistation.model.tabular.cells import (
+    FRACTION,
+    HEADER_WITHIN_LINES,
+    MAYBE_THOUSANDS,
+    Row,
+    header_among,
+    shown,
+)
 from nocistation.model.tabular.encodings import readable
 from nocistation.model.text import counted, printable
 
@@ -35,14 +42,31 @@ class Sheet:
     def rows(self, header: Row, progress: Progress) -> Iterator[Row]:
         """Those below the header that hold anything. A sheet does not store empty cells."""
         with _book(self.path, True) as results, _book(self.path, False) as formulas:
+            typed: dict[str, tuple[int, str]] = {}
             both = zip(_values(results[self.name]), _values(formulas[self.name]), strict=True)
             for line, (values, written) in islice(enumerate(both, 1), header.line, None):
                 cells = [
                     UNCALCULATED if _is_uncalculated(cell, formula) else _text(cell.value)
                     for cell, formula in zip(values, written, strict=True)
                 ]
+                self._check_typed(line, values, typed)
                 if any(cells):
                     yield Row(line, cells + [""] * (len(header.cells) - len(cells)))
+
+    def _check_typed(
+        self, line: int, values: tuple[Any, ...], typed: dict[str, tuple[int, str]]
+    ) -> None:
+        """Among numbers kept as text, 2.200 beside 1,5 is no 2.2. `typed` has the first of each."""
+        for text in (cell.value.strip() for cell in values if isinstance(cell.value, str)):
+            found = FRACTION.fullmatch(text)
+            if found and (found[1] == ".") == bool(MAYBE_THOUSANDS.fullmatch(text)):
+                typed.setdefault(found[1], (line, text))
+        if len(typed) == 2:
+            raise NocistationError(
+                f"{self.place(typed['.'][0])}: {shown(typed['.'][1])} may have a thousands "
+                f"separator, since row {typed[','][0]} has {shown(typed[','][1])}; both are "
+                "stored as text, so convert them to numbers"
+            )
 
 
 def is_workbook(path: Path) -> bool:

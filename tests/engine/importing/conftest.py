@@ -1,4 +1,5 @@
 from dataclasses import dataclass, fields
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -63,6 +64,12 @@ def imported(tmp_path_factory):
         return Session(out)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def published(data, imported):
+    """A public file as it imports without options, made once."""
+    return cache(lambda name: imported(data / name))
 
 
 @pytest.fixture

@@ -86,6 +86,10 @@ def test_onsets_count_from_the_first_sample(tmp_path, imported, quiet_mne):
     np.testing.assert_allclose(session.signal, SIGNAL[:1], atol=np.ptp(SIGNAL[0]) / 65534)
 
 
+def test_events_alone_point_to_their_recording(data, refused):
+    assert "the recording beside it" in refused(data / "tables/sub-001_task-26ByBiosemi_events.tsv")
+
+
 def test_published_events_join_published_ratings(data, tmp_path, brainvision, imported):
     """The dataset's signal is not at hand, so noise at its rate stands in for it."""
     header = brainvision(np.resize(SIGNAL[0], 325_000))

@@ -26,10 +26,12 @@ CONTINUOUS = [
 ]
 EPOCHED = "formats/eeguana/bv_export_bv_txt_bin_multi_epoched.set"
 
+pytestmark = pytest.mark.xdist_group("formats")  # so that each file is imported once
+
 
 @pytest.mark.parametrize("name", CONTINUOUS)
-def test_same_as_mne(data, imported, quiet_mne, name):
-    session = imported(data / name)
+def test_same_as_mne(data, published, quiet_mne, name):
+    session = published(name)
     trigger = {"stim_channel": "DIG DTRIG"} if name.endswith("stim_channel.edf") else {}
     raw = mne.io.read_raw(data / name, preload=True, **trigger)
     markers = [
@@ -52,8 +54,8 @@ def test_same_as_mne(data, imported, quiet_mne, name):
     np.testing.assert_allclose(session.signal, raw.get_data() * scales, rtol=1e-6, atol=1e-9)
 
 
-def test_eeglab_epochs_same_as_mne(data, imported, quiet_mne):
-    session, epochs = imported(data / EPOCHED), mne.read_epochs_eeglab(data / EPOCHED)
+def test_eeglab_epochs_same_as_mne(data, published, quiet_mne):
+    session, epochs = published(EPOCHED), mne.read_epochs_eeglab(data / EPOCHED)
     names = {code: name for name, code in epochs.event_id.items()}
     assert session.markers == [(sample, names[code]) for sample, _, code in epochs.events]
     assert session.segments == [(102 * n, 102 * n + 102) for n in range(12)]
@@ -71,23 +73,23 @@ def test_segmented_brainvision_export_is_cut_data(data, imported):
     assert (kinds["M1"], kinds["VEOG"]) == ("eeg", "eog")
 
 
-def test_channels_that_are_no_voltage_keep_their_unit(data, imported):
-    channels = imported(data / "formats/mne-brainvision/test.vhdr").montage.channels[-6:]
+def test_channels_that_are_no_voltage_keep_their_unit(published):
+    channels = published("formats/mne-brainvision/test.vhdr").montage.channels[-6:]
     assert [channel.unit for channel in channels] == ["BS", "µS", "ARU", "uS", "S", "C"]
     assert {channel.kind for channel in channels} == {"other"}
 
 
 @pytest.mark.parametrize("name", [CONTINUOUS[0], CONTINUOUS[2], CONTINUOUS[14]])
-def test_blocks_join_without_a_seam(data, imported, monkeypatch, name):
-    whole = imported(data / name)
+def test_blocks_join_without_a_seam(data, imported, published, monkeypatch, name):
+    whole = published(name)
     monkeypatch.setattr("nocistation.engine.importing.recording.BLOCK_VALUES", 9000)
     parts = imported(data / name)
     assert (parts.markers, parts.segments) == (whole.markers, whole.segments)
     np.testing.assert_array_equal(parts.signal, whole.signal)
 
 
-def test_a_resampled_channel_has_no_edges_between_blocks(data, imported, monkeypatch):
-    whole = imported(data / CONTINUOUS[13])
+def test_a_resampled_channel_has_no_edges_between_blocks(data, imported, published, monkeypatch):
+    whole = published(CONTINUOUS[13])
     monkeypatch.setattr("nocistation.engine.importing.recording.BLOCK_VALUES", 5000)
     parts = imported(data / CONTINUOUS[13])
     error = np.abs(parts.signal[1] - whole.signal[1])[100:-100]
@@ -132,8 +134,8 @@ def test_a_file_with_nothing_whole_is_refused(data, refused, tmp_path, name, dam
         (CONTINUOUS[-1], ".gdf"),
     ],
 )
-def test_what_is_whole_is_recovered(data, imported, tmp_path, name, damaged):
-    whole = imported(data / name)
+def test_what_is_whole_is_recovered(data, imported, published, tmp_path, name, damaged):
+    whole = published(name)
     session = imported(cut_short(data / name, damaged, -20_001, tmp_path))
     assert "cut short" in session.warnings
     held = session.signal.shape[1]
@@ -146,14 +148,14 @@ def test_what_is_whole_is_recovered(data, imported, tmp_path, name, damaged):
 @pytest.mark.parametrize(
     "name", [CONTINUOUS[5], CONTINUOUS[11], EPOCHED, "laser/avg epoched_TES_L_S06.lw6"]
 )
-def test_extensions_in_capitals(data, imported, tmp_path, name):
+def test_extensions_in_capitals(data, imported, published, tmp_path, name):
     source = data / name
     for file in source.parent.iterdir():
         if file.stem == source.stem:
             shutil.copyfile(file, tmp_path / (file.stem + file.suffix.upper()))
     capitals, original = (
         imported(tmp_path / (source.stem + source.suffix.upper())),
-        imported(source),
+        published(name),
     )
     assert capitals.markers == original.markers
     np.testing.assert_array_equal(capitals.signal, original.signal)

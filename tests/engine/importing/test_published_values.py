@@ -7,6 +7,7 @@ import pytest
 from nocistation.model.signal import Channel
 
 ODDBALL = {"band": (1, 30), "epoch": (-100, 800), "reject": 100, "channel": "TP10"}
+FIRST_ODDBALL = "oddball/data_2017-02-04-15_45_13.csv"
 SCALP = ["TP9", "AF7", "AF8", "TP10"]
 
 pytestmark = pytest.mark.xdist_group("published")  # so that each file is imported once
@@ -57,29 +58,15 @@ def test_rat_averages(data, imported, name, expected):
     assert (round(lowest.latency_ms, 1), round(lowest.amplitude_uv, 2)) == expected
 
 
-@pytest.fixture(scope="module")
-def oddballs(data, imported):
-    files = sorted((data / "oddball").glob("*.csv"))
-    assert len(files) == 6
-    return {file: imported(file) for file in files}
+def test_oddball_difference(published):
+    standard, target = (published(FIRST_ODDBALL).average(code, **ODDBALL) for code in "12")
+    assert [(each.accepted, each.trials) for each in (standard, target)] == [(162, 165), (32, 32)]
+    difference = np.subtract(target.channels_uv["TP10"], standard.channels_uv["TP10"])
+    assert minimum(target.times_ms, difference, (250, 500)) == (347.7, -5.66)
 
 
-@pytest.mark.parametrize(
-    ("files", "standards", "targets", "peak"),
-    [(1, (162, 165), (32, 32), (347.7, -5.66)), (6, (959, 976), (184, 185), (347.7, -4.41))],
-)
-def test_oddball_difference(oddballs, files, standards, targets, peak):
-    waves = {}
-    for condition, counts in (("1", standards), ("2", targets)):
-        results = [each.average(condition, **ODDBALL) for each in list(oddballs.values())[:files]]
-        kept = [result.accepted for result in results]
-        assert (sum(kept), sum(result.trials for result in results)) == counts
-        waves[condition] = np.average([r.channels_uv["TP10"] for r in results], 0, kept)
-    assert minimum(results[0].times_ms, waves["2"] - waves["1"], (250, 500)) == peak
-
-
-def test_oddball_aux_channel_can_be_selected(oddballs):
-    session = next(iter(oddballs.values()))
+def test_oddball_aux_channel_can_be_selected(published):
+    session = published(FIRST_ODDBALL)
     assert session.montage.channels[4] == Channel("Right AUX", "other", "µV")
     assert session.montage.rate_hz == 256
     assert "imply 256.03 Hz" in session.notices
@@ -97,8 +84,8 @@ def test_oddball_aux_channel_can_be_selected(oddballs):
         ((0, 0), "recorded"),
     ],
 )
-def test_oddball_waveforms_agree_with_mne(oddballs, quiet_mne, band, reference):
-    file, session = next(iter(oddballs.items()))
+def test_oddball_waveforms_agree_with_mne(data, published, quiet_mne, band, reference):
+    file, session = data / FIRST_ODDBALL, published(FIRST_ODDBALL)
     table = np.loadtxt(file, delimiter=",", skiprows=1)
     raw = mne.io.RawArray(table[:, 1:5].T * 1e-6, mne.create_info(SCALP, 256, "eeg"))
     if any(band):
@@ -117,9 +104,8 @@ def test_oddball_waveforms_agree_with_mne(oddballs, quiet_mne, band, reference):
             assert np.abs(result.channels_uv[name] - wave).max() <= 0.01 * np.ptp(wave)
 
 
-@pytest.mark.parametrize("time", ["21.20.04", "21.22.51", "21.25.17"])
-def test_bluetooth_jitter_is_no_cut(data, imported, time):
-    file = data / "steady-state" / f"data_2017-09-14-{time}.csv"
+def test_bluetooth_jitter_is_no_cut(data, imported):
+    file = data / "steady-state/data_2017-09-14-21.20.04.csv"
     table, session = np.loadtxt(file, delimiter=",", skiprows=1), imported(file)
     assert (session.montage.rate_hz, session.segments) == (256, [(0, len(table))])
     assert session.markers == [(at, f"{table[at, 6]:.0f}") for at in np.flatnonzero(table[:, 6])]

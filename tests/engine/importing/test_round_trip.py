@@ -49,7 +49,9 @@ def test_bids_gives_back_the_signal_and_every_trial(original, imported, tmp_path
 )
 def test_a_recording_and_its_table_come_back(original, imported, tmp_path, capsys, form, name):
     nocistation.export([original.path], tmp_path / name, format=form)
-    assert imported(tmp_path / name).header.simulated
+    alone = imported(tmp_path / name)
+    assert alone.header.simulated and alone.header.participant.code == "R-1"
+    assert "as bad" not in alone.warnings
     main(["trials", str(original.path), "--csv"])
     (tmp_path / "trials.csv").write_text(capsys.readouterr().out)
     session = imported(tmp_path / name, trials=tmp_path / "trials.csv")

@@ -117,6 +117,46 @@ def test_what_is_unclear_is_refused(table, refused, text, settings, message):
     assert message in refused(table(text), **settings)
 
 
+@pytest.mark.parametrize(
+    ("written", "other", "date"),
+    [
+        *((form, "", "2024-03-05") for form in ("2024/3/5", "5.3.2024", "5 Mar 2024")),
+        ('"March 5, 2024"', "", "2024-03-05"),
+        ("05/03/2024 9:30", "25/03/2024", "2024-03-05T09:30"),
+        ("05/03/2024", "03/25/2024", "2024-05-03"),
+        *((form, "", None) for form in ("05/03/2024", "45356", "31.2.2024", "5 Mai 2024")),
+    ],
+)
+def test_a_date_is_taken_if_it_reads_in_one_way(table, imported, written, other, date):
+    session = imported(table(f"id,date,rating\nA,{written},3\nB,{other},4\n"), participant="A")
+    assert ("the date is unclear" in session.warnings) == (date is None)
+    assert date is None or session.header.started_at.startswith(date)
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("hand,3\nhand,99\nhand,10", "1 rating of 99, kept as such"),
+        ("hand,35\nhand,-1\nhand,-1", "2 ratings of -1, kept as such"),
+        ("hand,3\nHand,4\nfoot,5", "'hand' and 'Hand' were kept as two sites"),
+        ("hand,35\nhand,99\nfoot,5", ""),
+        ("a Fuß é,-3\na\xa0Fuß e\u0301,-1\nfoot,2", ""),
+    ],
+)
+def test_a_likely_slip_is_kept_and_named(table, imported, brainvision, rows, warning):
+    file = table(f"site,rating\n{rows}\n")
+    joined = imported(brainvision(SIGNAL, markers=MARKERS), trials=file, markers=("S1",))
+    for session in (imported(file), joined):
+        assert warning in session.warnings and bool(warning) == bool(session.warnings)
+        assert [t.rating for t in session.trials] == [
+            int(r.split(",")[1]) for r in rows.split("\n")
+        ]
+
+
+def test_answers_without_intensities_say_why_they_give_no_threshold(table, imported):
+    assert "--column intensity=NAME" in imported(table("heat,response\n40,0\n48,1\n")).warnings
+
+
 def test_a_recording_with_a_rating_channel_is_still_a_recording(table, imported):
     rows = "".join(f"{n / 100},{SIGNAL[n]},3,{int(n == 60)}\n" for n in range(200))
     assert imported(table("time,Cz,rating,marker\n" + rows)).montage.names == ["Cz", "rating"]
