@@ -8,6 +8,7 @@ The judge is the virtual stimulator's own journal, and the answers that the rig 
 import json
 import os
 import random
+import re
 import signal
 import sqlite3
 import sys
@@ -39,8 +40,11 @@ class Sitting:
         text = find_rig("virtual", "laser").text
         text = text.replace('modality = "laser"', f'modality = "laser"\njournal = "{self.journal}"')
         (folder / "rig.toml").write_text(text, "utf-8")
+        # Without its stop rule: a kill costs EEG, which would rightly lengthen a block.
+        protocol = re.sub(r"(?m)^until = .*", "", nocistation.protocol_text("clinical-lep"))
+        (folder / "protocol.toml").write_text(protocol, "utf-8")
         self.session = nocistation.start(
-            "clinical-lep",
+            folder / "protocol.toml",
             "K",
             rig=folder / "rig.toml",
             out=folder / "s.sqlite",

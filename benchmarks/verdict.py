@@ -14,13 +14,14 @@ import numpy as np
 from nocistation import import_recording, simulate
 from nocistation.devices.rigfile import VIRTUAL
 from nocistation.engine import measures
-from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.averaging import RunningAverage, cutter_for
 from nocistation.engine.filtering import band_pass
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import read
 from nocistation.engine.verdict.judging import Sought, Verdict, judge
 from nocistation.engine.verdict.steady import FreeRunning, Locked
 from nocistation.engine.verdict.transient import Transient
+from nocistation.model.results import by_condition
 from nocistation.model.verdict import FIRST_LOOK, VerdictRule
 from nocistation.rig import preflight
 

@@ -46,7 +46,6 @@ def print_summary(session: Path, norms: str | None = None) -> None:
     from nocistation.engine.norms.choice import scores_of
     from nocistation.engine.store.reader import read
     from nocistation.engine.summary import summarise
-    from nocistation.tui.norms import scores_page
     from nocistation.tui.tables import summary_page
 
     with read(session) as reader:
@@ -54,6 +53,8 @@ def print_summary(session: Path, norms: str | None = None) -> None:
     scores = scores_of(summary, norms)
     console().print(summary_page(summary))
     if scores is not None:
+        from nocistation.tui.norms import scores_page
+
         print()
         console().print(scores_page(scores))
 

@@ -9,23 +9,13 @@ from nocistation.engine.describing import Tally, describe, measured_channels
 from nocistation.engine.epochs import BEYOND_THE_SIGNAL, Epoch, EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader, Segment
-from nocistation.engine.store.writer import Writer
 from nocistation.engine.verdict.sequential import Looks
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import Recipe, RecipeOptions
-from nocistation.model.results import SURPLUS, Average, Trial
+from nocistation.model.results import SURPLUS, Average, Trial, by_condition
 
 _TRIGGER_S = 8  # longer than any rig waits for one
-
-
-def by_condition(trials: Sequence[Trial]) -> dict[str, list[Trial]]:
-    """Threshold trials and test pulses have no condition, and are never averaged."""
-    groups: dict[str, list[Trial]] = {}
-    for trial in trials:
-        if trial.condition is not None:
-            groups.setdefault(trial.condition, []).append(trial)
-    return groups
 
 
 class RunningAverage:
@@ -172,26 +162,3 @@ def average(
             f"every trial; this session's own epoch is {first:g} to {last:g} ms"
         )
     return result
-
-
-def all_averages(reader: Reader, progress: Progress = unwatched) -> dict[str, Average]:
-    """Every condition by the session's recipe, taking a stored result where one is current."""
-    if reader.montage is None:
-        return {}
-    groups = by_condition(reader.trials())
-    stored = {name: reader.stored_average(name) for name in groups}
-    if missing := [name for name, result in stored.items() if result is None]:
-        cutter, segments = cutter_for(reader, reader.header.recipe), reader.segments()
-        growing = reader.status() in ("running", "paused")
-        for done, name in enumerate(missing):
-            progress(done / len(missing))
-            stored[name] = RunningAverage(name, cutter).update(
-                reader, groups[name], segments, growing
-            )
-    return {name: result for name, result in stored.items() if result is not None}
-
-
-def store_averages(writer: Writer, progress: Progress = unwatched) -> None:
-    """Keep each condition's result, with its recipe, in a session that has ended."""
-    for result in all_averages(Reader(writer.path, writer.connection), progress).values():
-        writer.add_result(result)

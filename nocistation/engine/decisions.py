@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from nocistation.engine.averaging import store_averages
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.store.claims import claim, file_identity, is_claimed
 from nocistation.engine.store.reader import Reader, read
 from nocistation.engine.store.writer import Writer, copy, open_closed
+from nocistation.engine.stored_averages import store_averages
 from nocistation.model.decisions import ChannelMarked, PeakMarked, SegmentMarked, TrialKept, Undone
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.header import checked_name, now_iso

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nocistation.engine import decisions
-from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.averaging import RunningAverage, cutter_for
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.scoring import Sheet
@@ -16,7 +16,7 @@ from nocistation.model.decisions import TrialKept
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Rejection
 from nocistation.model.recipe import Span
-from nocistation.model.results import Trial
+from nocistation.model.results import Trial, by_condition
 from nocistation.model.standing import Choice
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.averaging import RunningAverage, cutter_for
 from nocistation.engine.channel_states import channel_states
 from nocistation.engine.store.reader import Reader, Segment
 from nocistation.model.events import Traces
 from nocistation.model.recipe import Recipe
-from nocistation.model.results import Average, Trial
+from nocistation.model.results import Average, Trial, by_condition
 
 TRACE_S = 4
 _SHORTEST_TRACE_S = 0.5

@@ -9,10 +9,10 @@ from functools import cached_property
 from itertools import count
 from pathlib import Path
 
-from nocistation.engine.averaging import all_averages
 from nocistation.engine.decisions import is_writable
 from nocistation.engine.store.opening import open_for_reading
 from nocistation.engine.store.reader import Reader, Status, read
+from nocistation.engine.stored_averages import all_averages
 from nocistation.engine.summary import Summary, summarise
 from nocistation.engine.tracks import searches
 from nocistation.model import log

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
-from nocistation.engine.averaging import all_averages, by_condition
 from nocistation.engine.store.reader import Reader, Status
+from nocistation.engine.stored_averages import all_averages
 from nocistation.model import log
 from nocistation.model.header import Header
-from nocistation.model.results import Average, Trial, reason_counts
+from nocistation.model.results import Average, Trial, by_condition, reason_counts
 from nocistation.model.signal import Montage
 from nocistation.model.verdict import Response
 

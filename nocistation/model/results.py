@@ -1,5 +1,6 @@
 """What analysis gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -117,3 +118,12 @@ def reason_counts(rejected: dict[int, str]) -> dict[str, int]:
 def show_losses(rejected: dict[int, str]) -> str:
     """'3 blink, 1 amplitude'."""
     return ", ".join(f"{count} {cause}" for cause, count in reason_counts(rejected).items())
+
+
+def by_condition(trials: Sequence[Trial]) -> dict[str, list[Trial]]:
+    """Threshold trials and test pulses have no condition, and are never averaged."""
+    groups: dict[str, list[Trial]] = {}
+    for trial in trials:
+        if trial.condition is not None:
+            groups.setdefault(trial.condition, []).append(trial)
+    return groups

@@ -50,9 +50,9 @@ def spawn(session: Path) -> None:
 
 def see_closed(session: Path, who: str) -> None:
     """Wait for a rig that was told to end. An interrupted one is ended with no device touched."""
-    from nocistation.engine.averaging import store_averages
     from nocistation.engine.store.reader import read
     from nocistation.engine.store.writer import open_live
+    from nocistation.engine.stored_averages import store_averages
 
     deadline = time.monotonic() + _CLOSING_PATIENCE_S
     while places.is_running(session):

@@ -9,10 +9,10 @@ from pathlib import Path
 from queue import Empty
 
 from nocistation.devices.clock import RealClock
-from nocistation.engine.averaging import store_averages
 from nocistation.engine.store.claims import claim, file_identity
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import Writer, open_live
+from nocistation.engine.stored_averages import store_averages
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import AnalysisFailed, Impedances, Role, Scene, Snapshot

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from nocistation.engine.averaging import by_condition, cutter_for
+from nocistation.engine.averaging import cutter_for
 from nocistation.engine.live import Follower
 from nocistation.engine.store.reader import Reader, Segment, read
 from nocistation.model import commands
@@ -14,7 +14,7 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.events import AnalysisFailed, Event, Snapshot, StepStatus, StepView
 from nocistation.model.header import check_speed
 from nocistation.model.recipe import RecipeOptions
-from nocistation.model.results import Trial
+from nocistation.model.results import Trial, by_condition
 
 _FRAME_S = 0.1
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from nocistation.devices.clock import VirtualClock
 from nocistation.devices.rigfile import VIRTUAL
 from nocistation.devices.virtual.person import load_person
-from nocistation.engine.averaging import store_averages
 from nocistation.engine.store.writer import draft
+from nocistation.engine.stored_averages import store_averages
 from nocistation.model import commands
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Participant

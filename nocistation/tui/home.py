@@ -11,9 +11,7 @@ from textual.widgets import DataTable
 
 from nocistation.engine.review import Listing, listing
 from nocistation.rig import places
-from nocistation.tui.new_session import NewSession
 from nocistation.tui.page import Keys, Page
-from nocistation.tui.rig_check import RigCheck
 from nocistation.tui.tables import plain, started
 from nocistation.tui.widgets import Line, fill
 
@@ -130,9 +128,13 @@ class Home(Page):
             self.app.push_screen(CohortScreen.around(chosen, self.listings or []))
 
     def action_check(self) -> None:
+        from nocistation.tui.rig_check import RigCheck
+
         self.app.push_screen(RigCheck())
 
     def action_new(self) -> None:
+        from nocistation.tui.new_session import NewSession
+
         self.app.push_screen(NewSession(self._folder, self._demo_speed))
 
 

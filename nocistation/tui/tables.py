@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
 from rich.table import Table
@@ -14,7 +15,9 @@ from nocistation.model.quantities import show_duration
 from nocistation.model.results import Average, Peak, Quality, Trial, show_losses
 from nocistation.model.text import counted, printable
 from nocistation.model.verdict import FIRST_LOOK
-from nocistation.rig.plan import Plan
+
+if TYPE_CHECKING:
+    from nocistation.rig.plan import Plan
 
 SIMULATED = Text(" SIMULATED ", "bold reverse bright_blue")
 _RESPONSE_STYLES = {"present": "green", "absent": "magenta", "inconclusive": "yellow"}
@@ -262,13 +265,13 @@ def trial_cells(trial: Trial, left_out: str | None = None) -> list[Text]:
     return [*map(plain, cells), plain(outcome, "" if outcome == "delivered" else "yellow")]
 
 
-def plan_steps(plan: Plan) -> Table:
+def plan_steps(plan: "Plan") -> Table:
     steps = table(("", ""), ((label, plain(summary, "dim")) for label, summary in plan.steps))
     steps.columns[0].no_wrap, steps.columns[0].max_width = True, 30
     return steps
 
 
-def plan_facts(plan: Plan) -> RenderableType:
+def plan_facts(plan: "Plan") -> RenderableType:
     facts = table(("", ""), ((name, plain(fact, "bold")) for name, fact in plan.facts().items()))
     return Group(facts, *(plain(f"! {caution}", "yellow") for caution in plan.cautions))
 

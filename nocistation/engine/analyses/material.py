@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from nocistation.engine.averaging import RunningAverage, by_condition, cutter_for
+from nocistation.engine.averaging import RunningAverage, cutter_for
 from nocistation.engine.describing import peak_windows
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
@@ -17,7 +17,7 @@ from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.log import Rest
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span, show_span
-from nocistation.model.results import Average, Trial, show_losses
+from nocistation.model.results import Average, Trial, by_condition, show_losses
 from nocistation.model.signal import Montage
 from nocistation.model.text import counted
 

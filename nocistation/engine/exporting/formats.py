@@ -7,7 +7,6 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from nocistation.engine.averaging import all_averages
 from nocistation.engine.exporting import brainvision, csv_tables, edf
 from nocistation.engine.exporting.bids_index import Index
 from nocistation.engine.exporting.contents import Contents, fingerprint, gather, stripped
@@ -18,6 +17,7 @@ from nocistation.engine.exporting.tables import Table, trials_table
 from nocistation.engine.store.claims import claim
 from nocistation.engine.store.new_file import refuse_existing
 from nocistation.engine.store.reader import read
+from nocistation.engine.stored_averages import all_averages
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.header import Header
 from nocistation.model.progress import Progress, part, unwatched

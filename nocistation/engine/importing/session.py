@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from nocistation.engine.averaging import store_averages
 from nocistation.engine.importing.channels import Conversion, doubts_about_unit
 from nocistation.engine.importing.chunks import Chunker
 from nocistation.engine.importing.details import Details, entries
@@ -16,6 +15,7 @@ from nocistation.engine.importing.recipe import starting_recipe, trials_with_sig
 from nocistation.engine.importing.recording import Recording, Timeline
 from nocistation.engine.importing.request import Request
 from nocistation.engine.store.writer import Writer, draft, versions
+from nocistation.engine.stored_averages import store_averages
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, now_iso
 from nocistation.model.log import Ended, Entry, Notice, Opened, OtherMarker, Record

@@ -3,14 +3,16 @@
 import os
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from platformdirs import user_config_path
 
-from nocistation.engine.norms.reading import read_norms
-from nocistation.engine.norms.scoring import Scores, score
-from nocistation.engine.norms.table import Norms
-from nocistation.engine.summary import Summary
 from nocistation.model.errors import NocistationError
+
+if TYPE_CHECKING:
+    from nocistation.engine.norms.scoring import Scores
+    from nocistation.engine.norms.table import Norms
+    from nocistation.engine.summary import Summary
 
 Named = str | PathLike[str] | None
 
@@ -32,25 +34,34 @@ def usual_table() -> Path | None:
     return found[0] if found else None
 
 
-def chosen(named: Named) -> Norms | None:
+def chosen(named: Named) -> "Norms | None":
     if isinstance(named, str) and named.casefold() == NONE:
         return None
-    path = usual_table() if named is None else Path(named)
-    return None if path is None else read_norms(path)
+    if (path := usual_table() if named is None else Path(named)) is None:
+        return None
+    from nocistation.engine.norms.reading import read_norms
+
+    return read_norms(path)
 
 
-def required(named: Named) -> Norms:
+def required(named: Named) -> "Norms":
     if (norms := chosen(named)) is None:
         raise NocistationError(f"name a table of norms; there is no usual one at {usual_place()}")
     return norms
 
 
-def scores_of(summary: Summary, named: Named = None) -> Scores | None:
+def scores_of(summary: "Summary", named: Named = None) -> "Scores | None":
     """A fault in the usual table is only told: it must not keep anyone from a session's results."""
     try:
         norms = chosen(named)
     except NocistationError as error:
         if named is not None:
             raise
+        from nocistation.engine.norms.scoring import Scores
+
         return Scores(None, [], [f"the usual table of norms cannot be used: {error}"])
-    return None if norms is None else score(norms, summary)
+    if norms is None:
+        return None
+    from nocistation.engine.norms.scoring import score
+
+    return score(norms, summary)

@@ -7,10 +7,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
 
 from nocistation.engine.store.claims import file_identity, is_claimed
 from nocistation.engine.store.opening import damaged, explained, open_for_reading
@@ -22,6 +19,9 @@ from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
 from nocistation.model.signal import Channel, Montage
 from nocistation.model.standing import Decisions, decided, not_undone
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 T = TypeVar("T")
 Status = Literal["running", "paused", "completed", "stopped", "interrupted", "imported"]
@@ -165,8 +165,10 @@ class Reader:
     def last_segment(self) -> Segment | None:
         return next(reversed(self.segments()), None)
 
-    def samples(self, start: int, stop: int, dtype: type = np.float32) -> NDArray[Any]:
-        """(channels, stop − start), from within one segment."""
+    def samples(self, start: int, stop: int, dtype: type | None = None) -> "NDArray[Any]":
+        """(channels, stop − start), from within one segment; float32 unless told otherwise."""
+        import numpy as np  # nothing else here needs it, and it would be a third of `summary`
+
         assert self.montage is not None
         channels = len(self.montage.channels)
         rows = self._rows(

@@ -8,11 +8,10 @@ from rich.table import Table
 from rich.text import Text
 from textual.app import ComposeResult
 
-from nocistation.engine.averaging import by_condition
 from nocistation.engine.review import Review
 from nocistation.model import log
 from nocistation.model.events import Track
-from nocistation.model.results import Average
+from nocistation.model.results import Average, by_condition
 from nocistation.model.text import counted
 from nocistation.tui import charts, tables
 from nocistation.tui.review.rows import Rows
