@@ -6,9 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Unpack
 
-from nocistation.api.importing import import_recording
 from nocistation.api.session import Location, RecipeArguments, recipe_options
-from nocistation.api.starting import simulate
 from nocistation.engine.store.opening import is_database
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import check_speed, checked_name
@@ -38,6 +36,8 @@ def demo(speed: float = 1) -> None:
 
 
 def prepare_demo(progress: Progress = unwatched) -> None:
+    from nocistation.api.starting import simulate
+
     for done, (code, person) in enumerate(DEMO_PEOPLE.items()):
         out = places.demo_folder() / f"{code}_{person}{places.SUFFIX}"
         overall = one_of(progress, done, len(DEMO_PEOPLE))
@@ -63,6 +63,8 @@ def as_session(
     recording: Path, recipe: RecipeArguments, progress: Progress = unwatched
 ) -> Iterator[Path]:
     """A recording is imported into a scratch folder, for as long as it is needed."""
+    from nocistation.api.importing import import_recording
+
     if is_database(recording):
         yield recording
         return

@@ -3,17 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 from nocistation.api.norms import build_norms, check_norms
 from nocistation.cli import options, output
 from nocistation.model.text import counted
 
-app = typer.Typer(help="Build and check a lab's table of norms.")
 
-
-@app.command()
 def build(
     sessions: Annotated[
         list[Path], Argument(metavar="SESSION…", help="Control sessions, or folders of them.")
@@ -62,7 +58,6 @@ def build(
         output.say(f"Give it as --norms, or keep it as {output.quoted(usual_place())}.")
 
 
-@app.command()
 def check(
     table: Annotated[
         Path | None, Argument(metavar="[TABLE]", help="CSV, TSV or xlsx; else the usual one.")

@@ -7,19 +7,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from nocistation.cli import options, output
+from nocistation.cli.home import mention_open_sessions
 from nocistation.model.errors import NocistationError
 
 _Speed = Annotated[float, Option(metavar="X", help="Virtual rig: shorten the waits.")]
 _Which = Annotated[
     Path | None, Argument(metavar="[SESSION]", help="May be left out where only one is open.")
 ]
-
-
-def home() -> None:
-    from nocistation.api.screens import workstation
-
-    workstation()
-    _mention_open_sessions()
 
 
 def demo(speed: _Speed = 1) -> None:
@@ -36,7 +30,7 @@ def demo(speed: _Speed = 1) -> None:
         with output.progress_bar("Simulating sessions to review") as progress:
             screens.prepare_demo(progress)
         screens.demo(speed)
-        _mention_open_sessions()
+        mention_open_sessions()
         return
     with TemporaryDirectory(prefix="nocistation-") as scratch:
         session = starting.simulate(
@@ -92,7 +86,7 @@ def run(
     )
     session.attach(operator)
     output.say(f"The session is in {output.quoted(session.path)}")
-    _mention_open_sessions()
+    mention_open_sessions()
 
 
 def attach(session: _Which = None, operator: options.Operator = None) -> None:
@@ -103,7 +97,7 @@ def attach(session: _Which = None, operator: options.Operator = None) -> None:
     from nocistation.api import screens
 
     screens.attach(session or _the_open_session("attach to"), operator)
-    _mention_open_sessions()
+    mention_open_sessions()
 
 
 def display(session: _Which = None) -> None:
@@ -142,7 +136,7 @@ def stop(
 
 
 def _the_open_session(verb: str, lead: str = "") -> Path:
-    from nocistation.engine.review import listing
+    from nocistation.engine.listing import listing
     from nocistation.rig import places
 
     found = places.running() or [
@@ -156,13 +150,3 @@ def _the_open_session(verb: str, lead: str = "") -> Path:
             f"{lead}{len(found)} sessions are open; name the one to {verb}:{names}"
         )
     return found[0]
-
-
-def _mention_open_sessions() -> None:
-    from nocistation.rig import places
-
-    for session in places.running():
-        output.say(
-            f"Still open, and recording: {output.quoted(session)}\n"
-            "  nocistation attach returns to it; nocistation stop --end closes it."
-        )

@@ -1,4 +1,4 @@
-"""What the review and home screens show, read in one go so that the file is not kept open."""
+"""What the review screens show, read in one go so that the file is not kept open."""
 
 import os
 import sqlite3
@@ -11,14 +11,12 @@ from pathlib import Path
 
 from nocistation.engine.decisions import is_writable
 from nocistation.engine.store.opening import open_for_reading
-from nocistation.engine.store.reader import Reader, Status, read
+from nocistation.engine.store.reader import Reader
 from nocistation.engine.stored_averages import all_averages
 from nocistation.engine.summary import Summary, summarise
 from nocistation.engine.tracks import searches
 from nocistation.model import log
-from nocistation.model.errors import NocistationError
 from nocistation.model.events import Track
-from nocistation.model.header import Header
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import Recipe, Span
 from nocistation.model.results import Average
@@ -80,17 +78,6 @@ class Review:
         return over and bool(self.recipe.methods) and self.signal_s is not None
 
 
-@dataclass(frozen=True)
-class Listing:
-    """A file that cannot be read is listed too, with its `problem`."""
-
-    path: Path
-    header: Header | None = None
-    status: Status | None = None
-    trials: int = 0
-    problem: str = ""
-
-
 class _Look(Reader):
     """Reads as if `tried` were the standing recipe."""
 
@@ -146,14 +133,6 @@ def copy_name(path: Path, otherwise: Path) -> Path:
     folder = folder if os.access(folder, os.W_OK) else otherwise
     names = (f"{path.stem}_review{n if n > 1 else ''}{path.suffix}" for n in count(1))
     return next(folder / name for name in names if not os.path.lexists(folder / name))
-
-
-def listing(path: Path) -> Listing:
-    try:
-        with read(path) as reader:
-            return Listing(path, reader.header, reader.status(), reader.trial_count())
-    except NocistationError as error:
-        return Listing(path, problem=str(error))
 
 
 def _worth_showing(entry: log.Entry) -> bool:

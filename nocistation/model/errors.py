@@ -8,6 +8,10 @@ class NocistationError(Exception):
     """Bad input, or a request that cannot be met. The message names the place and the cause."""
 
 
+class UsageError(NocistationError):
+    """The command line itself is wrong."""
+
+
 def choices(wanted: str, allowed: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest one, and what is allowed."""
     names = list(allowed)

@@ -4,34 +4,35 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from textual import events, work
 from textual.binding import Binding, BindingType
 from textual.message import Message
 
-from nocistation.engine.norms.choice import Named
 from nocistation.model import commands
 from nocistation.model.errors import NocistationError
-from nocistation.model.events import Event
-from nocistation.rig import lifetime, places
-from nocistation.rig.client import Connection, Feed, stop_all
-from nocistation.tui.attachment import Attachment
+from nocistation.rig import places
 from nocistation.tui.help import Help
 from nocistation.tui.link import Link
-from nocistation.tui.live import Live
 from nocistation.tui.page import Page
 from nocistation.tui.probing import ProbingApp, is_stop
-from nocistation.tui.review import ReviewScreen
+
+if TYPE_CHECKING:  # the first screen waits for none of these
+    from nocistation.engine.norms.choice import Named
+    from nocistation.model.events import Event
+    from nocistation.rig.client import Feed
+    from nocistation.tui.attachment import Attachment
 
 _TICK_S = 0.1
 
 
 @dataclass
 class FromFeed(Message):
-    attachment: Attachment
-    event: Event | None  # None: the feed has ended
+    attachment: "Attachment"
+    event: "Event | None"  # None: the feed has ended
 
 
 class Workstation(ProbingApp):
@@ -51,6 +52,7 @@ class Workstation(ProbingApp):
         self.who = who
         self.link = Link(self.probe)
         self.attachment: Attachment | None = None
+        self._live: Page | None = None
         self.notice = self.alarm = ""
 
     def on_mount(self) -> None:
@@ -95,6 +97,8 @@ class Workstation(ProbingApp):
 
     @work(thread=True)
     def _stop_others(self) -> None:
+        from nocistation.rig.client import stop_all
+
         replies = stop_all(places.running(), self.who).values()
         self.alarm = next((reply.message for reply in replies if not reply.ok), "")
         self.notice = "" if self.alarm else "Stopped." if replies else "Nothing is running."
@@ -107,6 +111,9 @@ class Workstation(ProbingApp):
 
     @work(thread=True, exclusive=True, group="attach")
     def _connect(self, session: Path, replace: bool) -> None:
+        from nocistation.rig import lifetime
+        from nocistation.rig.client import Connection
+
         try:
             if not places.is_running(session):
                 lifetime.spawn(session)
@@ -118,16 +125,21 @@ class Workstation(ProbingApp):
         else:
             self.call_from_thread(self.watch_feed, session, feed, replace)
 
-    def watch_feed(self, session: Path, feed: Feed, replace: bool = False) -> None:
+    def watch_feed(self, session: Path, feed: "Feed", replace: bool = False) -> None:
+        from nocistation.tui.attachment import Attachment
+        from nocistation.tui.live import Live
+
+        import_module("nocistation.tui.review")  # now, so that it cannot hold up a stop key later
         self.detach()
         self.notice = self.alarm = ""
         self.link = Link(self.probe)
         attachment = self.attachment = Attachment(session, feed, self.link, self.who)
         threading.Thread(target=self._listen, args=(attachment,), daemon=True).start()
+        self._live = Live(attachment)
         if replace:
-            self.switch_screen(Live(attachment))
+            self.switch_screen(self._live)
         else:
-            self.push_screen(Live(attachment))
+            self.push_screen(self._live)
 
     def reopen(self) -> None:
         assert self.attachment is not None
@@ -142,11 +154,13 @@ class Workstation(ProbingApp):
             self.attachment.feed.close()
             self.attachment = None
 
-    def open_review(self, session: Path, norms: Named = None) -> None:
+    def open_review(self, session: Path, norms: "Named" = None) -> None:
+        from nocistation.tui.review import ReviewScreen
+
         self.push_screen(ReviewScreen(session, norms))
 
     def action_leave(self) -> None:
-        if isinstance(self.screen, Live):
+        if self.screen is self._live:
             if self.attachment and self.attachment.in_control:
                 self.attachment.send(commands.Pause("the operator left the screen"))
             self.detach()
@@ -161,7 +175,7 @@ class Workstation(ProbingApp):
         elif isinstance(self.screen, Page):
             self.push_screen(Help(self.screen))
 
-    def _listen(self, attachment: Attachment) -> None:
+    def _listen(self, attachment: "Attachment") -> None:
         with suppress(RuntimeError):  # the program has ended, and its event loop with it
             for event in attachment.feed.events():
                 self.post_message(FromFeed(attachment, event))
@@ -176,8 +190,10 @@ class Workstation(ProbingApp):
         else:
             attachment.over = True
             if not attachment.lost:
+                from nocistation.tui.review import ReviewScreen
+
                 self.detach()
-                while not isinstance(self.screen, Live):
+                while self.screen is not self._live:
                     self.pop_screen()
                 self.switch_screen(ReviewScreen(attachment.session))
         self._redraw()

@@ -13,7 +13,7 @@ from textual.containers import Horizontal, Vertical
 from nocistation.engine.cohort import comparisons
 from nocistation.engine.cohort.study import Request, Study, further, study, visits_call
 from nocistation.engine.cohort.table import save_table
-from nocistation.engine.review import Listing
+from nocistation.engine.listing import Listing
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings
 from nocistation.model.recipe import MethodCall

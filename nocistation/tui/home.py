@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.widgets import DataTable
 
-from nocistation.engine.review import Listing, listing
+from nocistation.engine.listing import Listing, listing
 from nocistation.rig import places
 from nocistation.tui.page import Keys, Page
 from nocistation.tui.tables import plain, started

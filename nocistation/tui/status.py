@@ -1,10 +1,14 @@
 """The top line of every screen: is it armed, what comes next, and whose session is it."""
 
+from typing import TYPE_CHECKING
+
 from rich.text import Text
 
-from nocistation.tui.attachment import Attachment
 from nocistation.tui.link import Link
 from nocistation.tui.tables import SIMULATED, plain
+
+if TYPE_CHECKING:
+    from nocistation.tui.attachment import Attachment
 
 _BADGES = {
     "idle": ("○ DISARMED", "green"),
@@ -31,7 +35,7 @@ def status_line(left: Text, identity: str, simulated: bool, width: int, extra: s
     return Text.assemble(left, middle, right, no_wrap=True)
 
 
-def rig_status(attachment: Attachment, link: Link, width: int) -> Text:
+def rig_status(attachment: "Attachment", link: Link, width: int) -> Text:
     now = attachment.snapshot
     if now is None:
         return Text(" connecting…", "dim")

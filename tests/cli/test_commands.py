@@ -12,7 +12,7 @@ import pytest
 import typer
 
 import nocistation
-from nocistation.cli.main import app
+from nocistation.cli.commands import application
 from tests.bench import FILES, SHORT, edited
 from tests.terminal import NOCISTATION
 
@@ -181,7 +181,7 @@ def test_import_then_average_prints_the_published_file_s_peaks(cli, data, tmp_pa
 
 def test_summary_loads_nothing_slow(simulated):
     script = "import sys; from nocistation.cli.main import main; main(sys.argv[1:]); "
-    script += "sys.exit(sorted({'scipy', 'mne', 'textual', 'plotext'} & sys.modules.keys()) or 0)"
+    script += "sys.exit(sorted({'numpy', 'textual', 'plotext'} & sys.modules.keys()) or 0)"
     done = subprocess.run([sys.executable, "-c", script, "summary", simulated], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
 
@@ -195,12 +195,12 @@ def leaves(command, path=()):
 
 def test_every_command_option_and_public_name_is_in_the_docs():
     commands, python = ((DOCS / page).read_text("utf-8") for page in ("commands.md", "python.md"))
-    for name, command in leaves(typer.main.get_command(app)):
+    for name, command in leaves(typer.main.get_command(application())):
         assert f"`{name}" in commands
         flags = [flag for option in command.params for flag in option.opts if flag.startswith("--")]
         assert [flag for flag in flags if flag not in commands] == []
     listed = re.findall(r"^\| `([a-z]+)", commands.partition("\n## ")[0], re.MULTILINE)
-    assert set(listed) == set(typer.main.get_command(app).commands)
+    assert set(listed) == set(typer.main.get_command(application()).commands)
     methods = [name for name in vars(nocistation.Session) if not name.startswith("_")]
     assert [name for name in (*nocistation.__all__, *methods) if name not in python] == []
     assert all(callable(getattr(nocistation, name)) for name in nocistation.__all__)
