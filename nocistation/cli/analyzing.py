@@ -74,19 +74,20 @@ def analyze(
 
 
 def print_findings(findings: Findings) -> None:
-    from nocistation.tui import figures, tables
+    from nocistation.tui import figures
     from nocistation.tui.figure_scales import terminal_colours
+    from nocistation.tui.text import SIMULATED, plain
 
     console = output.console()
     colours = terminal_colours() if console.color_system else 0
-    title = tables.plain(findings.title + f" ({findings.method})" * bool(findings.method), "bold")
-    console.print(title, *([tables.SIMULATED] if findings.simulated else []))
+    title = plain(findings.title + f" ({findings.method})" * bool(findings.method), "bold")
+    console.print(title, *([SIMULATED] if findings.simulated else []))
     if findings.figures:
         size = min(console.width, _FIGURE[0]), _FIGURE[1]
         console.print(figures.gallery(findings.figures, *size, colours), end="\n\n")
     console.print(figures.findings_text(findings, console.width))
     if findings.recipe:
-        console.print(tables.plain(findings.recipe, "dim"))
+        console.print(plain(findings.recipe, "dim"))
 
 
 def print_options(method: "Method", as_json: bool) -> None:

@@ -9,18 +9,20 @@ from nocistation.model.errors import NocistationError, UsageError
 from nocistation.model.text import printable_lines
 
 
-def program() -> int:
-    """`main`, in a process of its own, which need not pay for what it never uses."""
+def main(arguments: list[str] | None = None) -> int:
+    if arguments is not None:
+        return _reported(arguments)
+    # The process is this command's own, and need not pay for what it never uses.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would search every package
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on epochs, more threads only spin
     gc.set_threshold(20_000)  # imports make many objects, and no garbage
     try:
-        return main(sys.argv[1:])
+        return _reported(sys.argv[1:])
     finally:
         gc.freeze()
 
 
-def main(arguments: list[str]) -> int:
+def _reported(arguments: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for locales that have no µ
     try:

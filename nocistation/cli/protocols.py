@@ -32,12 +32,13 @@ def check(
     from nocistation.api.protocols import check_protocol
     from nocistation.rig import preflight
     from nocistation.tui import tables
+    from nocistation.tui.text import SIMULATED, plain
 
     if as_json:
         output.print_json(check_protocol(protocol, rig))
         return
     plan = preflight.check(*preflight.load(protocol, rig))
-    verdict = tables.plain(f"{plan.protocol} can be run on the rig '{plan.rig}'.", "bold")
+    verdict = plain(f"{plan.protocol} can be run on the rig '{plan.rig}'.", "bold")
     console = output.console()
-    console.print(verdict, *([tables.SIMULATED] if plan.simulated else []))
+    console.print(verdict, *([SIMULATED] if plan.simulated else []))
     console.print("", tables.plan_steps(plan), "", tables.plan_facts(plan))

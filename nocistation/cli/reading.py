@@ -42,9 +42,10 @@ def trials(
         output.print_csv(TRIAL_COLUMNS, map(astuple, rows))
         return
     from nocistation.tui import tables
+    from nocistation.tui.text import SIMULATED, table
 
-    table = tables.table(tables.TRIAL_HEADINGS, map(tables.trial_cells, rows))
-    output.console().print(*([tables.SIMULATED] if simulated else []), table)
+    made = table(tables.TRIAL_HEADINGS, map(tables.trial_cells, rows))
+    output.console().print(*([SIMULATED] if simulated else []), made)
 
 
 def answers(
@@ -64,9 +65,10 @@ def answers(
         output.print_csv(ANSWER_COLUMNS, (row.values() for row in rows))
         return
     from nocistation.tui import tables
+    from nocistation.tui.text import SIMULATED
 
-    table = tables.answers_table(standing_answers(given))
-    output.console().print(*([tables.SIMULATED] if header.simulated else []), table)
+    made = tables.answers_table(standing_answers(given))
+    output.console().print(*([SIMULATED] if header.simulated else []), made)
 
 
 @with_recipe
@@ -90,17 +92,18 @@ def average(
         output.print_json(average_json(result))
         return
     from nocistation.tui import charts, tables
+    from nocistation.tui.text import SIMULATED, plain
 
     console = output.console()
-    title = tables.plain(tables.average_title(result), "bold")
-    console.print(title, *([tables.SIMULATED] if result.simulated else []))
+    title = plain(tables.average_title(result), "bold")
+    console.print(title, *([SIMULATED] if result.simulated else []))
     console.print(charts.average_chart(result, min(console.width, _CHART[0]), _CHART[1]))
     if result.accepted:
         console.print(charts.AVERAGE_LEGEND, style="dim")
     console.print(tables.peaks_and_quality(result, extremes=recipe["window"] is not None))
-    console.print(tables.plain(result.recipe, "dim"))
+    console.print(plain(result.recipe, "dim"))
     for note in result.notes:
-        console.print(tables.plain(note))
+        console.print(plain(note))
 
 
 def review(session: options.SessionFile, norms: options.Norms = None) -> None:

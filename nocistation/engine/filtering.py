@@ -51,8 +51,10 @@ def band_pass(
     plan = _plan(band_hz, rate_hz, length)
     spectrum = np.fft.rfft(signal[:, margin : margin + length], plan.period)
     spectrum *= plan.gain
-    filtered: NDArray[np.float64] = np.fft.irfft(spectrum, plan.period)[:, :length]
-    return filtered + (signal @ plan.weights) @ plan.decays + plan.gain[0] * offset
+    filtered: NDArray[np.float64] = (signal @ plan.weights) @ plan.decays
+    filtered += np.fft.irfft(spectrum, plan.period)[:, :length]
+    filtered += plan.gain[0] * offset
+    return filtered
 
 
 def fast_length(length: int) -> int:

@@ -10,7 +10,6 @@ from contextlib import closing
 from pathlib import Path
 
 from nocistation.engine.store.claims import claim, file_identity
-from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import now_iso
 from nocistation.rig import places
@@ -53,6 +52,7 @@ def see_closed(session: Path, who: str) -> None:
     from nocistation.engine.store.reader import read
     from nocistation.engine.store.writer import open_live
     from nocistation.engine.stored_averages import store_averages
+    from nocistation.model import log
 
     deadline = time.monotonic() + _CLOSING_PATIENCE_S
     while places.is_running(session):

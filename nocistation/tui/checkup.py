@@ -6,7 +6,8 @@ from rich.text import Text
 from nocistation.engine.amplifier_figures import ChannelFigures
 from nocistation.rig.checkup import Checkup
 from nocistation.tui.charts import STATE_STYLES
-from nocistation.tui.tables import SIMULATED, figure, plain, table
+from nocistation.tui.tables import figure
+from nocistation.tui.text import SIMULATED, plain, table
 
 _HEADINGS = ("Channel", "State", "Noise RMS", "Range", "Mains", "Impedance", "")
 

@@ -27,7 +27,7 @@ from nocistation.tui.review.screen import TYPING, Progressed
 from nocistation.tui.review.sitting import Question
 from nocistation.tui.review.tab import Action, Reading, say_instead, turned
 from nocistation.tui.review.work import Attempt, Work
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.widgets import Line, Pane
 
 _VIEWS = ("both", "figure", "text")

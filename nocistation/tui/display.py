@@ -18,7 +18,7 @@ from nocistation.tui.link import Link
 from nocistation.tui.probing import ProbingApp, is_stop
 from nocistation.tui.scale_drawing import FIXATION, draw_question
 from nocistation.tui.scale_keys import Choice
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.widgets import Line
 
 _TICK_S = 0.1

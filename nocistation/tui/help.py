@@ -10,7 +10,7 @@ from textual.containers import VerticalScroll
 from textual.widgets import Static
 
 from nocistation.tui.page import STOP_HELP, Keys, Page
-from nocistation.tui.tables import table
+from nocistation.tui.text import table
 
 
 class Help(Page):

@@ -1,7 +1,7 @@
 """The home screen: running and past sessions."""
 
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from rich.text import Text
 from textual import work
@@ -9,11 +9,13 @@ from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.widgets import DataTable
 
-from nocistation.engine.listing import Listing, listing
 from nocistation.rig import places
 from nocistation.tui.page import Keys, Page
-from nocistation.tui.tables import plain, started
+from nocistation.tui.text import plain, started
 from nocistation.tui.widgets import Line, fill
+
+if TYPE_CHECKING:
+    from nocistation.engine.listing import Listing
 
 _OPEN = {"running": "bold red", "paused": "bold yellow", "interrupted": "bold yellow"}
 _HEADINGS = ("Status", "Participant", "Protocol", "Started", "Trials", "")
@@ -71,10 +73,12 @@ class Home(Page):
         self.set_interval(_REFRESH_S, lambda: self.is_current and self._look())
 
     def on_screen_resume(self) -> None:
-        self._look()
+        self.call_after_refresh(self._look)
 
     @work(thread=True, exclusive=True)
     def _look(self) -> None:
+        from nocistation.engine.listing import listing
+
         files = {path.resolve() for path in self._folder.glob(f"*{places.SUFFIX}")}
         files.update(places.running() if self._demo_speed else places.remembered())
         closed = {
@@ -87,7 +91,7 @@ class Home(Page):
         if found != self.listings:
             self.app.call_from_thread(self._fill, found)
 
-    def _fill(self, found: list[Listing]) -> None:
+    def _fill(self, found: list["Listing"]) -> None:
         table, chosen = self.query_one(DataTable), self._chosen()
         self.listings = found
         fill(table, _HEADINGS, [_cells(session) for session in found])
@@ -95,7 +99,7 @@ class Home(Page):
         table.move_cursor(row=paths.index(chosen.path) if chosen and chosen.path in paths else 0)
         self.on_data_table_row_highlighted()
 
-    def _chosen(self) -> Listing | None:
+    def _chosen(self) -> "Listing | None":
         return self.listings[self.query_one(DataTable).cursor_row] if self.listings else None
 
     def on_data_table_row_highlighted(self) -> None:
@@ -138,7 +142,7 @@ class Home(Page):
         self.app.push_screen(NewSession(self._folder, self._demo_speed))
 
 
-def _cells(session: Listing) -> list[Text]:
+def _cells(session: "Listing") -> list[Text]:
     header = session.header
     if header is None:
         cells = [

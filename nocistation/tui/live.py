@@ -16,7 +16,8 @@ from nocistation.tui.attachment import Attachment
 from nocistation.tui.dialogs import ACTIONS
 from nocistation.tui.page import Keys, Page
 from nocistation.tui.prompt import prompt_box, prompt_keys
-from nocistation.tui.tables import average_title, plain
+from nocistation.tui.tables import average_title
+from nocistation.tui.text import plain
 from nocistation.tui.widgets import Line, Pane
 
 _WATCHED = ("checklist", "rest", "wait", "treatment")  # the steps that show the EEG unasked

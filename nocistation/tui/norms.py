@@ -7,7 +7,7 @@ from nocistation.engine.norms.scoring import MEANING, NOTABLE_Z, Scores
 from nocistation.engine.norms.table import Norms
 from nocistation.model.findings import show_cell
 from nocistation.model.text import counted
-from nocistation.tui.tables import SIMULATED, plain, table
+from nocistation.tui.text import SIMULATED, plain, table
 
 
 def scores_page(scores: Scores, wide: bool = True) -> RenderableType:

@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.screen import Screen
 
 from nocistation.tui.status import rig_status, status_line
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.widgets import Line
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from nocistation.model.events import Snapshot, Traces
 from nocistation.model.question import Question
 from nocistation.model.results import Average
 from nocistation.tui.charts import STATE_STYLES
-from nocistation.tui.tables import amplitude, figure, losses, outlook, plain, response
+from nocistation.tui.tables import amplitude, figure, losses, outlook, response
+from nocistation.tui.text import plain
 
 _MARKS = {"finished": ("✓", "green"), "skipped": ("–", "dim"), "pending": (" ", "")}
 

@@ -7,7 +7,7 @@ from nocistation.model.text import counted
 from nocistation.tui.attachment import Attachment
 from nocistation.tui.dialogs import ACTIONS, Dialog
 from nocistation.tui.page import Keys
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 
 _TIMED_HINTS = {
     "reaction": "Waiting for the button",

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from nocistation.model.events import Scene
 from nocistation.tui.scale_keys import Choice
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 
 FIXATION = Text("┃\n┃\n━━━━╋━━━━\n┃\n┃", "bold")
 _CHOSEN = "bold reverse"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 from nocistation.tui.link import Link
-from nocistation.tui.tables import SIMULATED, plain
+from nocistation.tui.text import SIMULATED, plain
 
 if TYPE_CHECKING:
     from nocistation.tui.attachment import Attachment

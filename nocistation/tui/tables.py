@@ -1,7 +1,7 @@
 """Results as styled text, for the screens and the command line alike. Cells are never markup."""
 
-from collections.abc import Iterable, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterable
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
@@ -9,32 +9,18 @@ from rich.table import Table
 from rich.text import Text
 
 from nocistation.engine.summary import Condition, Summary
-from nocistation.model.header import Header
 from nocistation.model.log import Answer, Threshold
 from nocistation.model.quantities import show_duration
 from nocistation.model.results import Average, Peak, Quality, Trial, show_losses
-from nocistation.model.text import counted, printable
+from nocistation.model.text import counted
 from nocistation.model.verdict import FIRST_LOOK
+from nocistation.tui.text import SIMULATED, plain, started, table
 
 if TYPE_CHECKING:
     from nocistation.rig.plan import Plan
 
-SIMULATED = Text(" SIMULATED ", "bold reverse bright_blue")
 _RESPONSE_STYLES = {"present": "green", "absent": "magenta", "inconclusive": "yellow"}
 TRIAL_HEADINGS = ("#", "Step", "Onset", "Level", "Answer", "RT", "Outcome")
-
-
-def plain(text: object, style: str = "") -> Text:
-    return Text(printable(str(text)), style)
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    made = Table(box=None, pad_edge=False, show_header=any(headings), header_style="bold")
-    for heading in headings:
-        made.add_column(plain(heading), overflow="fold")
-    for row in rows:
-        made.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))
-    return made
 
 
 def figure(value: float | None, digits: int, unit: str = "") -> str:
@@ -43,10 +29,6 @@ def figure(value: float | None, digits: int, unit: str = "") -> str:
 
 def span(interval: tuple[float, float] | None) -> str:
     return "" if interval is None else " ({:.4g}–{:.4g})".format(*interval)
-
-
-def started(header: Header) -> str:
-    return datetime.fromisoformat(header.started_at).strftime("%Y-%m-%d %H:%M")
 
 
 def summary_page(summary: Summary) -> RenderableType:

@@ -17,6 +17,7 @@ from nocistation.tui import tables
 from nocistation.tui.figure_scales import terminal_colours
 from nocistation.tui.review.scorer import Beside, Scorer
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, turned
+from nocistation.tui.text import plain
 
 _OVERLAYS = ("replicates", "conditions", "plus-minus", "nothing")
 _TABLE_COLUMNS = 72  # with fewer, the table of peaks gives way to the verdict
@@ -140,7 +141,7 @@ class AveragesTab(Tab):
 
 
 def _measures(average: Average, roomy: bool) -> Group:
-    notes = (tables.plain(note, "dim") for note in average.notes)
+    notes = (plain(note, "dim") for note in average.notes)
     whole = tables.peaks_and_quality(average)
     parts = whole.renderables if isinstance(whole, Group) else [whole]
     return Group(*(part for part in parts if roomy or not isinstance(part, Table)), *notes)

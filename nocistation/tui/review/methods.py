@@ -20,7 +20,7 @@ from nocistation.tui.review.rows import Rows
 from nocistation.tui.review.scorer import Scorer
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, say_why_not, turned
 from nocistation.tui.review.work import Attempt
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.widgets import Pane
 
 _VIEWS = ("both", "text", "figure")

@@ -18,7 +18,7 @@ from nocistation.tui.norms import scores_page
 from nocistation.tui.review.sitting import Sitting
 from nocistation.tui.review.tab import Action, Reading, Tab
 from nocistation.tui.review.work import Attempt
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 
 
 class NormsTab(Tab):

@@ -16,7 +16,7 @@ from nocistation.model.text import counted
 from nocistation.tui import charts, tables
 from nocistation.tui.review.rows import Rows
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, say_why_not
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain, table
 from nocistation.tui.widgets import Line, Pane
 
 _QUALITY_TERMS = (
@@ -55,7 +55,7 @@ def _summary(review: Review) -> RenderableType:
             (name, t.result + tables.span(t.interval), t.method + _how(t))
             for name, t in summary.thresholds.items()
         ]
-        parts += ["", tables.table(("Threshold", "Result", "Method"), rows)]
+        parts += ["", table(("Threshold", "Result", "Method"), rows)]
     if averages:
         parts += ["", tables.quality_table(averages), Text(_QUALITY_TERMS, "dim")]
         parts += ["", Text("Recipe", "bold"), plain(review.recipe), *map(plain, averages[0].notes)]
@@ -77,7 +77,7 @@ def _conditions(review: Review) -> Table:
         for name, each in review.summary.conditions.items()
     ]
     judged = ("Size", "Response") if review.averages else ("", "")
-    return tables.table(("Condition", "Kept", "Level", "Rating", *judged), rows)
+    return table(("Condition", "Kept", "Level", "Rating", *judged), rows)
 
 
 def _peaks(averages: list[Average]) -> Table:
@@ -92,7 +92,7 @@ def _peaks(averages: list[Average]) -> Table:
 
     names = list(dict.fromkeys(name for average in averages for name in average.peaks))
     rows = [(each.condition, *(cell(each, name) for name in names)) for each in averages]
-    return tables.table(("Peaks", *names), rows)
+    return table(("Peaks", *names), rows)
 
 
 def _how(threshold: log.Threshold) -> str:

@@ -13,7 +13,7 @@ from nocistation.model.recipe import Recipe
 from nocistation.model.signal import Montage
 from nocistation.tui.review.rows import Rows
 from nocistation.tui.review.tab import Action, Tab
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.widgets import Line
 
 

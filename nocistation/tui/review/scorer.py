@@ -14,7 +14,7 @@ from nocistation.model.errors import NocistationError
 from nocistation.tui.review.cursor import Cursor
 from nocistation.tui.review.sitting import Sitting
 from nocistation.tui.review.tab import Action, turned
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.traces import Wave, channel_grid, wave_chart
 from nocistation.tui.widgets import Line, Pane
 

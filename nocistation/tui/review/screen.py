@@ -24,7 +24,7 @@ from nocistation.tui.review.signal import SignalTab
 from nocistation.tui.review.sitting import Question, Sitting
 from nocistation.tui.review.tab import Action, Tab, turned
 from nocistation.tui.review.trials import TrialsTab
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.widgets import Line
 
 TABS: dict[str, type[Tab]] = {

@@ -18,7 +18,7 @@ from nocistation.model.signal import Montage
 from nocistation.tui.review.cursor import Cursor
 from nocistation.tui.review.scorer import channel_label
 from nocistation.tui.review.tab import Action, Tab, say_instead, say_why_not
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 from nocistation.tui.traces import Lane, Window, stacked_chart
 from nocistation.tui.widgets import Line, Pane
 

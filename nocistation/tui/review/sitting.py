@@ -17,7 +17,7 @@ from nocistation.model.progress import Progress
 from nocistation.model.recipe import Recipe
 from nocistation.model.standing import Choice
 from nocistation.tui.review.work import Attempt, Work, explained
-from nocistation.tui.tables import plain
+from nocistation.tui.text import plain
 
 T = TypeVar("T")
 
