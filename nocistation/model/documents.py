@@ -29,6 +29,10 @@ from nocistation.model.text import printable
 T = TypeVar("T", bound=BaseModel)
 
 LARGEST_FILE_BYTES = 1_000_000
+_PASTED = (  # what a word processor or a web page leaves in text that is copied from it
+    ("“”„", 'quotes must be straight (") and not curly'),
+    ("\u00a0\u202f", "it holds no-break spaces, which TOML takes only inside quotes"),
+)
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 
 
@@ -50,8 +54,7 @@ class Document:
         try:
             return tomllib.loads(self.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            curly = any(quote in self.text for quote in "“”„")
-            hint = '; quotes must be straight (") and not curly' if curly else ""
+            hint = "".join(f"; {say}" for signs, say in _PASTED if set(signs) & set(self.text))
             raise NocistationError(f"{self.name} is not valid TOML: {error}{hint}") from None
 
     def parse(

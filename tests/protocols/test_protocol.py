@@ -90,8 +90,10 @@ def test_files_from_windows_editors(tmp_path, encoding):
         (b"#" * 1_000_001, "larger than 1 MB"),
         (b"\0\1\2", "not a text file"),
         ("# é ".encode() + b"\xe9", "in one encoding"),
+        ("name = “mine”".encode(), "quotes must be straight"),
+        ('name =\u00a0"mine"'.encode(), "line 1, column 7.*no-break spaces"),
     ],
-    ids=["large", "binary", "mixed"],
+    ids=["large", "binary", "mixed", "curly", "no-break"],
 )
 def test_what_is_no_protocol_file(tmp_path, content, message):
     (tmp_path / "p.toml").write_bytes(content)
