@@ -34,7 +34,7 @@ def analyze(
     *,
     recipe: RecipeArguments,
 ) -> None:
-    """Run a method on a session, with its protocol's options unless you set others.
+    """Run a method on a session. It has its protocol's options unless you set others.
 
     With no METHOD it lists the methods, and with no SESSION that method's options.
 

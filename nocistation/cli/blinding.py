@@ -29,7 +29,7 @@ def unblind(
     key: options.Key = None,
     operator: options.Operator = None,
 ) -> None:
-    """Show a finished session's arms in place of its codes, for good.
+    """Show a finished session's arms, for good. They take the place of its codes.
 
     Example: nocistation unblind P01.sqlite --key study.key.toml --why "the study is complete"
     """

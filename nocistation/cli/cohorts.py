@@ -45,7 +45,7 @@ def cohort(
     *,
     recipe: RecipeArguments,
 ) -> None:
-    """Compare sessions across people, by their protocol's own tests unless you name another.
+    """Compare sessions across people. It runs their protocol's tests unless you name another.
 
     With --test and no SESSION it lists that test's options.
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nocistation.cli.helping import lay_out
 from nocistation.cli.home import home
 from nocistation.model.errors import NocistationError, UsageError
 
@@ -25,6 +26,7 @@ _GROUPS = {
     "rig": ("rigs", "Write and test a rig file.", ("init", "check")),
     "norms": ("norms", "Build and check a lab's table of norms.", ("build", "check")),
 }
+_EXAMPLES = {"protocols": "list", "rig": "check virtual", "norms": "check norms.csv"}
 
 
 def application(only: str = "") -> typer.Typer:
@@ -35,8 +37,10 @@ def application(only: str = "") -> typer.Typer:
         _add(app, module, tuple(name for name in names if only in ("", name.rstrip("_"))))
     for name, (module, text, names) in _GROUPS.items():
         if only in ("", name):
-            app.add_typer(group := typer.Typer(help=text), name=name)
+            group = typer.Typer(help=f"{text}\n\nExample: nocistation {name} {_EXAMPLES[name]}")
+            app.add_typer(group, name=name)
             _add(group, module, names)
+    lay_out(app)
     return app if app.registered_commands or app.registered_groups else application()
 
 
@@ -65,7 +69,9 @@ def _workstation(
 ) -> None:
     """A workstation for measuring pain. With no command, it opens the home screen.
 
-    Research software, not a certified medical device.
+    Research software, not a certified medical device. Every command takes --help.
+
+    Example: nocistation demo
     """
     if version:
         from importlib import metadata

@@ -13,7 +13,7 @@ from nocistation.cli import options, output
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import counted, printable
 
-Sessions = Annotated[list[Path], Argument(metavar="SESSION...", help="Session files.")]
+Sessions = Annotated[list[Path], Argument(metavar="SESSION…", help="Session files.")]
 _MOST_LISTED = 12
 
 
@@ -87,12 +87,12 @@ def erase(
     participant: Annotated[str, Argument(metavar="PARTICIPANT", help="The code, exactly.")],
     places: Annotated[
         list[Path] | None,
-        Argument(metavar="[PLACE...]", help="Folders or files; else the home screen's sessions."),
+        Argument(metavar="PLACE…", help="Folders or files; else the home screen's sessions."),
     ] = None,
     yes: Annotated[bool, Option("--yes", help="Do not ask.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only list them.")] = False,
 ) -> None:
-    """Erase a withdrawn participant's sessions for good, once you have confirmed the list.
+    """Erase a withdrawn participant's sessions for good. You confirm the list first.
 
     Example: nocistation erase P014 ~/study /media/stick
     """

@@ -4,7 +4,10 @@ from nocistation.cli import options, output
 
 
 def list_() -> None:
-    """The protocols in the library."""
+    """The protocols in the library.
+
+    Example: nocistation protocols list
+    """
     from nocistation.api.protocols import list_protocols
 
     titles = list_protocols()
@@ -25,7 +28,7 @@ def show(protocol: options.ProtocolName) -> None:
 def check(
     protocol: options.ProtocolName, rig: options.RigName = "virtual", as_json: options.Json = False
 ) -> None:
-    """Find a protocol's mistakes and its breaches of a rig's limits; print duration and dose.
+    """Check a protocol against a rig, and print its duration and dose.
 
     Example: nocistation protocols check mine.toml --rig rig.toml
     """

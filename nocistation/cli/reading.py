@@ -52,7 +52,7 @@ def answers(
     session: options.SessionFile,
     as_csv: Annotated[bool, Option("--csv", help="Print the whole answers view as CSV.")] = False,
 ) -> None:
-    """One row an answer: every rating, word list, time and measurement.
+    """One row an answer. That is every rating, word list, time and measurement.
 
     Example: nocistation answers sim.sqlite --csv > answers.csv
     """
@@ -116,7 +116,10 @@ def review(session: options.SessionFile, norms: options.Norms = None) -> None:
 
 @with_recipe
 def replay(
-    recording: Annotated[Path, Argument(metavar="RECORDING|SESSION")],
+    recording: Annotated[
+        Path,
+        Argument(metavar="RECORDING|SESSION", help="Any file that import reads, or a session."),
+    ],
     speed: Annotated[float, Option(metavar="X", help="Times faster than it happened.")] = 1,
     *,
     recipe: RecipeArguments,

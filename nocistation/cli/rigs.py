@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from nocistation.devices.drafting import Port
     from nocistation.model.stimulus import Modality
 
-_Driver = Annotated[str | None, Option(metavar="DRIVER")]
+_Driver = Annotated[str | None, Option(metavar="DRIVER", help="Its driver, by name.")]
 _NONE = "none"
 
 

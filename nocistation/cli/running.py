@@ -48,9 +48,9 @@ def run(
     ] = None,
     seed: options.Seed = None,
     operator: options.Operator = None,
-    age: Annotated[float | None, Option(metavar="YEARS")] = None,
-    sex: Annotated[str | None, Option(metavar="f|m|o")] = None,
-    height: Annotated[float | None, Option(metavar="CM")] = None,
+    age: Annotated[float | None, Option(metavar="YEARS", help="For norms and cohorts.")] = None,
+    sex: Annotated[str | None, Option(metavar="f|m|o", help="Female, male or other.")] = None,
+    height: Annotated[float | None, Option(metavar="CM", help="Body height.")] = None,
     speed: _Speed = 1,
     autopilot: Annotated[
         bool, Option("--autopilot", help="Virtual rig: a virtual operator.")

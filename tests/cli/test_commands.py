@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import re
+import shlex
 import sqlite3
 import subprocess
 import sys
@@ -191,6 +192,20 @@ def leaves(command, path=()):
         yield from leaves(child, (*path, name))
     if not hasattr(command, "commands"):
         yield " ".join(path), command
+
+
+def test_every_command_has_an_example_that_it_accepts_and_help_that_is_whole(cli):
+    root = typer.main.get_command(application())
+    commands = dict(leaves(root))
+    for name in {*commands, *(name.rpartition(" ")[0] for name in commands)}:
+        status, out, _ = cli(*name.split(), "-h")
+        assert status == 0
+        assert not re.search(r"\.\.\.\n|[{<]|\[\[", out.partition("\n")[2]), out
+        [example] = re.findall(r"Example: nocistation ([^>\n]*).*\n\n", out)
+        assert example.startswith(name)
+        meant = next(each for each in commands if f"{example} ".startswith(f"{each} "))
+        commands[meant].make_context(meant, shlex.split(example.removeprefix(meant)))
+        assert [each.name for each in commands[meant].params if not each.help] == []
 
 
 def test_every_command_option_and_public_name_is_in_the_docs():
