@@ -90,7 +90,8 @@ class Snapshot:
     def coming(self) -> str:
         if self.catch:
             return "a catch trial, with no stimulus"
-        return f"{self.upcoming} ({self.remark})" if self.remark else str(self.upcoming)
+        said = not self.remark or str(self.upcoming).startswith(f"{self.remark},")
+        return str(self.upcoming) if said else f"{self.upcoming} ({self.remark})"
 
 
 @dataclass(frozen=True)

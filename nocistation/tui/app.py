@@ -82,6 +82,13 @@ class Workstation(ProbingApp):
                     attachment.entry.drop(*typed, event.time)
                     return
                 attachment.send(commands.Alive(key=True))
+            page = self.screen
+            if (
+                isinstance(event, events.Key)
+                and isinstance(page, Page)
+                and page.takes_at_once(event)
+            ):
+                return
         await super().on_event(event)
 
     def stop_everything(self) -> None:

@@ -5,17 +5,19 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import plotext
+from rich.cells import set_cell_size
 from rich.text import Text
 
 from nocistation.model.events import Traces, Track
 from nocistation.model.results import Average, Trial
 from nocistation.model.text import printable
+from nocistation.tui.labels import Pointer, placed
 from nocistation.tui.plotting import as_text, blank_plot, dot_pen, lettering, pen_of
 
 if TYPE_CHECKING:
     from nocistation.engine.psychometric import Fit
 
-EEG_SPACING_UV = 70
+_EEG_SPACINGS_UV = (70, 200, 500, 1500)
 AVERAGE_LEGEND = "dots: odd and even trials · negative up"
 TRACK_LEGEND = "● yes · ○ no · × no answer"
 _LABEL_WIDTH = 19
@@ -42,13 +44,20 @@ def average_chart(average: Average, width: int, height: int) -> Text:
         if half:
             figure.draw(figure.signal(times[::sparse], half[::sparse], marker=dot_pen(colour)))
     figure.draw(figure.signal(times, wave, marker=dot_pen("cyan+")).lines())
+    left = max(map(len, round_ticks(low, high, (height - 3) // 3, "µV")[1]), default=0) + 1
+    columns_a_ms = (width - left - 1) / (times[-1] - times[0] or 1)
+    points, pointers = [], []
     for name, peak in average.peaks.items():
         if peak.channel == channel and peak.reference is None:
             below = peak.amplitude_uv > sum(wave) / len(wave)
-            doubt = "?" if peak.at_edge else ""
-            label = f"{'▲' if below else '▼'} {printable(name)}{doubt} {peak.latency_ms:.0f} ms"
+            words = f"{printable(name)}{'?' * peak.at_edge} {peak.latency_ms:.0f} ms"
             y = min(max(peak.amplitude_uv + (room if below else -room), low), high)
-            figure.draw(figure.text(peak.latency_ms, y, lettering(label), alignment="left"))
+            column = left + round((peak.latency_ms - times[0]) * columns_a_ms)
+            row = (y - low) / (high - low or 1) * (height - 3)
+            points.append((peak.latency_ms, y))
+            pointers.append(Pointer(column, row, "▲" if below else "▼", words))
+    for point, (label, before) in zip(points, placed(pointers, left, width), strict=True):
+        figure.draw(figure.text(*point, lettering(label), alignment="right" if before else "left"))
     return as_text(figure)
 
 
@@ -123,36 +132,52 @@ def eeg_seconds(traces: Traces, width: int) -> float:
     return min(traces.seconds, max(width - _LABEL_WIDTH, 1) / _EEG_COLUMNS_A_SECOND)
 
 
+def eeg_spacing_uv(traces: Traces, so_far: int = 0) -> int:
+    """Room for the quieter channels, since a skull gives more than a scalp does.
+
+    It keeps what it had `so_far` until that is far too much, so that the picture holds still.
+    """
+    good = [c.trace_uv for c in traces.channels if c.state != "flat" and len(c.trace_uv)]
+    usual = [sorted(map(abs, trace))[len(trace) // 2] for trace in good]
+    need = 6 * sorted(usual)[len(usual) // 4] if usual else 0
+    if need <= so_far < 6 * need:
+        return so_far
+    return next((each for each in _EEG_SPACINGS_UV if each >= need), _EEG_SPACINGS_UV[-1])
+
+
 def eeg_chart(
-    traces: Traces, impedances_kohm: Mapping[str, float], width: int, height: int
+    traces: Traces,
+    impedances_kohm: Mapping[str, float],
+    width: int,
+    height: int,
+    spacing_uv: int = _EEG_SPACINGS_UV[0],
 ) -> Text:
-    """Each channel on its own line, negative up, with its state beside it."""
+    """Each channel on its own line, negative up, with its state beside it.
+
+    Not by plotext: five of these a second would leave no time for the keys.
+    """
+    import numpy as np
+
+    from nocistation.tui.canvas import Canvas
+
     channels = traces.channels
-    figure = blank_plot(width - _LABEL_WIDTH, height, smallest=(10, max(len(channels), 1)))
-    if figure is None:
+    if width < _LABEL_WIDTH + 10 or height < max(len(channels), 1):
         return Text()
-    figure.axes(False)
-    figure.ruler("x").frequency(0).lim(0, 1)
-    figure.ruler("y").frequency(0).alignment("edge").lim(0, height).direction(-1)
+    canvas = Canvas(width, height)
     part, apart = eeg_seconds(traces, width) / traces.seconds, height / max(len(channels), 1)
-    labels = [Text() for _ in range(height)]
     for number, channel in enumerate(channels):
         row = int((number + 0.5) * apart)
-        trace = channel.trace_uv[-max(round(len(channel.trace_uv) * part), 2) :]
-        x = [point / len(trace) for point in range(len(trace))]
-        y = [row + 0.5 + apart * max(min(uv / EEG_SPACING_UV, 0.9), -0.9) for uv in trace]
-        colour = ("cyan", "blue+")[number % 2] if channel.state == "ok" else "orange"
-        figure.draw(figure.signal(x, y, marker=dot_pen(colour)).lines())
-        kohm = impedances_kohm.get(channel.name)
-        labels[row] = Text.assemble(
-            f"{printable(channel.name)[:5]:<5} ",
-            (f"{channel.state:<5} ", STATE_STYLES[channel.state]),
-            ("" if kohm is None else f"{kohm:3.0f} kΩ", "dim"),
+        trace = np.array(channel.trace_uv[-max(round(len(channel.trace_uv) * part), 2) :])
+        x = np.linspace(_LABEL_WIDTH, width - 0.01, len(trace))
+        y = row + 0.5 + apart * np.clip(trace / spacing_uv, -0.9, 0.9)
+        canvas.trace(
+            x, y, ("cyan", "bright_blue")[number % 2] if channel.state == "ok" else "yellow"
         )
-    for label in labels:
-        label.align("left", _LABEL_WIDTH)
-    lines = zip(labels, as_text(figure).split(allow_blank=True), strict=False)
-    return Text("\n", no_wrap=True).join(label + line for label, line in lines)
+        kohm = impedances_kohm.get(channel.name)
+        canvas.write(0, row, set_cell_size(printable(channel.name), 5))
+        canvas.write(6, row, channel.state, STATE_STYLES[channel.state])
+        canvas.write(12, row, "" if kohm is None else f"{kohm:3.0f} kΩ", "dim")
+    return canvas.text()
 
 
 def _axis(figure: Any, axis: str, low: float, high: float, most: int, unit: str) -> Any:

@@ -59,7 +59,7 @@ def _arm(now: Snapshot) -> Dialog | str:
         return "Clear the fault first, with c."
     if now.upcoming is None or now.current is None:
         return "Answer the question first." if now.question else "There is no stimulus to arm."
-    text = f"Arm {now.steps[now.current].label}, starting at {now.coming}?"
+    text = f"Arm {now.steps[now.current].label}? First comes {now.coming}."
     text += f" It goes up to {now.reach}." if now.reach else ""
     ask = Field(lambda _: text, confirm="enter")
     return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)

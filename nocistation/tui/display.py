@@ -24,6 +24,11 @@ from nocistation.tui.widgets import Line
 _TICK_S = 0.1
 _STOP_FAILED = "THE STOP WAS NOT CONFIRMED. TELL THE OPERATOR NOW."
 
+_HELP = (
+    "ESC or ^C stops all stimulation · arrows or digits choose · ENTER confirms\n"
+    "SPACE ticks a word, or stops the watch · ^Q closes this screen · F1 hides this"
+)
+
 
 @dataclass
 class FromRig(Message):
@@ -37,6 +42,7 @@ class ParticipantsScreen(ProbingApp):
     Screen { background: ansi_default; color: ansi_default; }
     #scene { height: 1fr; content-align: center middle; text-align: center; padding: 0 4; }
     #foot { height: 1; text-align: center; }
+    #help { dock: top; height: auto; text-align: center; }
     """
     TITLE = "Nocistation"
     BINDINGS: ClassVar[list[BindingType]] = [("ctrl+q", "quit")]
@@ -48,10 +54,12 @@ class ParticipantsScreen(ProbingApp):
         self.scene: Scene | None = None
         self._choice: Choice | None = None
         self._prompt, self._stop_failed = 0, False
+        self._helping = False
 
     def compose(self) -> ComposeResult:
         yield Line(id="scene")
         yield Line(id="foot")
+        yield Line(id="help")
 
     def on_mount(self) -> None:
         self._feed.send(commands.Display())
@@ -73,6 +81,9 @@ class ParticipantsScreen(ProbingApp):
                 self._feed.send(commands.Alive())
         elif is_stop(event):
             self._feed.send(commands.Stop("participant"))
+        elif isinstance(event, events.Key) and event.key == "f1":
+            self._helping = not self._helping
+            self._redraw()
         elif isinstance(event, events.Key) and event.key != "ctrl+q":
             self._key(event)
         else:
@@ -103,6 +114,7 @@ class ParticipantsScreen(ProbingApp):
                     self._choice = Choice(event.question) if event.question else None
                     self._prompt += 1
                     self.call_after_refresh(self.link.drawn, self._prompt)
+                self._helping &= event == self.scene
                 self.scene = event
             case _:
                 return
@@ -120,6 +132,9 @@ class ParticipantsScreen(ProbingApp):
         else:
             middle = FIXATION
         self.query_one("#scene", Line).show(middle)
+        helping = self.query_one("#help", Line)
+        helping.display = self._helping
+        helping.show(Text(_HELP))
         self.query_one("#foot", Line).show(
             Text(_STOP_FAILED, "bold reverse red") if self._stop_failed else foot
         )

@@ -20,6 +20,8 @@ _TYPING_GAP_S = 1.5
 TOO_EARLY = "That was typed before the prompt was on the screen. Type it again."
 _START_AGAIN = " Press ENTER, and start again."
 
+_IGNORING = " Keys are ignored until ENTER."
+
 _prompts = count(1)
 
 
@@ -118,9 +120,15 @@ class Entry:
         if stamp < self._spoilt_until and character is not None:
             going_on = max(self._spoilt_until, stamp + _TYPING_GAP_S)
             self._spoilt_until = -math.inf if key == "enter" else going_on
+            if key == "enter":
+                self.message = self.message.removesuffix(_IGNORING)
+            elif key != "p" and self.failed and "ENTER" not in self.message:
+                self.message += _IGNORING
             return key != "p"  # a pause is never ignored
         if self.typed and self._amend(key, character, stamp):
             return key != "p"
+        if key == "ctrl+u":  # there is nothing to clear
+            return True
         if key in ACTIONS:
             self._open(ACTIONS[key].opens(now))
             return True

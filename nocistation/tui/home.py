@@ -49,6 +49,7 @@ class Home(Page):
         super().__init__()
         self._folder, self._demo_speed = folder, demo_speed
         self.listings: list[Listing] | None = None
+        self._started = False  # the session that the form makes is then the chosen one
 
     def body(self) -> ComposeResult:
         yield DataTable[Text](classes="box", cursor_type="row")
@@ -62,9 +63,9 @@ class Home(Page):
             ("n", "new"),
             ("ENTER", "open"),
             ("w", "review"),
-            ("g", "cohort"),
-            ("c", "check rig"),
             ("q", "quit"),
+            ("g", "cohort"),
+            ("c", "rig"),
         ]
 
     def on_mount(self) -> None:
@@ -74,6 +75,10 @@ class Home(Page):
 
     def on_screen_resume(self) -> None:
         self.call_after_refresh(self._look)
+
+    def on_resize(self) -> None:
+        if self.listings:
+            self._fill(self.listings)
 
     @work(thread=True, exclusive=True)
     def _look(self) -> None:
@@ -93,8 +98,10 @@ class Home(Page):
 
     def _fill(self, found: list["Listing"]) -> None:
         table, chosen = self.query_one(DataTable), self._chosen()
+        if self._started and found and found[0].path not in {s.path for s in self.listings or ()}:
+            self._started, chosen = False, found[0]
         self.listings = found
-        fill(table, _HEADINGS, [_cells(session) for session in found])
+        fill(table, _HEADINGS, _fitted([_cells(session) for session in found], self.size.width))
         paths = [session.path for session in found]
         table.move_cursor(row=paths.index(chosen.path) if chosen and chosen.path in paths else 0)
         self.on_data_table_row_highlighted()
@@ -139,6 +146,7 @@ class Home(Page):
     def action_new(self) -> None:
         from nocistation.tui.new_session import NewSession
 
+        self._started = True
         self.app.push_screen(NewSession(self._folder, self._demo_speed))
 
 
@@ -162,6 +170,20 @@ def _cells(session: "Listing") -> list[Text]:
             plain(session.trials),
             Text("SIMULATED" if header.simulated else "", "bright_blue"),
         ]
-    cells[1].truncate(11, overflow="ellipsis")
-    cells[2].truncate(13, overflow="ellipsis")
     return cells
+
+
+def _fitted(rows: list[list[Text]], width: int) -> list[list[Text]]:
+    """Participant and protocol share what the rest leave, and lose their middles: ends differ."""
+    widths = [
+        max([len(name), *(row[n].cell_len for row in rows)]) for n, name in enumerate(_HEADINGS)
+    ]
+    room = width - 3 - 2 * len(widths) - widths[0] - sum(widths[3:])
+    person = max(min(widths[1], max(room // 2, room - widths[2])), len(_HEADINGS[1]))
+    for row in rows:
+        for column, most in ((1, person), (2, max(room - person, len(_HEADINGS[2])))):
+            if (cell := row[column]).cell_len > most:
+                end = cell[-(most // 2) :]
+                cell.truncate(max(most - end.cell_len, 1), overflow="ellipsis")
+                cell.append_text(end)
+    return rows

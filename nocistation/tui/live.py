@@ -9,12 +9,12 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from nocistation.model import commands
-from nocistation.model.events import Snapshot
+from nocistation.model.events import Snapshot, Traces
 from nocistation.model.results import Average
 from nocistation.tui import charts, panes
 from nocistation.tui.attachment import Attachment
 from nocistation.tui.dialogs import ACTIONS
-from nocistation.tui.page import Keys, Page
+from nocistation.tui.page import Keys, Page, idle_key
 from nocistation.tui.prompt import prompt_box, prompt_keys
 from nocistation.tui.tables import average_title
 from nocistation.tui.text import plain
@@ -54,6 +54,8 @@ class Live(Page):
         self._step: int | None = None
         self._first_channel, self._watching_eeg = 0, False
         self._drawn, self._prompt_title = 0, ""
+        self._scaled: Traces | None = None
+        self._spacing_uv = 0
 
     def body(self) -> ComposeResult:
         with Horizontal(id="middle"):
@@ -85,12 +87,12 @@ class Live(Page):
         if not (
             now and operating and attachment.entry.key(event.key, event.character, event.time, now)
         ):
-            self._other_key(event.key, event.time, operating)
+            self._other_key(event, operating)
         if self.is_current:
             self.redraw()
 
-    def _other_key(self, key: str, stamp: float, operating: bool) -> None:
-        attachment, now = self._attachment, self._attachment.snapshot
+    def _other_key(self, event: events.Key, operating: bool) -> None:
+        attachment, now, key = self._attachment, self._attachment.snapshot, event.key
         if key == "q" and operating and now and now.state in ("armed", "running"):
             attachment.entry.say("It is armed. Pause with p, then leave with q.")
         elif key == "q":
@@ -118,9 +120,7 @@ class Live(Page):
         elif key in ("p", "c"):
             attachment.send(commands.Pause() if key == "p" else commands.Recover())
         elif operating:
-            attachment.entry.spoil(
-                f"The key {key} does nothing here. F1 lists those that do.", stamp
-            )
+            attachment.entry.spoil(idle_key(key, event.character), event.time)
 
     def redraw(self) -> None:
         super().redraw()
@@ -202,11 +202,15 @@ class Live(Page):
         shown = replace(traces, channels=traces.channels[first : first + rows])
         which = f" · {first + 1}–{first + rows} of {total} (PgUp PgDn)" if total > rows else ""
         seconds = charts.eeg_seconds(traces, plot.content_size.width)
+        if traces is not self._scaled:
+            self._scaled = traces
+            self._spacing_uv = charts.eeg_spacing_uv(traces, self._spacing_uv)
+        spacing_uv = self._spacing_uv
         plot.show(
             (shown, impedances),
-            lambda *size: charts.eeg_chart(shown, impedances, *size),
+            lambda wide, high: charts.eeg_chart(shown, impedances, wide, high, spacing_uv),
             f"EEG{which}",
-            f"{seconds:.1f} s · {charts.EEG_SPACING_UV} µV a channel · negative up",
+            f"{seconds:.1f} s · {spacing_uv} µV a channel · negative up",
         )
 
     def _showing_eeg(self, now: Snapshot) -> bool:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from rich.text import Text
-from textual import work
+from textual import events, work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
@@ -32,12 +32,11 @@ _FIELDS = {
     "rig": ("Rig", "virtual, or a file"),
     "key": ("Key", "a file, or empty"),
 }
+_MOVES = {"down": 1, "tab": 1, "up": -1, "shift+tab": -1}
 
 
 class NewSession(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("down", "app.focus_next"),
-        Binding("up", "app.focus_previous"),
         Binding("pagedown", "page(1)"),
         Binding("pageup", "page(-1)"),
     ]
@@ -58,6 +57,7 @@ class NewSession(Page):
         super().__init__()
         self._folder, self._demo_speed = folder, demo_speed
         self.plan: Plan | None = None
+        self._planned: tuple[str, str] | None = None
         self._starting = False
 
     def body(self) -> ComposeResult:
@@ -98,31 +98,63 @@ class NewSession(Page):
 
     def on_mount(self) -> None:
         self.query_one("#facts").border_title = "Before you arm"
+        for field in self.query(Input):
+            field.select_on_focus = False  # that would come after keys that were typed ahead
         self._show_plan()
 
     def on_descendant_focus(self) -> None:
         self.redraw()
 
-    def on_input_changed(self, event: Input.Changed) -> None:
-        self._say("")
-        if event.input.id in ("protocol", "rig"):
-            self._show_plan()
+    def takes_at_once(self, event: events.Key) -> bool:
+        """Down a slow link a whole form comes in one burst, and no age may join a code."""
+        field = self.focused
+        if not isinstance(field, Input) or event.key in ("f1", "ctrl+q"):
+            return False
+        if self._starting:
+            return True
+        if event.key == "enter":
+            self._enter(field)
+        elif event.key in _MOVES:
+            self._move(_MOVES[event.key])
+        elif event.key == "backspace":
+            self._say("")
+            field.action_delete_left()
+        elif event.key == "ctrl+u":
+            self._say("")
+            field.clear()
+        elif event.is_printable and event.character:
+            self._say("")
+            field.replace(event.character, *field.selection)
+        else:
+            return False
+        return True
+
+    def on_input_changed(self) -> None:
+        self._show_plan()
+
+    def _move(self, by: int) -> None:
+        self._show_plan()
+        field = self.focus_next() if by > 0 else self.focus_previous()
+        if isinstance(field, Input):
+            field.select_all()
 
     def action_page(self, by: int) -> None:
         plan = self.query_one("#plan")
         plan.scroll_relative(y=by * plan.content_size.height, animate=False)
 
-    def on_input_submitted(self, event: Input.Submitted) -> None:
-        if event.input.id != self._last_field:
-            self.focus_next()
-        elif not self._starting:
+    def _enter(self, field: Input) -> None:
+        self._show_plan()
+        if field.id != self._last_field:
+            self._move(1)
+        else:
             try:
                 participant = self._participant()
                 operator = checked_name("operator", self._value("operator"))
             except NocistationError as error:
                 self._say(str(error))
                 wrong = next(name for name in _FIELDS if name in str(error).split("'")[0])
-                self.query_one(f"#{wrong}").focus()
+                self.set_focus(field := self.query_one(f"#{wrong}", Input))
+                field.select_all()
                 return
             self._starting = True
             typed = self._value("key") if self._last_field == "key" else ""
@@ -152,6 +184,8 @@ class NewSession(Page):
             self.app.call_from_thread(self.workstation.attach, session, operator, replace=True)
 
     def _participant(self) -> Participant:
+        if not self._value("participant"):
+            raise NocistationError("participant: give a code, such as P01")
         numbers: dict[str, float | None] = {}
         for name in ("age", "height"):
             try:
@@ -162,9 +196,12 @@ class NewSession(Page):
         return Participant(self._value("participant"), numbers["age"], sex, numbers["height"])
 
     def _show_plan(self) -> None:
+        if (named := (self._value("protocol"), self._value("rig"))) == self._planned:
+            return
+        self._planned = named
         steps, facts = self.query_one("#plan > Static", Static), self.query_one("#facts", Static)
         try:
-            self.plan = preflight.plan(*preflight.load(self._value("protocol"), self._value("rig")))
+            self.plan = preflight.plan(*preflight.load(*named))
         except NocistationError as error:
             self.plan = None
             steps.update(Text(printable_lines(str(error)), "yellow"))

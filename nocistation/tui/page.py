@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar, cast
 
 from rich.text import Text
+from textual import events
 from textual.app import ComposeResult
 from textual.screen import Screen
 
@@ -40,6 +41,10 @@ class Page(Screen[None]):
         """Those that fit now, most useful first. The line keeps as many as it has room for."""
         return ()
 
+    def takes_at_once(self, event: events.Key) -> bool:
+        """A key that it deals with before the next is read. Widgets get theirs out of order."""
+        return False
+
     def heading(self) -> tuple[str, str, bool]:
         """With no rig attached: the screen's name, whose session it is, and if it is simulated."""
         return "Nocistation", "", False
@@ -65,6 +70,13 @@ class Page(Screen[None]):
         alarm.display = bool(text)
         alarm.show(plain(text))
         self.query_one("#keys", Line).show(_key_line(self.keys(), width))
+
+
+def idle_key(key: str, character: str | None) -> str:
+    """What to say of a key that does nothing."""
+    name = (character or "").strip() if (character or "").isprintable() else ""
+    hint = "Is Caps Lock on?" if name.isupper() else "F1 lists those that do."
+    return f"The key {name or key.upper().replace('CTRL+', '^')} does nothing here. {hint}"
 
 
 def _key_line(keys: Keys, width: int) -> Text:

@@ -10,6 +10,7 @@ from nocistation.model.events import Snapshot, Traces
 from nocistation.model.question import Question
 from nocistation.model.results import Average
 from nocistation.tui.charts import STATE_STYLES
+from nocistation.tui.labels import channel_label
 from nocistation.tui.tables import amplitude, figure, losses, outlook, response
 from nocistation.tui.text import plain
 
@@ -46,7 +47,11 @@ def quality_pane(
     """Until there is an average to judge, it shows the plan. What matters least gives way first."""
     electrodes = [] if traces is None else [_electrodes(traces)]
     if average is None:
-        return Group(*(_fact(name, value, width) for name, value in now.plan), *electrodes)
+        facts = (
+            (name, value if len(name + value) < width else value.replace(" to ", "–"))
+            for name, value in now.plan
+        )
+        return Group(*(_fact(*fact, width) for fact in facts), *electrodes)
     quality, lost = average.quality, losses(average)
     advice = [plain(line, "yellow") for text in quality.advice[:1] for line in wrap(text, width)]
     elsewhere = [
@@ -76,7 +81,9 @@ def quality_pane(
         if sum(map(len, shown.values())) + len(lines) <= height:
             shown[place] = lines
     lines = [line for place in sorted(shown) for line in shown[place]]
-    return Text("\n", no_wrap=True, overflow="ellipsis").join(lines)
+    for line in lines:  # one that wrapped would push the electrodes out
+        line.truncate(width, overflow="ellipsis")
+    return Text("\n").join(lines)
 
 
 def _fact(name: str, value: str, width: int) -> Text:
@@ -87,7 +94,7 @@ def _electrodes(traces: Traces) -> Text:
     poor = [channel for channel in traces.channels if channel.state != "ok"]
     if not poor:
         return Text.assemble("EEG: ", ("all channels ok", "green"))
-    named = (plain(f"{c.name} {c.state}", STATE_STYLES[c.state]) for c in poor)
+    named = (plain(f"{channel_label(c.name)} {c.state}", STATE_STYLES[c.state]) for c in poor)
     return Text.assemble("EEG: ", Text(", ").join(named), no_wrap=True, overflow="ellipsis")
 
 

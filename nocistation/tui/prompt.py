@@ -1,9 +1,11 @@
 """The live screen's bottom box: what to do now."""
 
+from rich.cells import cell_len
 from rich.text import Text
 
 from nocistation.model.events import Snapshot
-from nocistation.model.text import counted
+from nocistation.model.question import Question
+from nocistation.model.text import counted, printable
 from nocistation.tui.attachment import Attachment
 from nocistation.tui.dialogs import ACTIONS, Dialog
 from nocistation.tui.page import Keys
@@ -14,6 +16,7 @@ _TIMED_HINTS = {
     "time": "ENTER stops the watch",
     "continuous": "Enter each change",
 }
+_ARM = "Press a to arm."
 
 
 def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, Text]:
@@ -48,9 +51,9 @@ def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, 
             else now.steps[now.current].label
         )
         title = step if now.question.trial is None else f"Trial {now.question.trial}"
-        lines += _question(now, entry.typed)
+        lines += _question(now, entry.typed, width)
     else:
-        lines += _waiting(now)
+        lines += _waiting(now, width)
     if now.tags and now.question is None and entry.dialog is None and not now.ending:
         tags = (
             Text.assemble((f"{n} ", "bold cyan"), plain(tag)) for n, tag in enumerate(now.tags, 1)
@@ -85,9 +88,21 @@ def _dialog(dialog: Dialog, width: int) -> list[Text]:
     return [ask, _cursor(dialog.typed, width)]
 
 
-def _question(now: Snapshot, typed: str) -> list[Text]:
+def _with_scale(question: Question, width: int) -> Text:
+    """A line never ends between a number and what it means."""
+    lines, gap = [plain(question.text, "bold")], "   "
+    for part in question.scale.split(" · "):
+        if lines[-1].cell_len + len(gap) + cell_len(part) > width:
+            lines.append(Text())
+            gap = ""
+        lines[-1].append(printable(gap + part), "not bold dim")
+        gap = " · "
+    return Text("\n").join(lines)
+
+
+def _question(now: Snapshot, typed: str, width: int) -> list[Text]:
     assert now.question is not None
-    asked = Text.assemble(plain(now.question.text, "bold"), "   ", plain(now.question.scale, "dim"))
+    asked = _with_scale(now.question, width)
     answer = _cursor(typed, 60 if now.question.form == "words" else 20)
     answer.align("left", max(12, answer.cell_len + 2))
     if now.question.form in _TIMED_HINTS:
@@ -95,11 +110,17 @@ def _question(now: Snapshot, typed: str) -> list[Text]:
     if now.heard is not None:
         answer += plain(f"The simulated participant says {now.heard}.  ", "bright_blue")
     if now.reminder and now.question.trial is not None:
-        answer += plain(f"Then: {now.reminder}")
+        then = plain(f"Then: {now.reminder}")
+        answer += Text("\n" * (answer.cell_len + then.cell_len > width)) + then
     return [asked, answer, *([plain(now.instruction, "yellow")] if now.instruction else [])]
 
 
-def _waiting(now: Snapshot) -> list[Text]:
+def _clock(seconds: int) -> str:
+    hours, minutes = divmod(seconds // 60, 60)
+    return (f"{hours}:{minutes:02}" if hours else f"{minutes}") + f":{seconds % 60:02}"
+
+
+def _waiting(now: Snapshot, width: int) -> list[Text]:
     if now.state == "faulted":
         return [Text("Put it right, then press c to check the rig again.", "bold")]
     if now.waiting:
@@ -108,12 +129,14 @@ def _waiting(now: Snapshot) -> list[Text]:
     if now.current is not None and now.steps[now.current].kind == "listen":
         return [Text(f"Listening for markers, {now.countdown_s or 0} s more. s ends it sooner.")]
     if now.timer:
-        left = "" if now.left_s is None else f", in {now.left_s // 60}:{now.left_s % 60:02}"
+        left = "" if now.left_s is None else f", in {_clock(now.left_s)}"
         hint = now.reminder if now.state in ("armed", "running") else now.instruction
         return [plain(f"Next: {now.timer}{left}.", "bold"), *([plain(hint)] if hint else [])]
     if now.countdown_s is not None:
         coming = plain(f"{now.coming}, in {now.countdown_s} s", "bold")
-        return [Text.assemble(coming, "   ", plain(now.reminder, "bold yellow"))]
+        begun = now.current is not None and now.steps[now.current].progress
+        reminder = f"Then: {now.reminder}" if now.reminder and not begun else now.reminder
+        return [Text.assemble(coming, "   ", plain(reminder, "bold yellow" if begun else ""))]
     if now.held:
         return [Text("The countdown is held while the operator types.")]
     if now.state in ("armed", "running"):
@@ -127,7 +150,11 @@ def _waiting(now: Snapshot) -> list[Text]:
             plain(now.instruction, "bold"),
             plain(f"s skips {step.label}, r repeats a step{by_hand}."),
         ]
-    ready = plain(f"Next is {step.label}, at {now.coming}. Press a to arm.", "bold")
+    ready = plain(f"Next is {step.label}: {now.coming}.", "bold")
+    ready += Text(("\n" if ready.cell_len + len(_ARM) >= width else " ") + _ARM, "bold")
+    if now.state == "paused" and now.reason.startswith("refused"):
+        by_hand = "i sets another intensity, " * bool(now.by_hand)
+        return [ready, Text(f"Or: {by_hand}r repeats a step, s skips this one.")]
     return [ready, *([plain(now.instruction)] if now.instruction else [])]
 
 
@@ -147,6 +174,8 @@ def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
     if now.question is not None and now.question.trial is None:
         optional = [] if now.question.required else [("-", "missing"), *_named("s")]
         return [("ENTER", "confirm"), *optional, *_named("of"), looking[0], looking[-1]]
+    if now.question is not None and now.question.form == "reaction":
+        return [("- ENTER", "void it"), ("p", "pause"), *_named("ox"), looking[0], *_named("v")]
     if now.question is not None:
         return [("ENTER", "confirm"), *_named("uox"), ("-", "missing"), looking[0], *_named("v")]
     if now.confirm:
@@ -159,7 +188,7 @@ def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
         return [*_named("furo"), *looking]
     if now.timer:
         return [*_named("sdo"), *looking, *_named("vf")]
-    return [*_named("sriu" if now.blocked else "atsru"), looking[0], *_named("ovf")]
+    return [*_named("sriu" if now.blocked else "atsru"), looking[0], *_named("ovf"), *looking[2:]]
 
 
 def _named(keys: str) -> Keys:

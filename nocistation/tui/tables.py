@@ -18,6 +18,7 @@ from nocistation.tui.text import SIMULATED, plain, started, table
 
 if TYPE_CHECKING:
     from nocistation.rig.plan import Plan
+from nocistation.tui.labels import channel_label
 
 _RESPONSE_STYLES = {"present": "green", "absent": "magenta", "inconclusive": "yellow"}
 TRIAL_HEADINGS = ("#", "Step", "Onset", "Level", "Answer", "RT", "Outcome")
@@ -53,7 +54,8 @@ def summary_page(summary: Summary) -> RenderableType:
         *(plain(f"! {warning}", "bold yellow") for warning in summary.warnings),
     ]
     if summary.conditions:
-        parts += [Text(), _conditions(summary)]
+        averages = [each.average for each in summary.conditions.values() if each.average]
+        parts += [Text(), _conditions(summary), *doubts(averages)]
     if summary.thresholds:
         rows = [
             (
@@ -70,6 +72,20 @@ def summary_page(summary: Summary) -> RenderableType:
     if summary.answers:
         parts += [Text(), answers_table(summary.answers)]
     return Group(*parts)
+
+
+def doubts(averages: Sequence[Average]) -> list[Text]:
+    """What each kind of ? in their table means."""
+    seen = [average for average in averages if average.quality.response != "absent"]
+    meanings = {
+        "on the edge of its window, so it may be no peak": any(
+            peak.at_edge for average in seen for peak in average.peaks.values()
+        ),
+        "a size whose peaks are in the wrong order": any(
+            not average.quality.in_order for average in averages
+        ),
+    }
+    return [Text(f"? {meaning}", "dim") for meaning, shown in meanings.items() if shown]
 
 
 def _clock(seconds: float) -> str:
@@ -171,7 +187,7 @@ def losses(average: Average) -> str:
 
 def average_title(average: Average) -> str:
     kept = f"{average.accepted} of {average.trials} kept"
-    return f"{average.condition} · {average.quality.channel} · {kept}"
+    return f"{average.condition} · {channel_label(average.quality.channel)} · {kept}"
 
 
 def _peaks_table(average: Average, extremes: bool) -> Table:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from rich.text import Text
 from nocistation.model.recipe import Span
 from nocistation.tui.canvas import Canvas
 from nocistation.tui.charts import round_ticks
+from nocistation.tui.labels import Pointer, placed
 
 Samples = NDArray[np.float64]
 
@@ -84,22 +86,29 @@ def wave_chart(
     _rules(canvas, x, window, range(rows), [0])
     for wave in waves:
         canvas.trace(x(times_ms[shown]), y(wave.uv[shown]), wave.style, (0, rows), wave.dotted)
+    pointers = []
     for ms, uv, words in labels:
         if x.holds(ms):
             below = uv > (low + high) / 2
             row = min(max(y.cell(uv) + (1 if below else -1), 0), rows - 1)
-            point, column = "▲" if below else "▼", x.cell(ms)
-            if column + cell_len(words) + 2 > width or not canvas.is_free(column, row, 12):
-                canvas.write(column - cell_len(words) - 1, row, f"{words} {point}", "bright_yellow")
-            else:
-                canvas.write(column, row, f"{point} {words}", "bright_yellow")
+            pointers.append(Pointer(x.cell(ms), row, "▲" if below else "▼", words))
+    for each, (words, before) in zip(pointers, placed(pointers, left + 1, width), strict=True):
+        column = each.column - (cell_len(words) - 1) * before
+        canvas.write(column, int(each.row), words, "bright_yellow")
     for wave in (wave for wave in waves if wave.letter):
         part = np.nan_to_num(wave.uv[shown])
         for at in (part.argmin(), part.argmax()):
             column, row = x.cell(times_ms[shown][at]), y.cell(part[at])
-            free = (c for c in range(column, column + len(waves)) if canvas.is_free(c, row, 1))
-            canvas.write(next(free, column), row, wave.letter, f"bold {wave.style}")
+            near = sorted(range(left + 1, width), key=lambda c: abs(c - column - 0.25))
+            for free in islice((c for c in near if _is_clear(canvas, c, row, pointers)), 1):
+                canvas.write(free, row, wave.letter, f"bold {wave.style}")
     return canvas.text()
+
+
+def _is_clear(canvas: Canvas, column: int, row: int, pointers: Sequence[Pointer]) -> bool:
+    """A letter does not touch a peak's words."""
+    margin = any(each.row == row for each in pointers)
+    return canvas.is_free(column - margin, row, 1 + 2 * margin)
 
 
 def channel_grid(

@@ -8,9 +8,9 @@ import pytest
 from nocistation.engine.averaging import average
 from nocistation.engine.channel_states import channel_states
 from nocistation.engine.store.reader import read
-from nocistation.model.events import Track
+from nocistation.model.events import ChannelView, Traces, Track
 from nocistation.model.signal import Channel, Montage
-from nocistation.tui import charts
+from nocistation.tui import charts, panes
 from tests.bench import FILES
 
 SIZES = [(0, 0), (19, 4), (20, 5), (31, 7), (48, 14), (300, 90)]
@@ -19,6 +19,17 @@ SIZES = [(0, 0), (19, 4), (20, 5), (31, 7), (48, 14), (300, 90)]
 def fits(text, width, height):
     lines = text.split(allow_blank=True)
     return len(lines) <= max(height, 1) and max(line.cell_len for line in lines) <= width
+
+
+def test_a_long_list_of_losses_leaves_the_electrodes_in_the_quality_pane():
+    with read(FILES / "format-1.sqlite") as reader:
+        found = average(reader, "hand")
+    causes = dict(enumerate(["spindle", "amplitude", "chewing", "drift", "moving"]))
+    traces = Traces(1, (ChannelView("12", "flat", ()),))
+    pane = panes.quality_pane(None, replace(found, rejected=causes), traces, 28, 9)
+    assert fits(pane, 28, 9)
+    assert "Lost: " in pane.plain
+    assert pane.plain.endswith("EEG: channel 12 flat")
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(0, 0), (0, 7), (1e-12, 0), (1e-3, 3e4), (1e25, 0)])

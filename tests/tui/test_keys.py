@@ -20,6 +20,7 @@ READY = Snapshot(
     steps=(StepView("run", "block", condition="hand"),),
     current=0,
     by_hand="hand",
+    pulse="a pulse of 4 ms, hand",
     upcoming=Stimulus("laser", 2, "J", 0.004, "hand"),
 )
 

@@ -184,7 +184,7 @@ async def test_a_recipe_shows_at_once_and_is_written_only_when_saved(session):
         assert "NOT SAVED" in text
         assert "there is no channel 'Oz'" in await kim.press("enter", *"Oz", "enter")
         assert "Cz -5.00 µV" in await kim.press("ctrl+u", *"fz", "enter")
-        assert "is not saved" in await kim.press("q", "q")
+        assert "q again drops it" in await kim.press("q", "q")
         assert session.read_bytes() == before
         assert "NOT SAVED" not in await kim.press("r", "s")
         assert hand(session).peaks["N2"].amplitude_uv == pytest.approx(-5, 1e-4)

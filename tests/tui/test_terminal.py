@@ -58,9 +58,7 @@ def test_a_whole_session_from_the_home_screen_to_review():
 
         terminal.at("completed +V1", "n")
         terminal.shows(r"Duration +\d+ min(?s:.*)Highest +4 J")
-        for value in ("P07", "34", "f", "171", "Kim", "", ""):
-            terminal.type(value + ENTER)
-            time.sleep(0.25)
+        terminal.type(ENTER.join(("P07", "34", "f", "171", "Kim", "", "", "")))
         terminal.shows(r"Cz +ok +\d kΩ")
         for item in ("consented", "contraindications", "goggles", "skin", "EEG good"):
             terminal.answer(rf"│ (Has|Have|Is) .*{item}", "y" + ENTER, f"Saved: .*{item}")

@@ -20,7 +20,7 @@ from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, turned
 from nocistation.tui.text import plain
 
 _OVERLAYS = ("replicates", "conditions", "plus-minus", "nothing")
-_TABLE_COLUMNS = 72  # with fewer, the table of peaks gives way to the verdict
+_TABLE_COLUMNS, _TABLE_ROWS = 72, 30  # with fewer, the table of peaks goes under the verdict
 _INKS = (
     "bright_magenta",
     "bright_green",
@@ -73,8 +73,9 @@ class AveragesTab(Tab):
             lack = "no conditions" if review.signal_s else "no EEG"
             say_instead(self._scorer.clear(), f"This session has {lack} to average.", "Averages")
             return
-        roomy = self.size.width >= _TABLE_COLUMNS
+        roomy = self.size.width >= _TABLE_COLUMNS and self.app.size.height >= _TABLE_ROWS
         text.show((review, name, roomy), lambda: _measures(average, roomy))
+        text.set_class(self.app.size.height < _TABLE_ROWS, "brief")
         names = list(review.averages)
         place = f"↑↓ {names.index(name) + 1}/{len(names)}" if len(names) > 1 else ""
         kept = f"{average.accepted} of {average.trials} kept"
@@ -144,7 +145,7 @@ def _measures(average: Average, roomy: bool) -> Group:
     notes = (plain(note, "dim") for note in average.notes)
     whole = tables.peaks_and_quality(average)
     parts = whole.renderables if isinstance(whole, Group) else [whole]
-    return Group(*(part for part in parts if roomy or not isinstance(part, Table)), *notes)
+    return Group(*sorted(parts, key=lambda part: not roomy and isinstance(part, Table)), *notes)
 
 
 def _letter(names: list[str], name: str) -> str:

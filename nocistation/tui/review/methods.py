@@ -178,7 +178,8 @@ class MethodsTab(Tab):
         title = " · ".join(filter(None, ("" if self._plot.display else found.title, cautions)))
         self._text.border_title = plain(title) if title else None
         self._text.more = "PgDn: more" + " · v: larger" * self._plot.display
-        width = max(self._text.content_size.width - 1, 20)
+        beside = sum(part.outer_size.width for part in (self._list, self._options) if part.display)
+        width = max((self.size.width or self.app.size.width) - beside - 5, 20)
         self._text.show((found, width), lambda: written(found, width))
 
     def _pages(self, found: Findings) -> list[list[Figure]]:

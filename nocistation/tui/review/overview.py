@@ -49,7 +49,7 @@ def _summary(review: Review) -> RenderableType:
     if summary.conditions:
         parts += ["", _conditions(review)]
     if any(average.peaks for average in averages):
-        parts += ["", _peaks(averages)]
+        parts += ["", _peaks(averages), *tables.doubts(averages)]
     if summary.thresholds:
         rows = [
             (name, t.result + tables.span(t.interval), t.method + _how(t))
@@ -109,10 +109,11 @@ class ThresholdsTab(Tab):
         yield Line(classes="readout")
 
     def actions(self) -> Sequence[Action]:
+        other = "search" if self._fitting else "fit"
         return (
             Action("up down", "↑↓", "threshold", "Another threshold", self._turn),
             Action("left right", "← →", "", "The same", self._turn),
-            Action("f", "f", "fit", "The psychometric fit, or the search again", self._toggle),
+            Action("f", "f", other, "The psychometric fit, or the search again", self._toggle),
         )
 
     def _turn(self, by: int) -> None:

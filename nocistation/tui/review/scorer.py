@@ -11,6 +11,7 @@ from textual.containers import Vertical
 from nocistation.engine.scoring import Channels, Placed, Sheet, derived
 from nocistation.model.decisions import PeakMarked
 from nocistation.model.errors import NocistationError
+from nocistation.tui.labels import channel_label
 from nocistation.tui.review.cursor import Cursor
 from nocistation.tui.review.sitting import Sitting
 from nocistation.tui.review.tab import Action, turned
@@ -209,11 +210,6 @@ class Scorer(Vertical):
 
 
 _CONFIRM = "Confirm the picked peak, or move it to the cursor and the channel shown"
-
-
-def channel_label(name: str) -> str:
-    """A bare number would be read as a value."""
-    return f"channel {name}" if name.isdigit() else name
 
 
 def _main(sheet: Sheet) -> list[str]:

@@ -14,7 +14,7 @@ from nocistation.engine.review import Review, copy_name
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable, printable_lines
 from nocistation.rig import places
-from nocistation.tui.page import Keys, Page
+from nocistation.tui.page import Keys, Page, idle_key
 from nocistation.tui.review.averages import AveragesTab
 from nocistation.tui.review.methods import MethodsTab
 from nocistation.tui.review.norms import NormsTab
@@ -120,8 +120,8 @@ class ReviewScreen(Page):
                 self._type(question, event)
             elif key in _NUMBERS:
                 self._choose(_NUMBERS[key])
-            else:
-                any(action.press(key) for action in self._actions())
+            elif not any(action.press(key) for action in self._actions()):
+                self.sitting.say(idle_key(event.key, event.character))
         except NocistationError as error:
             self.sitting.say(str(error), is_problem=True)
         self.redraw()
@@ -214,7 +214,7 @@ class ReviewScreen(Page):
             self._recipe.display = False
         elif self.sitting.tried is not None and not self._warned:
             self._warned = True
-            raise NocistationError("The recipe on trial is not saved: r to save it, q to leave it.")
+            raise NocistationError("Press r, then s, to save it; q again drops it.")
         else:
             self.workstation.action_leave()
 
@@ -222,7 +222,8 @@ class ReviewScreen(Page):
         warned = bool(self.review and self.review.summary.warnings)
         line = Text(no_wrap=True)
         for number, (name, tab) in enumerate(list(self._tabs.items())[: len(TABS)], 1):
-            line.append(f"{number} {name.title()}", "bold reverse cyan" if tab is self.tab else "")
+            chosen = "bold reverse cyan" if tab is self.tab else ""
+            line.append(f"{number} ", chosen or "bold cyan").append(name.title(), chosen)
             line.append("!" if warned and name == "summary" else "", "bold yellow")
             line.append("   " if self.size.width >= 100 else " ")
         return Text(" ") + line

@@ -15,8 +15,8 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.quantities import parse_number
 from nocistation.model.recipe import Span
 from nocistation.model.signal import Montage
+from nocistation.tui.labels import channel_label
 from nocistation.tui.review.cursor import Cursor
-from nocistation.tui.review.scorer import channel_label
 from nocistation.tui.review.tab import Action, Tab, say_instead, say_why_not
 from nocistation.tui.text import plain
 from nocistation.tui.traces import Lane, Window, stacked_chart
