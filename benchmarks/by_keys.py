@@ -20,6 +20,9 @@ def completes(protocol: str, folder: Path) -> bool:
     try:
         run_by_keys(protocol, session.path, SPEED)
         status, trials = session.summary()["status"], session.trials()
+    except AssertionError as error:
+        print(f"{protocol}: not finished\n{error}", flush=True)
+        return False
     finally:
         session.stop(end=True)
     delivered = sum(trial["outcome"] == "delivered" for trial in trials)

@@ -115,7 +115,7 @@ class NewSession(Page):
         if event.key == "enter":
             self._enter(field)
         elif event.key in _MOVES:
-            self._move(_MOVES[event.key])
+            self._move(field, _MOVES[event.key])
         elif event.key == "backspace":
             self._say("")
             field.action_delete_left()
@@ -132,11 +132,15 @@ class NewSession(Page):
     def on_input_changed(self) -> None:
         self._show_plan()
 
-    def _move(self, by: int) -> None:
+    def _move(self, field: Input, by: int) -> None:
         self._show_plan()
-        field = self.focus_next() if by > 0 else self.focus_previous()
-        if isinstance(field, Input):
-            field.select_all()
+        names = [name for name in _FIELDS if name != "key" or self._last_field == "key"]
+        at = list(_FIELDS).index(field.id or "")
+        self._go_to(names[(at + by) % len(names)])
+
+    def _go_to(self, name: str) -> None:
+        self.set_focus(field := self.query_one(f"#{name}", Input))
+        field.select_all()
 
     def action_page(self, by: int) -> None:
         plan = self.query_one("#plan")
@@ -145,7 +149,7 @@ class NewSession(Page):
     def _enter(self, field: Input) -> None:
         self._show_plan()
         if field.id != self._last_field:
-            self._move(1)
+            self._move(field, 1)
         else:
             try:
                 participant = self._participant()
@@ -153,8 +157,7 @@ class NewSession(Page):
             except NocistationError as error:
                 self._say(str(error))
                 wrong = next(name for name in _FIELDS if name in str(error).split("'")[0])
-                self.set_focus(field := self.query_one(f"#{wrong}", Input))
-                field.select_all()
+                self._go_to(wrong)
                 return
             self._starting = True
             typed = self._value("key") if self._last_field == "key" else ""
