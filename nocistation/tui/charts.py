@@ -165,7 +165,8 @@ def eeg_chart(
         return Text()
     canvas = Canvas(width, height)
     part, apart = eeg_seconds(traces, width) / traces.seconds, height / max(len(channels), 1)
-    for number, channel in enumerate(channels):
+    good_on_top = sorted(enumerate(channels), key=lambda pair: pair[1].state == "ok")
+    for number, channel in good_on_top:
         row = int((number + 0.5) * apart)
         trace = np.array(channel.trace_uv[-max(round(len(channel.trace_uv) * part), 2) :])
         x = np.linspace(_LABEL_WIDTH, width - 0.01, len(trace))

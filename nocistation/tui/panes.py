@@ -11,7 +11,7 @@ from nocistation.model.question import Question
 from nocistation.model.results import Average
 from nocistation.tui.charts import STATE_STYLES
 from nocistation.tui.labels import channel_label
-from nocistation.tui.tables import amplitude, figure, losses, outlook, response
+from nocistation.tui.tables import amplitude, figure, losses, outlook, response, snr
 from nocistation.tui.text import plain
 
 _MARKS = {"finished": ("✓", "green"), "skipped": ("–", "dim"), "pending": (" ", "")}
@@ -64,7 +64,7 @@ def quality_pane(
         if peak.reference or peak.channel != quality.channel
     ]
     noise = plain(f"Noise {figure(quality.noise_uv, 1, 'µV')}")
-    agreement = f"SNR {figure(quality.snr, 1)}", f"Odd/even r {figure(quality.odd_even_r, 2)}"
+    agreement = f"SNR {snr(quality)}", f"Odd/even r {figure(quality.odd_even_r, 2)}"
     ranked = [
         (0, [_rows([(plain("Response"), response(quality, loud=True))], width)]),
         (0, [_fact(quality.measure or "Amplitude", amplitude(average), width)]),

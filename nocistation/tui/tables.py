@@ -1,6 +1,6 @@
 """Results as styled text, for the screens and the command line alike. Cells are never markup."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -25,7 +25,12 @@ TRIAL_HEADINGS = ("#", "Step", "Onset", "Level", "Answer", "RT", "Outcome")
 
 
 def figure(value: float | None, digits: int, unit: str = "") -> str:
-    return "–" if value is None else f"{value:.{digits}f} {unit}".strip()
+    return "–" if value is None else f"{value:z.{digits}f} {unit}".strip()
+
+
+def snr(quality: Quality) -> str:
+    """A test signal has next to no noise, and its ratio would fill the line."""
+    return "over 999" if (quality.snr or 0) > 999 else figure(quality.snr, 1)
 
 
 def span(interval: tuple[float, float] | None) -> str:
@@ -173,7 +178,7 @@ def outlook(average: Average) -> str:
 def _with_error(value: float | None, error: float | None, digits: int, unit: str) -> str:
     if value is None or error is None:
         return figure(value, digits, unit)
-    return f"{value:.{digits}f} ± {figure(error, digits, unit)}"
+    return f"{value:z.{digits}f} ± {figure(error, digits, unit)}"
 
 
 def _habituation(quality: Quality) -> str:
@@ -230,7 +235,7 @@ def quality_table(averages: Iterable[Average]) -> RenderableType:
                 name,
                 amplitude(average),
                 figure(quality.noise_uv, 1, "µV"),
-                figure(quality.snr, 1),
+                snr(quality),
                 figure(quality.odd_even_r, 2),
                 _habituation(quality),
             )
@@ -278,7 +283,7 @@ def peaks_and_quality(average: Average, extremes: bool = False) -> RenderableTyp
     quality = average.quality
     facts = (
         f"{quality.measure or 'Amplitude'} {amplitude(average)}",
-        f"SNR {figure(quality.snr, 1)}",
+        f"SNR {snr(quality)}",
         f"odd/even r {figure(quality.odd_even_r, 2)}",
         f"rejected: {losses(average) or 'none'}",
     )

@@ -169,7 +169,7 @@ class Scorer(Vertical):
             )
 
         own = drawn[-1]
-        parts = [plain(f"←┃→ {at:.1f} ms  {where} {uv(own, at):.2f} µV", "bold")]
+        parts = [plain(f"←┃→ {at:.1f} ms  {where} {uv(own, at):z.2f} µV", "bold")]
         if anchor is not None:
             change = uv(own, at) - uv(own, anchor)
             parts.append(Text(f"from ╎ {at - anchor:+.1f} ms {change:+.2f} µV"))
@@ -185,7 +185,8 @@ class Scorer(Vertical):
             parts.append(plain(offer, "yellow"))
         lettered = sorted((wave for wave in drawn if wave.letter), key=lambda wave: wave.letter)
         key = [
-            plain(f"{wave.letter} {wave.name}: {uv(wave, at):.1f}", wave.style) for wave in lettered
+            plain(f"{wave.letter} {wave.name}: {uv(wave, at):z.1f}", wave.style)
+            for wave in lettered
         ]
         lines = [Text(" · ").join(parts), *([Text("  ").join(key)] if key else [])]
         return Text("\n").join(lines)

@@ -90,7 +90,9 @@ class ReviewScreen(Page):
         if self.review is None:
             return "Review", self.sitting.path.name, False
         header = self.review.summary.header
-        identity = f"{header.participant.code} · {header.protocol or header.source}"
+        identity = " · ".join(
+            filter(None, (header.participant.code, header.protocol or header.source))
+        )
         return "Review", identity, header.simulated
 
     def keys(self) -> Keys:

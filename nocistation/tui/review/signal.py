@@ -107,7 +107,7 @@ class SignalTab(Tab):
         at, anchor, lane = self._cursor.at or 0, self._cursor.anchor, self._lane or 0
         channel = montage.channels[lane]
         values = (
-            f" {np.interp(at, piece.times, piece.data[lane]):.1f} {channel.unit}"
+            f" {np.interp(at, piece.times, piece.data[lane]):z.1f} {channel.unit}"
             for piece in pieces
             if piece.times[0] - 1e-6 <= at <= piece.times[-1] + 1e-6
         )
