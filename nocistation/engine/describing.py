@@ -14,6 +14,9 @@ from nocistation.model.decisions import PeakMarked
 from nocistation.model.recipe import PeakRule, overlap
 from nocistation.model.results import Average, Marked, Peak, Trial
 
+_DECADES = 10.0 ** np.arange(-15, 7)
+_POWERS_OF_TEN = 10.0 ** np.arange(22, -1, -1)  # that make seven digits whole, by decade
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -136,6 +139,6 @@ def _with_errors(
 
 def _listed(wave: Waves) -> list[float]:
     """To seven digits, which is all that float32 samples hold."""
-    scale = 10.0 ** np.clip(6 - np.floor(np.log10(np.abs(wave) + 1e-300)), 0, 22)
+    scale = _POWERS_OF_TEN[np.searchsorted(_DECADES, np.abs(wave), "right")]
     listed: list[float] = (np.rint(wave * scale) / scale).tolist()
     return listed

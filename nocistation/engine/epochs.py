@@ -155,7 +155,7 @@ class EpochCutter:
 
     def _samples(self, reader: Reader, first: int, end: int) -> Waves:
         """What is no number on a bad channel counts as zero, and so costs no trial."""
-        signal = reader.samples(first, end, np.float64)
+        signal = reader.samples(first, end)
         signal[self.bad_rows] = np.nan_to_num(signal[self.bad_rows], posinf=0, neginf=0)
         return signal
 
@@ -167,7 +167,7 @@ class EpochCutter:
     def _reason_to_reject(self, data: Waves, unfiltered: Waves, eyes: Correction) -> str | None:
         reason = self._rules.by_swing(data, eyes_corrected=bool(eyes.sources))
         if reason is None and self._rules.limits:
-            return self._rules.by_shape(unfiltered)
+            return self._rules.by_shape(unfiltered.astype(np.float64))
         return reason
 
     def _name(self, wanted: str, place: str) -> str:

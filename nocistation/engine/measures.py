@@ -56,13 +56,28 @@ def correlation(first: Waves, second: Waves) -> float | None:
 
 
 @lru_cache(maxsize=1)
-def resampled(count: int) -> Waves:
+def resampled(count: int) -> NDArray[np.float32]:
     """(draws, trials): each trial's weight in averages drawn with replacement.
 
     The seed is fixed, so the same trials give the same figure wherever it is computed.
     """
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), BOOTSTRAP_DRAWS)
-    return draws / count
+    drawn = np.random.default_rng(0).integers(count, size=(BOOTSTRAP_DRAWS, count))
+    drawn += count * np.arange(BOOTSTRAP_DRAWS)[:, None]
+    times = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+    weights: NDArray[np.float32] = np.divide(times, count, dtype=np.float32)
+    return weights
+
+
+def _resampled_crests(trials: Waves) -> tuple[Waves, NDArray[np.intp]]:
+    """The height and the sample of each resampled average's highest point."""
+    return _crests(trials.astype(np.float32).tobytes(), len(trials))
+
+
+@lru_cache(maxsize=4)  # a size's error and those of its two peaks rest on the same averages
+def _crests(trials: bytes, count: int) -> tuple[Waves, NDArray[np.intp]]:
+    averages = resampled(count) @ np.frombuffer(trials, np.float32).reshape(count, -1)
+    at = averages.argmax(axis=1)
+    return averages[np.arange(len(at)), at].astype(np.float64), at
 
 
 def peak_to_peak_error(trials: Waves, trough: slice, crest: slice) -> float | None:
@@ -72,8 +87,7 @@ def peak_to_peak_error(trials: Waves, trough: slice, crest: slice) -> float | No
     """
     if len(trials) < 2:
         return None
-    weights = resampled(len(trials))
-    scores = (weights @ trials[:, crest]).max(axis=1) - (weights @ trials[:, trough]).min(axis=1)
+    scores = _resampled_crests(trials[:, crest])[0] + _resampled_crests(-trials[:, trough])[0]
     return float(scores.std(ddof=1))
 
 
@@ -81,9 +95,8 @@ def peak_errors(
     trials: Waves, times_ms: Waves, polarity: Literal["negative", "positive"]
 ) -> tuple[float, float]:
     """The same for a peak's amplitude and latency, from two or more trials in its window."""
-    averages = resampled(len(trials)) @ (-trials if polarity == "negative" else trials)
-    latencies_ms = times_ms[averages.argmax(axis=1)]
-    return float(averages.max(axis=1).std(ddof=1)), float(latencies_ms.std(ddof=1))
+    heights, at = _resampled_crests(-trials if polarity == "negative" else trials)
+    return float(heights.std(ddof=1)), float(times_ms[at].std(ddof=1))
 
 
 def mean_error(trials: Waves) -> float:

@@ -165,8 +165,8 @@ class Reader:
     def last_segment(self) -> Segment | None:
         return next(reversed(self.segments()), None)
 
-    def samples(self, start: int, stop: int, dtype: type | None = None) -> "NDArray[Any]":
-        """(channels, stop − start), from within one segment; float32 unless told otherwise."""
+    def samples(self, start: int, stop: int) -> "NDArray[Any]":
+        """(channels, stop − start), from within one segment, as float32."""
         import numpy as np  # nothing else here needs it, and it would be a third of `summary`
 
         assert self.montage is not None
@@ -187,7 +187,7 @@ class Reader:
         ]
         if sum(part.shape[1] for part in parts) != stop - start:
             raise damaged(self.path, f"signal is missing between samples {start} and {stop}")
-        return np.concatenate(parts, axis=1, dtype=dtype)
+        return np.concatenate(parts, axis=1)
 
     def _rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
         try:
