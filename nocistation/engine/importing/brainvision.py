@@ -3,7 +3,7 @@
 import re
 from configparser import ConfigParser, SectionProxy
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -37,7 +37,7 @@ _KEYWORDS = (
 )
 _LARGEST_TEXT_BYTES = 100_000_000
 _MARKER = re.compile(  # type, description, position, length, channel, date
-    r"Mk\d+\s*=\s*([^,]*?)\s*,([^,]*),\s*(\d+)\s*,\s*(\d*)\s*(?:,[-\d\s]*(,\d{20})?.*)?", re.I
+    r"Mk\d+\s*=\s*([^,]*?)\s*,([^,]*),\s*(\d+)\s*,\s*(\d*)\s*(?:,[-\d\s]*(?:,(\d{20}))?.*)?", re.I
 )
 _MARKER_START = "[Common Infos]\nCodepage=UTF-8\n[Marker Infos]\n"
 _FIRST_LINE = "Brain Vision Data Exchange Header File Version 1.0\n"
@@ -177,13 +177,22 @@ def _markers(
             raise NocistationError(f"{found}: {shown(line)} is no marker; mend or remove that line")
         plain = folder / "plain.vmrk"
         kept = [
-            f"Mk{n}={entry[1]},{entry[2]},{entry[3]},{entry[4] or 1},0{entry[5] or ''}\n"
+            f"Mk{n}={entry[1]},{entry[2]},{entry[3]},{entry[4] or 1},0\n"
             for n, entry in enumerate(filter(None, entries), 1)
         ]
         plain.write_text("".join([_MARKER_START, *kept]), encoding="utf-8")
         annotations = mne.read_annotations(plain, sfreq=rate_hz)
     notices += renamed(path, named, found)
-    return annotated(annotations, rate_hz), annotations.orig_time, notices
+    stamp = next((entry[5] for entry in entries if entry and entry[5]), "")
+    return annotated(annotations, rate_hz), _moment(stamp), notices
+
+
+def _moment(stamp: str) -> datetime | None:
+    """MNE's reader of marker files misses it. Where it is unknown, writers put zeros."""
+    try:
+        return datetime.strptime(stamp, "%Y%m%d%H%M%S%f").replace(tzinfo=UTC)
+    except ValueError:
+        return None
 
 
 def _timeline(path: Path, common: SectionProxy, whole: Timeline) -> Timeline:

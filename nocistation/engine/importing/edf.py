@@ -89,7 +89,8 @@ def _header(path: Path, form: str) -> _Header:
     limits.check_length(path, held * fastest, fastest / record_s)
     notices = limits.shortfall(path, held, promised, "records", left_over > 0 and held != promised)
     if held > promised and not notices:
-        text = f"the header counts {promised} records; read all {held}"
+        says = f"counts {promised} records" if promised > 0 else "does not count its records"
+        text = f"the header {says}; read all {held}"
         notices.append(Notice(text, warning=True))
     units = [header_text(field) for field in header_fields(table, count, 96, 8)]
     paused, simulated = fixed[195:197] == b"+D", says_simulated(fixed[88:168])

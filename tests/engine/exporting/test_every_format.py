@@ -11,12 +11,13 @@ from pathlib import Path
 import mne
 import pytest
 
-from nocistation import NocistationError, export, open_session
+from nocistation import NocistationError, export, open_session, simulate
 from nocistation.engine.exporting import staging
 from nocistation.engine.exporting.formats import FORMATS
 from nocistation.engine.exporting.signal import Signal
 from nocistation.engine.store.claims import claim, file_identity
 from tests.engine.exporting.made import made, rows, tree
+from tests.engine.test_blinding import PROTOCOL as BLINDED
 
 PRIVATE = [b"zq-", b"2031", b"19.07.31", b"14.23.", b"14:23:", b"12:23:"]
 PRIVATE.append((1942230230).to_bytes(4))  # the first sample's second, as FIF stores it
@@ -79,15 +80,15 @@ def test_typed_text_stays_text_and_inside_the_folder(cli, sessions, tmp_path, fo
         assert cells >= {"<script>", "[bold]", "'=1+1", "../x", "note: =1+1", "note: <script>"}
 
 
-def test_a_blinded_session_gives_codes_until_it_is_unblinded(library_session, tmp_path):
-    shutil.copytree(library_session("lance").parent, tmp_path / "own")
-    session = open_session(tmp_path / "own/s.sqlite")
-    key = tomllib.loads((tmp_path / "own/s.key.toml").read_text())
+def test_a_blinded_session_gives_codes_until_it_is_unblinded(tmp_path):
+    (tmp_path / "p.toml").write_text(BLINDED, "utf-8")
+    session = simulate(tmp_path / "p.toml", tmp_path / "s.sqlite", seed=1)
+    key = tomllib.loads((tmp_path / "s.key.toml").read_text())
     arms = list(next(iter(key["participants"].values())).values())
     for form in ("bids", "csv"):
         export(session, tmp_path / "blind" / form, form)
     texts = b"".join(d for n, d in tree(tmp_path / "blind").items() if d and n[-4:] != ".eeg")
-    assert b"lance [A]" in texts and not any(arm.encode() in texts for arm in arms)
+    assert b"after [A]" in texts and not any(arm.encode() in texts for arm in arms)
     session.unblind("done")
     export(session, tmp_path / "open.csv", "csv")
     assert {row["treatment"] for row in rows(tmp_path / "open.csv")} - {""} == set(arms)

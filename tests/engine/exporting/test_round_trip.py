@@ -30,6 +30,7 @@ def test_signal_gaps_onsets_and_ratings_come_back(tmp_path, form):
     assert [trial["condition"] for trial in given] == ["hand", "foot, left", "hand", "hand", None]
     assert (given[0]["intensity"], given[0]["rt_ms"]) == (2.25, 412.5)
     assert given[3]["rejected"] == "zq-rejected" and back.summary()["simulated"]
+    assert back.summary()["started_at"].startswith("2031-07-19")
     assert back.summary()["participant"] == ("x_raw" if form == "fif" else "P01")
 
 

@@ -6,6 +6,8 @@ import mne
 import numpy as np
 import pytest
 
+from nocistation.engine.importing.origin import dated
+
 CONTINUOUS = [
     "formats/eeguana/Newtest17-256.bdf",
     "formats/eeguana/bv_export_bv_txt_bin_multi_16bit.vhdr",
@@ -46,6 +48,7 @@ def test_same_as_mne(data, published, quiet_mne, name):
         raw.drop_channels(lines)
     assert session.montage.rate_hz == raw.info["sfreq"]
     assert sorted(session.markers) == sorted(markers)
+    assert dated(raw.info["meas_date"]) in (None, session.header.started_at)
     if "duplicate" in name:
         assert session.montage.names == ["EEG F1-Ref", "EEG F2-Ref", "EEG F1-Ref-2"]
     else:
