@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+BENCHMARKS ?= performance recovery papers thresholds cleaning verdict kills by_keys maps \
+	reports importing evoked_methods time_frequency export cohorts cohort_limits
 
 .PHONY: demo test lint bench
 
@@ -18,22 +20,9 @@ lint: $(VENV)/.checks
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.checks
-	$(BIN)/python -m benchmarks.performance
-	$(BIN)/python -m benchmarks.recovery
-	$(BIN)/python -m benchmarks.papers
-	$(BIN)/python -m benchmarks.thresholds
-	$(BIN)/python -m benchmarks.cleaning
-	$(BIN)/python -m benchmarks.verdict
-	$(BIN)/python -m benchmarks.kills
-	$(BIN)/python -m benchmarks.by_keys
-	$(BIN)/python -m benchmarks.maps
-	$(BIN)/python -m benchmarks.reports
-	$(BIN)/python -m benchmarks.importing
-	$(BIN)/python -m benchmarks.evoked_methods
-	$(BIN)/python -m benchmarks.time_frequency
-	$(BIN)/python -m benchmarks.export
-	$(BIN)/python -m benchmarks.cohorts
-	$(BIN)/python -m benchmarks.cohort_limits
+	@status=0; for name in $(BENCHMARKS); do \
+		echo "== $$name"; $(BIN)/python -m benchmarks.$$name || status=1; \
+	done; exit $$status
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
