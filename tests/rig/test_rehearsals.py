@@ -283,5 +283,6 @@ def test_a_real_recording_over_someone_elses_lsl_gives_the_average_that_import_g
         assert (found["trials"], found["accepted"]) == (expected["trials"], expected["accepted"])
         for channel, wave in found["channels_uv"].items():
             np.testing.assert_allclose(wave, expected["channels_uv"][channel], atol=1e-3)
-    assert on_screen.channels_uv == live.average(on_screen.condition)["channels_uv"]
+    stored = live.average(on_screen.condition)["channels_uv"]
+    assert on_screen.channels_uv == {"TP10": stored["TP10"]}
     assert sum(c["accepted"] for c in live.summary()["conditions"].values()) > 25
