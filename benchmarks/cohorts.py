@@ -13,6 +13,7 @@ cohort c has the seeds 1000 c + 1, + 2 …, none is dropped, and
 import argparse
 import shutil
 import sys
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -153,14 +154,13 @@ def judge_oddball(reports: list[Report]) -> Iterator[Verdict]:
 
 
 def analysed(protocol: str, folder: Path) -> Report:
-    report = nocistation.cohort(folder, methods=())  # but for those that the tests need
-    assert report["people"] == SIZES[protocol][1], report["left_out"]
-    assert not report["not_run"], report["not_run"]
+    tests = tomllib.loads(nocistation.protocol_text(protocol))["analysis"]["cohort"]
     if protocol == "lance":
         paper = {"test": "time-frequency", "title": "As the paper", "null": "paper", "draws": 0}
-        report["tests"] += nocistation.cohort(folder, [paper | {"levels": [LANCE]}], methods=())[
-            "tests"
-        ]
+        tests.append(paper | {"levels": [LANCE]})
+    report = nocistation.cohort(folder, tests, methods=())  # but for those that the tests need
+    assert report["people"] == SIZES[protocol][1], report["left_out"]
+    assert not report["not_run"], report["not_run"]
     return report
 
 
