@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from pathlib import Path
 
 from nocistation.engine.averaging import cutter_for
@@ -16,7 +15,6 @@ from nocistation.model.results import Trial
 
 _PROBES = 8
 _PROBE_SAMPLES = 256
-_LONGEST_IMPORT_S = 600
 
 
 @dataclass(frozen=True)
@@ -85,13 +83,8 @@ def _identity(reader: Reader) -> str:
 
 
 def _undated(reader: Reader) -> bool:
-    if not reader.header.source:
-        return False
-    started, imported = reader.header.started_at, reader.records()[0].at
-    apart = (
-        datetime.fromisoformat(imported).timestamp() - datetime.fromisoformat(started).timestamp()
-    )
-    return 0 <= apart < _LONGEST_IMPORT_S
+    header = reader.header
+    return bool(header.source) and header.known_start(reader.records()[0].at) is None
 
 
 def _content(reader: Reader, trials: Sequence[Trial]) -> tuple[str, ...]:
