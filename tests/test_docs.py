@@ -1,3 +1,4 @@
+import dataclasses
 import inspect
 import re
 from pathlib import Path
@@ -49,3 +50,6 @@ def test_every_public_name_and_parameter_is_on_its_page():
     assert [key for key in ImportArguments.__annotations__ if f"`{key}`" not in page] == []
     page = (ROOT / "docs/devices/writing-a-driver.md").read_text("utf-8")
     assert [name for name in drivers.__all__ if not re.search(rf"\b{name}\b", page)] == []
+    values = filter(dataclasses.is_dataclass, (getattr(drivers, name) for name in drivers.__all__))
+    fields = [field.name for value in values for field in dataclasses.fields(value)]
+    assert [name for name in fields if f"`{name}`" not in page] == []

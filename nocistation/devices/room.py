@@ -13,7 +13,7 @@ from nocistation.model.stimulus import Capabilities, Stimulus
 
 
 class Room:
-    """A driver needs only the `clock` and the `seed`. The rest is the virtual world, which
+    """Public are `clock`, `mark` and `stimulated`. The rest is the virtual world, which
     virtual devices and emulators act on in place of a person and a set of cables.
 
     `past` is what was given before an interruption.
