@@ -22,7 +22,7 @@ def write_session(
     """`signal` is (channels, time) in µV; a channel is a name or a `Channel`.
 
     A trial is (onset_s, condition), with perhaps a dict of rating, intensity, site, step (its
-    label), run, pulses and period_s. `entries` are added to the log, and `about` changes the header.
+    label), run, pulses and period_s. `entries` are added to the log; `about` changes the header.
     """
     made = [
         c if isinstance(c, Channel) else Channel(c, "eog" if "EOG" in c else "eeg")
