@@ -15,7 +15,7 @@ from nocistation.engine import decisions
 from nocistation.engine.reporting import lettering
 from nocistation.engine.reporting.composing import compose
 from nocistation.engine.reporting.content import Facts, Gallery, Grid, Report, Section, Words
-from nocistation.engine.reporting.drawing import png
+from nocistation.engine.reporting.drawing import _Panel, png
 from nocistation.engine.reporting.evidence import gather
 from nocistation.engine.reporting.writing import write
 from nocistation.engine.store.claims import claim, file_identity
@@ -288,6 +288,14 @@ def test_every_kind_of_figure_is_drawn_the_right_way_round():
     plane = Image("", corner, range(8), np.geomspace(1, 70, 8), TIME, hz, "dB", True, corner > 0)
     x, y = centre(plane, "red")
     assert x < 0.45 and y > 0.5  # early and slow
+
+
+def test_the_labels_of_close_peaks_lean_apart():
+    marks = [Mark("N45", 45, -9), Mark("N78", 78, -9), Mark("N240", 240, -9), Mark("P", 60, 9)]
+    panel = _Panel(60, 30, lettering.lettering_for([]))
+    panel.curves(Curves("", [Curve("", [-200, 600], [9, -9])], marks=marks), False)
+    leaning = [text.get_horizontalalignment() for text in panel.sheet.axes[0].texts]
+    assert leaning == ["right", "left", "center", "center"]
 
 
 def test_figures_with_nothing_to_draw_still_make_a_page(tmp_path):

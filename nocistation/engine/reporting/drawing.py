@@ -232,7 +232,8 @@ class _Panel:
             if mark.x is not None and mark.y is not None:
                 axes.plot(mark.x, mark.y, "o", markersize=2.6, color="#d55e00", zorder=5)
                 upwards = y.unit != "µV" or (mark.y < 0) == y.reverse
-                self._label(axes, mark.label, mark.x, mark.y, 2 if upwards else -2.5, weight="bold")
+                how = {"weight": "bold", "ha": self._leaning(axes, mark, marks)}
+                self._label(axes, mark.label, mark.x, mark.y, 2 if upwards else -2.5, **how)
             elif mark.x is not None:
                 axes.axvline(mark.x, **rule)
                 self._label(axes, mark.label, mark.x, 1, -1, xycoords=("data", "axes fraction"))
@@ -240,6 +241,19 @@ class _Panel:
                 axes.axhline(mark.y, **rule)
                 place = {"xycoords": ("axes fraction", "data"), "ha": "right"}
                 self._label(axes, mark.label, 1, mark.y, 1, **place)
+
+    def _leaning(self, axes: Axes, mark: Mark, marks: Sequence[Mark]) -> str:
+        """Labels that would cover each other lean apart."""
+        x_mm, y_mm = np.multiply(axes.get_position().size, (self._width, self._height))
+        per_x, per_y = np.abs([np.ptp(axes.get_xlim()) / x_mm, np.ptp(axes.get_ylim()) / y_mm])
+        near = {
+            other.x > (mark.x or 0)
+            for other in marks
+            if other is not mark and other.x is not None and other.y is not None
+            if abs(other.y - (mark.y or 0)) < _LINE_MM * per_y
+            and abs(other.x - (mark.x or 0)) < 0.8 * len(mark.label + other.label) * per_x
+        }
+        return "center" if len(near) != 1 else "right" if near.pop() else "left"
 
     def _label(self, axes: Axes, text: str, x: float, y: float, up: float, **how: Any) -> None:
         if text:

@@ -18,7 +18,7 @@ from nocistation.engine.reporting.content import (
 )
 from nocistation.engine.reporting.evidence import Evidence
 from nocistation.engine.reporting.sides import side_differences
-from nocistation.engine.reporting.waveforms import is_doubtful, stated_peaks, waveforms
+from nocistation.engine.reporting.waveforms import derivation, is_doubtful, stated_peaks, waveforms
 from nocistation.engine.reporting.wording import (
     chance,
     listed,
@@ -222,12 +222,11 @@ def _verdicts(averages: list[Average]) -> Iterator[str]:
     for each in averages:
         quality = each.quality
         steady = "steady-state " * (quality.rate_hz is not None)
+        where = derivation(quality.channel, None)
         if quality.response == "present":
-            words = f"A {steady}response is present at {quality.channel}"
+            words = f"A {steady}response is present at {where}"
         elif quality.response == "absent":
-            words = (
-                f"No {steady}response of {quality.stated_size_uv:g} µV or more at {quality.channel}"
-            )
+            words = f"No {steady}response of {quality.stated_size_uv:g} µV or more at {where}"
         elif quality.p is None:
             words = "Too few trials for a verdict on the average"
         else:

@@ -60,7 +60,8 @@ def other_derivations(evidence: Evidence) -> list[Block]:
 
 
 def derivation(channel: str, reference: str | None) -> str:
-    return f"{channel} − {reference}" if reference else channel
+    named = "channel " * channel.isdigit() + channel
+    return f"{named} − {reference}" if reference else named
 
 
 def _figure(

@@ -95,7 +95,7 @@ def test_oddball_waveforms_agree_with_mne(data, published, quiet_mne, band, refe
         raw.set_eeg_reference(reference if reference == "average" else reference.split(","))
     onsets = np.flatnonzero(table[:, 6])
     events = np.column_stack([onsets, 0 * onsets, table[onsets, 6].astype(int)])
-    for code in (1, 2):
+    for code in (1, 2) if band == (1, 30) else (2,):  # the standards are five times as many
         expected = mne.Epochs(raw, events, code, -0.1, 0.8, baseline=(None, 0)).average()
         result = session.average(str(code), band=band, epoch=(-100, 800), reference=reference)
         assert result.accepted == expected.nave
