@@ -26,6 +26,7 @@ _INKS = (
 _FAINT = ("gray", "bright_black")
 _POINTS = "●+×○*□■#%"
 _LINE = "⠒"
+_GAP = Text("  ")
 
 
 def curves_chart(figure: Curves, width: int, height: int, colours: Colours) -> list[Text]:
@@ -34,7 +35,7 @@ def curves_chart(figure: Curves, width: int, height: int, colours: Colours) -> l
     if not any(mask.any() for mask in known):
         return [Text("Nothing to draw.", "dim")]
     pens = _pens(list(figure.curves), colours)
-    legend = _legend(list(figure.curves), pens, width)[: max(height // 4, 1)]
+    legend = _legend(list(figure.curves), pens, width, max(height // 4, 1))
     rows = height - len(legend) - 1
     if (plot := blank_plot(width, rows)) is None:
         return []
@@ -72,19 +73,26 @@ def _pens(curves: list[Curve], colours: Colours) -> list[tuple[str, str, str]]:
     return pens
 
 
-def _legend(curves: list[Curve], pens: list[tuple[str, str, str]], width: int) -> list[Text]:
+def _legend(
+    curves: list[Curve], pens: list[tuple[str, str, str]], width: int, rows: int
+) -> list[Text]:
     named = {c.name: pen for c, pen in reversed(list(zip(curves, pens, strict=True))) if c.name}
-    lines: list[Text] = []
+    lines: list[list[Text]] = []
     for name in dict.fromkeys(curve.name for curve in curves if curve.name):
         symbol, _, colour = named[name]
         entry = Text.assemble(
             (symbol * (2 if symbol == _LINE else 1), colour), " ", printable(name)
         )
-        if lines and lines[-1].cell_len + entry.cell_len + 2 <= width:
-            lines[-1] += Text("  ") + entry
+        if lines and _GAP.join([*lines[-1], entry]).cell_len <= width:
+            lines[-1].append(entry)
         else:
-            lines.append(entry)
-    return lines
+            lines.append([entry])
+    if len(lines) > rows:  # a curve with no name must not pass for a named one
+        lines = lines[:rows]
+        while lines[-1] and _GAP.join(lines[-1]).cell_len + len("  and 99 more") > width:
+            lines[-1].pop()
+        lines[-1].append(Text(f"and {len(named) - sum(map(len, lines))} more", "dim"))
+    return [_GAP.join(line) for line in lines]
 
 
 def _room_for(axis: Axis, width: int) -> int:

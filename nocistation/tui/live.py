@@ -184,11 +184,7 @@ class Live(Page):
                 charts.AVERAGE_LEGEND,
             )
         else:
-            text = (
-                "The average appears with the first trial."
-                if now.has_eeg
-                else "No EEG is recorded."
-            )
+            text = "There is no average yet." if now.has_eeg else "No EEG is recorded."
             plot.show(text, lambda *_: Text(text, "dim"), "Average")
 
     def _show_eeg(self, plot: Pane, now: Snapshot) -> None:

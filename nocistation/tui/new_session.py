@@ -1,5 +1,6 @@
 """The form that starts a session, beside the plan of what it will do."""
 
+import os
 from pathlib import Path
 from typing import ClassVar
 
@@ -58,7 +59,7 @@ class NewSession(Page):
         self._folder, self._demo_speed = folder, demo_speed
         self.plan: Plan | None = None
         self._planned: tuple[str, str] | None = None
-        self._starting = False
+        self._starting, self._problem = False, ""
 
     def body(self) -> ComposeResult:
         filled = {
@@ -141,12 +142,17 @@ class NewSession(Page):
     def _go_to(self, name: str) -> None:
         self.set_focus(field := self.query_one(f"#{name}", Input))
         field.select_all()
+        if not self._problem:
+            self._say("")
 
     def action_page(self, by: int) -> None:
         plan = self.query_one("#plan")
         plan.scroll_relative(y=by * plan.content_size.height, animate=False)
 
     def _enter(self, field: Input) -> None:
+        if field.id == "protocol" and field.value and not os.path.exists(field.value):
+            begun = [name for name in protocol_names() if name.startswith(field.value)]
+            field.value = begun[0] if len(begun) == 1 else field.value
         self._show_plan()
         if field.id != self._last_field:
             self._move(field, 1)
@@ -221,4 +227,8 @@ class NewSession(Page):
         return self.query_one(f"#{name}", Input).value.strip()
 
     def _say(self, problem: str) -> None:
-        self.query_one("#entry", Line).show(Text(printable_lines(problem), "bold red"))
+        """With no problem, the protocol's field shows what there is to choose from."""
+        self._problem, text = problem, Text(printable_lines(problem), "bold red")
+        if not problem and self.focused is not None and self.focused.id == "protocol":
+            text = Text(f"Type the start of a name: {', '.join(protocol_names())}", "dim")
+        self.query_one("#entry", Line).show(text)

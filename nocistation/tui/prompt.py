@@ -106,7 +106,10 @@ def _question(now: Snapshot, typed: str, width: int) -> list[Text]:
     answer = _cursor(typed, 60 if now.question.form == "words" else 20)
     answer.align("left", max(12, answer.cell_len + 2))
     if now.question.form in _TIMED_HINTS:
-        answer += plain(f"{_TIMED_HINTS[now.question.form]}; {now.left_s} s left.  ", "bold yellow")
+        hint = _TIMED_HINTS[now.question.form]
+        if now.question.form == "time" and typed.strip("-"):
+            hint = f"ENTER gives {typed} s, not the watch's time"
+        answer += plain(f"{hint}; {now.left_s} s left.  ", "bold yellow")
     if now.heard is not None:
         answer += plain(f"The simulated participant says {now.heard}.  ", "bright_blue")
     if now.reminder and now.question.trial is not None:
@@ -188,7 +191,8 @@ def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
         return [*_named("furo"), *looking]
     if now.timer:
         return [*_named("sdo"), *looking, *_named("vf")]
-    return [*_named("sriu" if now.blocked else "atsru"), looking[0], *_named("ovf"), *looking[2:]]
+    first = "sr" + "i" * bool(now.by_hand) + "u" if now.blocked else "atsru"
+    return [*_named(first), looking[0], *_named("ovf"), *looking[2:]]
 
 
 def _named(keys: str) -> Keys:

@@ -15,9 +15,11 @@ from nocistation import tui
 from nocistation.engine.averaging import average
 from nocistation.engine.store.reader import read
 from nocistation.model.events import ChannelView, Scene, Traces
+from nocistation.model.findings import Curve, Curves
 from nocistation.model.question import Question
 from nocistation.tui import app, charts, home, prompt, traces
 from nocistation.tui.display import FromRig, ParticipantsScreen
+from nocistation.tui.figure_curves import curves_chart
 from nocistation.tui.help import Help
 from nocistation.tui.new_session import NewSession
 from nocistation.tui.page import Page, idle_key
@@ -65,7 +67,7 @@ async def test_a_form_typed_in_one_burst_keeps_each_value_in_its_field(tmp_path,
     form = app.Workstation(lambda a: a.push_screen(NewSession(tmp_path, 1)), "op")
     async with form.run_test() as pilot:
         await pilot.pause()
-        for key in "P08<7/34/f/171/Kim/lance///late/":
+        for key in "P08<7/34/f/171/Kim/lan///late/":
             form.post_message(events.Key({"/": "enter", "<": "backspace"}.get(key, key), None))
         await pilot.press("f1")
         assert "Starting arms nothing" in text_of(form)
@@ -140,6 +142,19 @@ def test_the_eeg_is_scaled_for_a_skull_but_not_for_one_bad_channel():
     assert charts.eeg_spacing_uv(traces_of(40, 40, 40)) == 200
     assert charts.eeg_spacing_uv(traces_of(14, 14, 14), 200) == 200
     assert charts.eeg_spacing_uv(traces_of(5, 5, 5), 200) == 70
+
+
+def test_a_stray_digit_is_not_taken_for_the_stopwatch():
+    now = replace(READY, question=Question("q", "Say when.", "time", highest=180), left_s=170)
+    assert "ENTER stops the watch" in prompt._question(now, "", 76)[1].plain
+    assert "ENTER gives 4 s, not the watch's time" in prompt._question(now, "4", 76)[1].plain
+
+
+def test_a_legend_that_is_cut_says_how_many_curves_it_leaves_out():
+    curves = tuple(Curve(f"condition {n}", (0, 1), (n, 1)) for n in range(12))
+    figure = Curves("", curves)
+    text = Text("\n").join(curves_chart(figure, 59, 11, 256)).plain
+    assert text.count("condition") + int(re.search(r"and (\d+) more", text)[1]) == 12
 
 
 def test_the_home_screen_tells_long_names_apart():

@@ -45,7 +45,7 @@ class SummaryTab(Tab):
 def _summary(review: Review) -> RenderableType:
     """As the `summary` command prints it, but in tables that fit 80 columns."""
     summary, averages = review.summary, list(review.averages.values())
-    parts = [tables.summary_page(replace(summary, conditions={}, thresholds={}))]
+    parts = [tables.summary_page(replace(summary, conditions={}, thresholds={}, answers=[]))]
     if summary.conditions:
         parts += ["", _conditions(review)]
     if any(average.peaks for average in averages):
@@ -56,6 +56,8 @@ def _summary(review: Review) -> RenderableType:
             for name, t in summary.thresholds.items()
         ]
         parts += ["", table(("Threshold", "Result", "Method"), rows)]
+    if summary.answers:
+        parts += ["", tables.answers_table(summary.answers)]
     if averages:
         parts += ["", tables.quality_table(averages), Text(_QUALITY_TERMS, "dim")]
         parts += ["", Text("Recipe", "bold"), plain(review.recipe), *map(plain, averages[0].notes)]
