@@ -48,7 +48,8 @@ def average_chart(average: Average, width: int, height: int) -> Text:
     columns_a_ms = (width - left - 1) / (times[-1] - times[0] or 1)
     points, pointers = [], []
     for name, peak in average.peaks.items():
-        if peak.channel == channel and peak.reference is None:
+        noise = average.quality.response == "absent" and not peak.marked  # its time would mislead
+        if peak.channel == channel and peak.reference is None and not noise:
             below = peak.amplitude_uv > sum(wave) / len(wave)
             words = f"{printable(name)}{'?' * peak.at_edge} {peak.latency_ms:.0f} ms"
             y = min(max(peak.amplitude_uv + (room if below else -room), low), high)

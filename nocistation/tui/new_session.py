@@ -150,7 +150,7 @@ class NewSession(Page):
         plan.scroll_relative(y=by * plan.content_size.height, animate=False)
 
     def _enter(self, field: Input) -> None:
-        if field.id == "protocol" and field.value and not os.path.exists(field.value):
+        if field.id == "protocol" and field.value and not os.path.lexists(field.value):
             begun = [name for name in protocol_names() if name.startswith(field.value)]
             field.value = begun[0] if len(begun) == 1 else field.value
         self._show_plan()

@@ -144,6 +144,14 @@ def test_the_eeg_is_scaled_for_a_skull_but_not_for_one_bad_channel():
     assert charts.eeg_spacing_uv(traces_of(5, 5, 5), 200) == 70
 
 
+def test_an_absent_response_is_drawn_with_no_latencies():
+    with read(FILES / "format-1.sqlite") as reader:
+        found = average(reader, "hand")
+    for response in ("present", "absent"):
+        judged = replace(found, quality=replace(found.quality, response=response))
+        assert ("N2" in charts.average_chart(judged, 60, 14).plain) == (response == "present")
+
+
 def test_a_stray_digit_is_not_taken_for_the_stopwatch():
     now = replace(READY, question=Question("q", "Say when.", "time", highest=180), left_s=170)
     assert "ENTER stops the watch" in prompt._question(now, "", 76)[1].plain

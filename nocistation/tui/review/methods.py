@@ -101,9 +101,8 @@ class MethodsTab(Tab):
         self._arrange(found)
         if attempt.problem:
             why = f"It cannot be run on this session as it is.\n\n{attempt.problem}"
-            say_instead(
-                self._plot, f"{why}\n\no changes its options, r the recipe.", offer.title, ""
-            )
+            key = "ENTER changes an option" if self._setting else "o changes its options"
+            say_instead(self._plot, f"{why}\n\n{key}, r the recipe.", offer.title, "")
         elif found is None:
             say_instead(self._plot, f"Working… {100 * attempt.done:.0f} %", offer.title)
         elif self._wave is not None:
