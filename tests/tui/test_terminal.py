@@ -62,6 +62,7 @@ def test_a_whole_session_from_the_home_screen_to_review():
         terminal.shows(r"Cz +ok +\d kΩ")
         for item in ("consented", "contraindications", "goggles", "skin", "EEG good"):
             terminal.answer(rf"│ (Has|Have|Is) .*{item}", "y" + ENTER, f"Saved: .*{item}")
+        terminal.shows("Press a to arm")
         terminal.answer("› 1_", ENTER, "Trial 1 ─", opens="t1")
         rate(1, "0")
         while (

@@ -149,7 +149,9 @@ def test_an_absent_response_is_drawn_with_no_latencies():
         found = average(reader, "hand")
     for response in ("present", "absent"):
         judged = replace(found, quality=replace(found.quality, response=response))
-        assert ("N2" in charts.average_chart(judged, 60, 14).plain) == (response == "present")
+        drawn = charts.average_chart(judged, 60, 14).plain
+        assert ("P2" in drawn) == (response == "present")
+        assert "N2" in drawn  # a reviewer has placed it
 
 
 def test_a_stray_digit_is_not_taken_for_the_stopwatch():
