@@ -45,10 +45,12 @@ MAP_TESTS = {
     "Pain and Intensity": {"components": ["Pain", "Intensity"]},
     "the same, every pair": {"components": ["Pain", "Intensity"], "every_pair": True},
 }
+# A process's ru_maxrss starts at its parent's, which has held the signals; VmHWM does not.
 PEAK_MEMORY = """
 import resource, sys, nocistation
 if nocistation.cohort(sys.argv[1], band=(1, 30))["left_out"]: sys.exit("a session was left out")
-print(*(resource.getrusage(who).ru_maxrss for who in (0, resource.RUSAGE_CHILDREN)))
+print(*(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
@@ -115,10 +117,10 @@ def word_rates(count: int) -> Iterator[bool]:
         yield rate(name, found, count, judged=True)
 
 
-def peak_memory_mb(seconds: int, sessions: int) -> tuple[float, float]:
-    """Of the command, and of its largest worker. Each session has a trial every 6 s."""
+def peak_memory_mb(seconds: int, sessions: int, every_s: int = 6) -> tuple[float, float]:
+    """Of the command, and of its largest worker."""
     channels = ["Cz", *(f"E{n}" for n in range(31))]
-    trials = [(onset, "hand") for onset in range(5, seconds - 5, 6)]
+    trials = [(onset, "hand") for onset in range(5, seconds - 5, every_s)]
     with TemporaryDirectory() as folder:
         for n in range(sessions):
             signal = np.random.default_rng(n).standard_normal((32, 500 * seconds), np.float32)
@@ -128,16 +130,18 @@ def peak_memory_mb(seconds: int, sessions: int) -> tuple[float, float]:
         size = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
         printed = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, folder])
     command, worker = (int(word) / 1024 for word in printed.split())
-    print(f"  {sessions} × {seconds} s ({size:.0f} MB): {command:.0f} MB, a worker {worker:.0f} MB")
+    what = f"{sessions} × {seconds} s with {len(trials)} trials ({size:.0f} MB)"
+    print(f"  {what}: {command:.0f} MB, a worker {worker:.0f} MB")
     return command, worker
 
 
 def main() -> int:
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     print("Peak memory")
-    small, long, many = peak_memory_mb(60, 3), peak_memory_mb(1200, 3), peak_memory_mb(60, 60)
-    passed = [bool((np.array([long, many]) <= 1.1 * np.array(small)).all())]
-    print("  MISSED\n" * (not passed[0]), end="", flush=True)
+    small, passed = np.array(peak_memory_mb(60, 3)), []
+    for larger in ((1200, 3, 133), (60, 60), (1200, 3)):
+        passed.append(bool((np.array(peak_memory_mb(*larger)) <= 1.1 * small).all()))
+        print("  MISSED\n" * (not passed[-1]), end="", flush=True)
     passed += [*map_rates(count), *word_rates(2 * count)]
     return int(not all(passed))
 

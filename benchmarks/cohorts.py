@@ -82,10 +82,9 @@ def energy(
     ms: tuple[float, float],
     sign: int,
 ) -> Verdict:
-    marked = 0
-    for report in reports:
-        (plane,) = (each for each in report["tests"] if each["title"] == "As the paper")
-        found = result(report, "As the paper", of=LANCE, test=test)
+    def marked(report: Report, title: str) -> bool:
+        (plane,) = (each for each in report["tests"] if each["title"] == title)
+        found = result(report, title, of=LANCE, test=test)
         inside = np.ix_(
             *(
                 (low <= np.array(plane[axis])) & (np.array(plane[axis]) <= high)
@@ -94,8 +93,32 @@ def energy(
         )
         neutral = 1 if test == "mean energy" else 1 / found["n"]
         right = sign * (np.array(found["statistic"], float) - neutral) > 0
-        marked += bool((np.array(found["significant"]) & right)[inside].any())
-    return f"{name}: marked in {marked} of {len(reports)}", 2 * marked > len(reports)
+        return bool((np.array(found["significant"]) & right)[inside].any())
+
+    paper, calibrated = (
+        sum(marked(report, title) for report in reports)
+        for title in ("As the paper", "Time–frequency")
+    )
+    text = f"{name}: marked in {paper} of {len(reports)} (calibrated: {calibrated})"
+    return text, 2 * paper > len(reports)
+
+
+def unjudged_lance(reports: list[Report]) -> Iterator[str]:
+    """What noise does to single trials' peaks, and to planes with no stimulus."""
+    for measure in ("N amplitude", "P amplitude"):
+        wanted = {"condition": LANCE, "measure": measure}.items()
+        means = [m["mean"] for r in reports for m in r["measures"] if wanted <= m.items()]
+        yield f"{LANCE}, {measure} of single trials: {np.mean(means):.3g}"
+    rates = [
+        each
+        for report in reports
+        for test in report["tests"]
+        for each in test.get("false_positives", {}).values()
+    ]
+    for null in ("paper", "estimated", "calibrated"):
+        draws = sum(each[null]["draws"] for each in rates)
+        false = sum(each[null]["maps"] * each[null]["draws"] for each in rates)
+        yield f"empty planes marked, {null}: {false:.0f} of {draws}"
 
 
 def judge_lance(reports: list[Report]) -> Iterator[Verdict]:
@@ -181,6 +204,8 @@ def main() -> int:
             for text, passed in (judge_lance if protocol == "lance" else judge_oddball)(reports):
                 print(f"  {'ok    ' if passed else 'MISSED'} {text}", flush=True)
                 missed += not passed
+            for text in unjudged_lance(reports) if protocol == "lance" else ():
+                print(f"         {text}")
     return int(missed > 0)
 
 
