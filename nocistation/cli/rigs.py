@@ -47,9 +47,11 @@ def init(
     output.say("Serial ports:" if ports else "No serial port was found.")
     for number, port in enumerate(ports, 1):
         output.say(f"  {number}  {port.address}  {port.description}")
-    tables = []
+    tables: list[str] = []
     for role, name in given.items():
-        if table := named.get(role) or (_ask_driver(role) if asking and name is None else ""):
+        ask = asking and name is None
+        if table := named.get(role) or (_ask_driver(role, tables) if ask else ""):
+            drafting.check_beside((tables or [table])[0], table)
             tables.append(_ask_port(role, table, ports) if asking else table)
         elif role == "stimulator":
             tables.append(drafting.table_for(role, "virtual"))
@@ -67,15 +69,17 @@ def init(
     )
 
 
-def _ask_driver(role: "Role") -> str:
+def _ask_driver(role: "Role", earlier: list[str]) -> str:
     from nocistation.devices.catalogue import drivers
-    from nocistation.devices.drafting import table_for
+    from nocistation.devices.drafting import check_beside, table_for
 
     default = None if role == "stimulator" else _NONE
     while True:
         name = typer.prompt(f"{role.title()} ({', '.join(drivers(role))})", default).strip()
         try:
-            return "" if name == default else table_for(role, name)
+            table = "" if name == default else table_for(role, name)
+            check_beside((earlier or [table])[0], table)
+            return table
         except NocistationError as error:
             output.say(str(error))
 

@@ -11,7 +11,7 @@ from serial.tools.list_ports import comports
 from nocistation.devices.catalogue import Role, drivers, example
 from nocistation.devices.rigfile import parse_driver, required_limits
 from nocistation.model.documents import Document
-from nocistation.model.errors import pick
+from nocistation.model.errors import NocistationError, pick
 from nocistation.model.stimulus import DOSE_UNIT, Capabilities
 
 _BY_ID = Path("/dev/serial/by-id")
@@ -32,6 +32,13 @@ def serial_ports() -> list[Port]:
 
 def table_for(role: Role, name: str) -> str:
     return example(role, pick(name, drivers(role), f"{role} driver"))
+
+
+def check_beside(stimulator_table: str, table: str) -> None:
+    """A rig file that mixed them would be refused."""
+    virtual = 'driver = "virtual"'
+    if virtual in table and virtual not in stimulator_table:
+        raise NocistationError("a real stimulator cannot be mixed with virtual devices")
 
 
 def has_serial_port(table: str) -> bool:

@@ -54,7 +54,7 @@ def channel_states(data: NDArray[np.float32], montage: Montage) -> Traces:
         if channel.unit != "µV":
             continue
         flat, mains = noise_uv[row] < FLAT_BELOW_UV, mains_uv[row] > MAINS_ABOVE_UV
-        noisy = noise_uv[row] > max(NOISY_ABOVE_UV, 2 * mains_uv[row])
+        noisy = noise_uv[row] > max(NOISY_ABOVE_UV * montage.loudness, 2 * mains_uv[row])
         views.append(
             ChannelView(
                 channel.name,

@@ -60,9 +60,8 @@ def assess(
         stated_size_uv=found.size_uv,
         rate_hz=found.rate_hz,
     )
-    return replace(
-        quality, advice=(*advice.on_losses(recent), *advice.on_signal(quality, found, kept))
-    )
+    on_signal = advice.on_signal(quality, found, kept, cutter.montage.loudness)
+    return replace(quality, advice=(*advice.on_losses(recent), *on_signal))
 
 
 def _pair(rules: dict[PeakRule, slice]) -> tuple[str, tuple[slice, slice] | None]:

@@ -11,6 +11,8 @@ from nocistation.model.verdict import Response
 Marked = Literal["confirmed", "moved"]
 SURPLUS = "surplus"  # the cause given for a trial beyond the most that the recipe averages
 
+IMPORTED = "import"  # the step of a trial whose source named none
+
 
 @dataclass(frozen=True)
 class Trial:

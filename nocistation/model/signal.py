@@ -23,6 +23,11 @@ class Montage:
     rate_hz: float
 
     @property
+    def loudness(self) -> int:
+        """How many times a scalp's limits for noise apply: screws in a skull see far more EEG."""
+        return 5 if any(channel.x_mm is not None for channel in self.channels) else 1
+
+    @property
     def names(self) -> list[str]:
         return [channel.name for channel in self.channels]
 

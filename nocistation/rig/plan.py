@@ -54,6 +54,8 @@ def plan_of(protocol: Protocol, rig: Rig) -> Plan:
     if protocol.needs.laser and not rig.device.laser:
         cautions.append(f"it is written for a {protocol.needs.laser} laser; the rig names no kind")
     ruled = any(step.goal or getattr(step.does, "until", None) for step in protocol.steps)
+    if "analysis" in protocol.document.table() and rig.amplifier is None:
+        cautions.append("the rig has no amplifier, so none of its analyses will have EEG")
     if ruled and rig.amplifier is None:
         cautions.append("with no EEG, every trial counts as clean and no verdict ends a block")
     doubts = (protocol.document.doubt, rig.document.doubt)

@@ -11,7 +11,7 @@ from rich.text import Text
 from nocistation.engine.summary import Condition, Summary
 from nocistation.model.log import Answer, Threshold
 from nocistation.model.quantities import show_duration
-from nocistation.model.results import Average, Peak, Quality, Trial, show_losses
+from nocistation.model.results import IMPORTED, Average, Peak, Quality, Trial, show_losses
 from nocistation.model.text import counted
 from nocistation.model.verdict import FIRST_LOOK
 from nocistation.tui.text import SIMULATED, plain, started, table
@@ -255,11 +255,10 @@ def trial_cells(trial: Trial, left_out: str | None = None) -> list[Text]:
     outcome: str = "cut short" if trial.cut_short else trial.outcome
     if reason and outcome == "delivered":
         outcome = f"rejected, {reason}"
+    heard = trial.unit is None and not trial.pulses and not trial.role
     cells = (
         trial.trial,
-        trial.condition
-        if trial.unit is None and not trial.pulses and not trial.role
-        else trial.step,
+        (trial.condition if heard or trial.step == IMPORTED else None) or trial.step,
         figure(trial.onset_s, 1, "s"),
         f"{trial.intensity:g} {trial.unit}" if trial.unit else trial.stimulus or trial.role or "–",
         (trial.response or "–") if trial.rating is None else f"{trial.rating:g}",

@@ -105,6 +105,8 @@ def test_each_failure_says_what_to_do_and_the_rest_are_still_tried(cli, tmp_path
 def test_init_without_a_terminal_writes_a_draft_that_is_refused_until_it_has_limits(cli, tmp_path):
     file = tmp_path / "rig.toml"
     assert "did you mean 'tcs2'" in cli("rig", "init", file, "--stimulator", "tcs")[2]
+    mixed = cli("rig", "init", file, "--stimulator", "tcs2", "--amplifier", "virtual")
+    assert "cannot be mixed" in mixed[2]
     assert cli("rig", "init", file, "--stimulator", "tcs2", "--amplifier", "rda")[0] == 0
     assert "limits, max_heat: is missing" in cli("rig", "check", file)[2]
     assert "never overwritten" in cli("rig", "init", file)[2]

@@ -1,5 +1,6 @@
 """The library is not for the virtual rig alone: each protocol passes a real driver's checks."""
 
+import re
 import subprocess
 import sys
 
@@ -66,3 +67,11 @@ def test_neither_the_rig_nor_a_check_of_a_protocol_loads_scipy_or_mne():
     script += "sys.exit(sorted({'scipy', 'mne', 'pandas'} & sys.modules.keys()) or 0)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_protocol_with_analyses_is_told_of_a_rig_with_no_amplifier(tmp_path):
+    (tmp_path / "bare.toml").write_text(
+        re.sub(r"(?s)\[amplifier\].*?(?=\n\[)", "", find_rig("virtual", "laser").text)
+    )
+    cautions = check_protocol("clinical-lep", tmp_path / "bare.toml")["cautions"]
+    assert any("no amplifier" in caution for caution in cautions)

@@ -24,9 +24,12 @@ async def test_from_home_to_a_test_by_hand_and_a_saved_table(tmp_path, monkeypat
         while not home.listings:
             await pilot.pause(0.02)
         await pilot.press("g")
+        while pilot.app.screen is home or not pilot.app.screen.is_mounted:
+            await pilot.pause(0.02)
         user = Reviewer(pilot)
         text = await user.press()
-        assert "3 people · imported" in text and "[b]ad.sqlite" in text and "P9" not in text
+        unwrapped = "".join(line[28:].strip("│ ") for line in text.splitlines())
+        assert "3 people · imported" in text and "[b]ad.sqlite" in unwrapped and "P9" not in text
         assert "Every condition · Cz" in await user.press("down")
         assert "did you mean 'paired'" in await user.press("t", *"pared", "enter")
         text = await user.press("ctrl+u", *keys("paired measures=p2*e"), "enter", "v", "v")

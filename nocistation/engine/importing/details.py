@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from nocistation.model import log
-
-STEP = "import"
+from nocistation.model.results import IMPORTED
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def entries(
     condition = (told.condition or name) if told.averaged else None
     yield log.Intent(
         trial,
-        told.step or (STEP if search is None else condition or STEP),
+        told.step or (IMPORTED if search is None else condition or IMPORTED),
         condition=condition,
         step=search,
         name=told.stimulus,

@@ -48,8 +48,8 @@ def on_losses(recent: dict[int, str | None]) -> list[str]:
     return [f"{len(lost)} of the last {len(recent)} lost{share} to {words}"]
 
 
-def on_signal(quality: Quality, found: Search, kept: Waves) -> list[str]:
-    """`kept` is (trials, time) on the quality's channel."""
+def on_signal(quality: Quality, found: Search, kept: Waves, loudness: int) -> list[str]:
+    """`kept` is (trials, time) on the quality's channel; `loudness` is the montage's."""
     channel, undecided = quality.channel, quality.response == "inconclusive"
     if found.obstacle:
         return [f"No verdict: {found.obstacle}"]
@@ -62,7 +62,7 @@ def on_signal(quality: Quality, found: Search, kept: Waves) -> list[str]:
     before, lately = np.median(noise[:-4]), np.median(noise[-4:])
     if lately > 2 * before > 0:
         advice.append(f"{channel} is {lately / before:.1f} times as noisy in the last 4 trials")
-    elif undecided and np.median(noise) > _NOISY_UV:
+    elif undecided and np.median(noise) > _NOISY_UV * loudness:
         advice.append(f"{channel} is noisy ({np.median(noise):.0f} µV a trial): check it")
     if quality.habituation and quality.habituation > 3 * (quality.habituation_error or np.inf):
         advice.append("The response is habituating: rest, or move the spot")

@@ -90,3 +90,10 @@ def test_spoilt_electrodes_are_told_apart_and_a_blink_is_no_noise():
         channel.state for channel in channel_states(data.astype("f4") + 20_000, montage).channels
     ]
     assert states == ["ok", "flat", "noisy", "mains", "ok", "ok"]
+
+
+def test_eeg_that_would_be_noise_on_a_scalp_is_usual_on_a_skull():
+    data = np.random.default_rng(0).normal(0, [[80], [300]], (2, 2000)).astype("f4")
+    for place, states in (({}, ["noisy", "noisy"]), ({"x_mm": 1, "y_mm": 1}, ["ok", "noisy"])):
+        montage = Montage((Channel("a", **place), Channel("b", **place)), 500)
+        assert [view.state for view in channel_states(data, montage).channels] == states

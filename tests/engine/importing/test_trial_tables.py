@@ -208,3 +208,9 @@ def test_published_thresholds(data, tmp_path, subject, threshold, slope):
     found = session.summary()["thresholds"]["4"]
     assert (round(found["value"], 2), found["unit"]) == (threshold, "°C")
     assert found["reason"].startswith(f"slope {slope}")
+
+
+def test_the_printed_table_names_each_imported_trials_condition(brainvision, table, cli, tmp_path):
+    recording, out = brainvision(SIGNAL, markers=MARKERS), tmp_path / "out.sqlite"
+    nocistation.import_recording(recording, out, trials=table(RATINGS), markers=("S1",))
+    assert cli("trials", out)[1].count("Stimulus/S  1") == 3
