@@ -124,7 +124,7 @@ def _low_pass(run: Run, condition: str) -> Iterator[Figure]:
 
 
 def _single_trials(run: Run) -> Iterator[Figure]:
-    for condition, snr, jitter_ms in (("hand 1", 0.93, 47), ("hand 3", 1.35, 37)):
+    for condition, snr, jitter_ms in (("hand 1", 1.04, 47), ("hand 3", 1.35, 37)):
         ratios = run.session.analyze("snr", condition)["values"][condition]["channels"]
         for key, name in (("variance_ratio", "variance ratio"), ("bershad_rockmore", "B–R SNR")):
             yield Figure(f"{condition}, {name}", "", snr, None, ratios["Cz"][key])
