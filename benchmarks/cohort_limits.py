@@ -10,6 +10,7 @@ of maps, and maps of unequal noise, are measured and have no target.
 import subprocess
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,6 +21,7 @@ from nocistation.engine.cohort import comparisons
 from nocistation.engine.cohort.enrolment import Member
 from nocistation.engine.cohort.values import Cohort, PeakMap, Value, Visit
 from nocistation.engine.methods.true_peaks import largest_peak
+from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, Participant
 from nocistation.model.recipe import Recipe
 from tests.sessions import write_session
@@ -105,16 +107,17 @@ def word_rates(count: int) -> Iterator[bool]:
     call = comparisons.call_of("one-way", {"by": "words", "pooled": True})
     print(f"One-way ANOVA by words; {count} cohorts of 20")
     for name, classes in (("a person keeps to one class", 1), ("each lance has its own", 2)):
-        random, found = np.random.default_rng(0), 0
-        for _ in range(count):
+        random, found = np.random.default_rng(0), []
+        while len(found) < count:
             people = []
             for _ in range(20):
                 sizes = 2 * random.normal() + random.normal(size=2)
                 words = np.resize(random.choice([*"ACN"], classes, p=[0.53, 0.1, 0.37]), 2)
                 values = {c: {"P": Value(size)} for c, size in zip("ab", sizes, strict=True)}
                 people.append({"values": values, "words": dict(zip("ab", words, strict=True))})
-            found += comparisons.run(cohort_of(people), call).values["results"][0]["p"] < 0.05
-        yield rate(name, found, count, judged=True)
+            with suppress(NocistationError):  # now and then, nearly everyone is of one class
+                found.append(comparisons.run(cohort_of(people), call).values["results"][0]["p"])
+        yield rate(name, sum(p < 0.05 for p in found), count, judged=True)
 
 
 def peak_memory_mb(seconds: int, sessions: int, every_s: int = 6) -> tuple[float, float]:
