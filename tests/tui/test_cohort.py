@@ -28,7 +28,7 @@ async def test_from_home_to_a_test_by_hand_and_a_saved_table(tmp_path, monkeypat
             await pilot.pause(0.02)
         user = Reviewer(pilot)
         text = await user.press()
-        unwrapped = "".join(line[28:].strip("│ ") for line in text.splitlines())
+        unwrapped = "".join(line.strip("│ ") for line in text.splitlines())
         assert "3 people · imported" in text and "[b]ad.sqlite" in unwrapped and "P9" not in text
         assert "Every condition · Cz" in await user.press("down")
         assert "did you mean 'paired'" in await user.press("t", *"pared", "enter")
