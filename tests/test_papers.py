@@ -64,7 +64,7 @@ def test_rodent_laser_checks_its_electrodes_drops_artefacts_and_shares_a_referen
     session = paper("rodent-laser")
     awake = session.average("awake")
     assert latencies(awake, "N45", "N78", "N240") == pytest.approx([45.5, 78, 240.5], rel=0.1)
-    assert {"chewing", "spindle"} <= {each["cause"] for each in awake["rejected"]}
+    assert {"chewing", "spindle"} <= {each["reason"].split(":")[0] for each in awake["rejected"]}
     assert session.average("electrode check")["quality"]["response"] == "present"
     asked = {"segments": ["awake EEG"], "references": ["recorded", "wilson"], "maps": []}
     rest = session.analyze("ongoing", options=asked)["measures"]["awake EEG"]
