@@ -104,7 +104,13 @@ def main(draws: int) -> int:
                 + (f" ({100 * points:4.1f})" if (points := by_null[null].points) else "")
                 for null in NULLS
             )
-            print(f"{name}, N = {count:2}, {test:18}", *shown, "MISS" * bool(miss), sep="   ", flush=True)
+            print(
+                f"{name}, N = {count:2}, {test:18}",
+                *shown,
+                "MISS" * bool(miss),
+                sep="   ",
+                flush=True,
+            )
     for count in (19, 1):
         found = power(real, count, max(draws // 4, 1))
         print(f"lance found, N = {count}:", *(f"{test} {hit:.0%}" for test, hit in found.items()))

@@ -18,14 +18,14 @@ _ENOUGH_HZ = 500
 
 
 def line_amplitude_uv(
-    signal: NDArray[np.floating], rate_hz: float, near_hz: Sequence[float]
+    signal: NDArray[np.floating], rate_hz: float, near_hz: Sequence[float], padding: int = 8
 ) -> NDArray[np.float64]:
     """For each channel, the peak amplitude of the strongest sine within 1 Hz of any of these.
 
-    Padding the Hann window's FFT eightfold keeps a sine between two bins from reading low.
+    A sine between two bins reads up to 4 % low with the FFT padded twofold; eightfold, 0.3 %.
     """
     window = np.hanning(signal.shape[1])
-    length = 8 * len(window)
+    length = padding * len(window)
     hz = np.fft.rfftfreq(length, 1 / rate_hz)
     near = np.any([np.abs(hz - centre) <= 1 for centre in near_hz], axis=0)
     centred = signal - signal.mean(axis=1, keepdims=True)
@@ -44,7 +44,7 @@ def channel_states(data: NDArray[np.float32], montage: Montage) -> Traces:
     samples, rate_hz = data.shape[1], montage.rate_hz / stride
     signal = band_pass(np.nan_to_num(data, posinf=0, neginf=0), (1, 0), rate_hz, slice(0, samples))
     noise_uv = np.median(np.abs(signal), axis=1) / 0.6745
-    mains_uv = line_amplitude_uv(signal, rate_hz, MAINS_HZ)
+    mains_uv = line_amplitude_uv(signal, rate_hz, MAINS_HZ, padding=2)
     # The lowest and highest of each stretch: plain thinning would make mains look like alpha.
     starts = np.arange(TRACE_STRETCHES) * samples // TRACE_STRETCHES
     envelope = [extreme.reduceat(signal, starts, axis=1) for extreme in (np.minimum, np.maximum)]

@@ -209,6 +209,7 @@ def _tell_launcher(text: str) -> None:
 
 if __name__ == "__main__":
     os.umask(0o077)
+    sys.setswitchinterval(0.0001)  # the socket's thread must not wait long with a stop
     try:
         serve(Path(sys.argv[1]))
     except NocistationError as problem:

@@ -91,10 +91,14 @@ class Workstation(ProbingApp):
                 return
         await super().on_event(event)
 
+    def stop_ahead(self) -> None:
+        if (attachment := self.attachment) and attachment.is_rig:
+            attachment.stop_ahead(self.who)
+
     def stop_everything(self) -> None:
         """The session that is attached; with none, every session of this user."""
         if self.attachment is not None:
-            self.attachment.send(commands.Stop(self.who))
+            self.attachment.stop(self.who)
             self.attachment.entry.interrupt()
         if self.attachment is None or not self.attachment.is_rig:
             self._stop_others()

@@ -37,6 +37,7 @@ class Attachment:
         self.over = False
         self._unanswered_s: dict[str, float] = {}
         self._stop_failure = ""
+        self._stopped_ahead = False
         self.send(commands.Hello(who))
 
     @property
@@ -64,6 +65,19 @@ class Attachment:
             kind = "stop" if isinstance(command, commands.Stop) else "alive"
             self._unanswered_s.setdefault(kind, time.monotonic())
         self.feed.send(command)
+        if not isinstance(command, commands.Stop | commands.Alive):
+            self._stopped_ahead = False  # after the sending, which a stop may have overtaken
+
+    def stop_ahead(self, who: str) -> None:
+        """From any thread, ahead of keys that came earlier. `stop` must follow in its turn."""
+        self._stopped_ahead = True
+        self.send(commands.Stop(who))
+
+    def stop(self, who: str) -> None:
+        """Nothing that was typed before a stop has the last word."""
+        if not self._stopped_ahead:
+            self.send(commands.Stop(who))
+        self._stopped_ahead = False
 
     def receive(self, event: Event) -> None:
         match event:

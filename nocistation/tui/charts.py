@@ -43,7 +43,7 @@ def average_chart(average: Average, width: int, height: int) -> Text:
     for half, colour in ((average.odd_uv, "blue+"), (average.even_uv, "magenta")):
         if half:
             figure.draw(figure.signal(times[::sparse], half[::sparse], marker=dot_pen(colour)))
-    figure.draw(figure.signal(times, wave, marker=dot_pen("cyan+")).lines())
+    figure.draw(figure.signal(*_outline(times, wave, width), marker=dot_pen("cyan+")).lines())
     left = max(map(len, round_ticks(low, high, (height - 3) // 3, "µV")[1]), default=0) + 1
     columns_a_ms = (width - left - 1) / (times[-1] - times[0] or 1)
     points, pointers = [], []
@@ -60,6 +60,15 @@ def average_chart(average: Average, width: int, height: int) -> Text:
     for point, (label, before) in zip(points, placed(pointers, left, width), strict=True):
         figure.draw(figure.text(*point, lettering(label), alignment="right" if before else "left"))
     return as_text(figure)
+
+
+def _outline(times: list[float], wave: list[float], width: int) -> tuple[list[float], list[float]]:
+    """The lowest and highest sample of each column: every peak stays, and is drawn sooner."""
+    starts = range(0, len(wave), step := max(len(wave) // width, 1))
+    stretches = (range(start, min(start + step, len(wave))) for start in starts)
+    extremes = {pick(each, key=wave.__getitem__) for each in stretches for pick in (min, max)}
+    kept = sorted(extremes | {0, len(wave) - 1})
+    return [times[at] for at in kept], [wave[at] for at in kept]
 
 
 def track_chart(track: Track, width: int, height: int) -> Text:

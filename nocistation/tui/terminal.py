@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from nocistation.tui.probing import ProbingApp
 
 _LAST_WORDS_S = 2
+_TURN_S = 0.0001  # how long drawing may keep the keyboard's thread, and so a stop, waiting
 
 
 def present() -> bool:
@@ -50,9 +51,12 @@ def run(app: "ProbingApp") -> None:
 
     before = {number: signal.signal(number, leave) for number in (signal.SIGHUP, signal.SIGTERM)}
     threading.Thread(target=watch_for_hang_up, daemon=True).start()
+    turn_s = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_S)
     try:
         app.run(mouse=False)
     finally:
+        sys.setswitchinterval(turn_s)
         over.set()
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -1,6 +1,7 @@
 """The guards between the keyboard and the rig, with no screen."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +9,7 @@ from nocistation.model import commands
 from nocistation.model.events import Reply, Snapshot, StepView
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Stimulus
+from nocistation.tui.attachment import Attachment
 from nocistation.tui.entry import TOO_EARLY, Entry
 from nocistation.tui.link import Link
 
@@ -213,3 +215,17 @@ def test_saved_never_hides_that_a_later_answer_was_not_taken(keyboard):
     keyboard.type("6", "enter")
     keyboard.entry.reply(Reply("respond", True, "Saved"))
     assert keyboard.entry.message == TOO_EARLY
+
+
+@pytest.mark.parametrize("earlier", [[], [commands.Alive()], [commands.Arm(7)]])
+def test_a_stop_that_overtakes_an_earlier_key_is_sent_again_behind_it(earlier):
+    sent, stop = [], commands.Stop("Kim")
+    attachment = Attachment(None, SimpleNamespace(send=sent.append), Link(print), "Kim")
+    attachment.stop_ahead("Kim")
+    for command in earlier:
+        attachment.send(command)
+    attachment.stop("Kim")
+    again = [stop] if earlier == [commands.Arm(7)] else []
+    assert sent[1:] == [stop, *earlier, *again]
+    attachment.stop("Kim")
+    assert len(sent) == 3 + len(earlier) + len(again)

@@ -11,6 +11,7 @@ from nocistation.model.verdict import FIRST_LOOK
 
 _RECENT = 12
 _FEWEST_LOST = 3
+_POINTS = 200  # of a trial, which are enough for its SD
 _NOISY_UV = 20  # a trial's SD; resting EEG has about half
 _CAUSES = {
     "blink": "blinks: ask for still eyes",
@@ -58,7 +59,8 @@ def on_signal(quality: Quality, found: Search, kept: Waves, loudness: int) -> li
     if len(kept) < FIRST_LOOK:
         return []
     advice = []
-    noise = (kept - np.median(kept, axis=0)).std(axis=1)
+    thinned = kept[:, :: max(kept.shape[1] // _POINTS, 1)]
+    noise = (thinned - np.median(thinned, axis=0)).std(axis=1)
     before, lately = np.median(noise[:-4]), np.median(noise[-4:])
     if lately > 2 * before > 0:
         advice.append(f"{channel} is {lately / before:.1f} times as noisy in the last 4 trials")
