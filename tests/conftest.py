@@ -1,13 +1,19 @@
+import gc
 import os
 import signal
 from pathlib import Path
 
 import pytest
+from hypothesis.internal.conjecture import providers
 
 from nocistation.rig import places
 from tests.processes import rig_processes
 
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
+os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
+gc.set_threshold(50_000)
+# Hypothesis would draw constants from whatever modules are loaded, which no seed fixes.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture(scope="session")
@@ -100,3 +106,4 @@ def cli(capsys):
 def pytest_collection_modifyitems(items):
     """The longest go first, so that no worker is left with one at the end."""
     items.sort(key=lambda item: item.get_closest_marker("long") is None)
+    gc.freeze()  # so that no collection of garbage walks through every library again
