@@ -103,7 +103,5 @@ def cli(capsys):
     return run
 
 
-def pytest_collection_modifyitems(items):
-    """The longest go first, so that no worker is left with one at the end."""
-    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+def pytest_collection_finish():
     gc.freeze()  # so that no collection of garbage walks through every library again

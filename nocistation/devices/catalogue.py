@@ -1,6 +1,8 @@
 """The drivers by role and name: those that ship, and those that other packages add."""
 
-from importlib.metadata import EntryPoint, entry_points
+import sys
+from functools import lru_cache
+from importlib.metadata import EntryPoint, EntryPoints, distributions
 from importlib.resources import files
 from typing import Literal
 
@@ -45,8 +47,14 @@ def drivers(role: Role) -> dict[str, EntryPoint]:
         name: EntryPoint(name, f"nocistation.devices.{where}", group)
         for name, where in _BUILT_IN[role].items()
     }
-    added = {point.name: point for point in entry_points(group=group) if point.name not in built_in}
-    return built_in | added
+    points = _installed(tuple(sys.path)).select(group=group)
+    return built_in | {point.name: point for point in points if point.name not in built_in}
+
+
+@lru_cache(maxsize=1)
+def _installed(path: tuple[str, ...]) -> EntryPoints:
+    """The search reads a file of every package on the `path`."""
+    return EntryPoints(point for package in distributions() for point in package.entry_points)
 
 
 def example(role: Role, name: str) -> str:

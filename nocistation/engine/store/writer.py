@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -44,6 +45,7 @@ class Chunk:
     data: NDArray[np.float32]
 
 
+@cache
 def versions() -> dict[str, str]:
     packages = {name: version(name) for name in ("nocistation", "numpy", "scipy", "mne")}
     return packages | {"python": platform.python_version(), "sqlite": sqlite3.sqlite_version}
