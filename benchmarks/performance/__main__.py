@@ -2,7 +2,8 @@
 
 python -m benchmarks.performance [--short] [PART…]
 
-`--short` takes a tenth of the stimuli and minutes, for tuning.
+`--short` takes a tenth of the stimuli and minutes, for tuning. With `PSYCHOPY_PYTHON` set to a
+Python that has PsychoPy, its wait is timed too.
 """
 
 import compileall

@@ -1,5 +1,6 @@
 """Onsets, the live average and the stop key, while 64 channels record and the screen draws."""
 
+import os
 import random
 import re
 import subprocess
@@ -35,11 +36,19 @@ def measure(folder: Path, share: float) -> Iterator[Row]:
         eventually(lambda: tap.times_s["fire"])
         time.sleep(PERIOD_S / 2)
         loop = ["benchmarks.performance.bare_loop", beside.port, str(trials), str(PERIOD_S)]
+        if python := os.environ.get("PSYCHOPY_PYTHON"):
+            third = Tap(stack)
+            theirs = [python, "-m", loop[0], third.port, *loop[2:], "psychopy"]
+            stack.enter_context(subprocess.Popen(theirs))
         subprocess.run([*bare, *loop], check=True)
         time.sleep(3)
         onsets_s = tap.times_s["fire"]
         assert len(onsets_s) == trials, f"it paused after {len(onsets_s)} stimuli"
         yield from _onsets(onsets_s, beside.times_s["fire"])
+        if python:
+            eventually(lambda: len(third.times_s["fire"]) == trials)
+            errors_ms = (_error_ms(each.times_s["fire"]) for each in (tap, third))
+            yield Row("the same percentile, and PsychoPy's", "ms", *errors_ms)
         delays_ms = _redrawn_ms(terminal, onsets_s)
         terminal.type("e")  # the EEG, which is the most to draw
         app = stack.enter_context(Timed(*bare, "benchmarks.performance.bare_app", beside.port))
@@ -54,10 +63,19 @@ def measure(folder: Path, share: float) -> Iterator[Row]:
     yield from _averages(folder, delays_ms)
 
 
+def _late_ms(onsets_s: list[float]) -> np.ndarray:
+    """From the schedule, less the median: a constant delay is no error."""
+    late_ms = (np.array(onsets_s) - np.arange(len(onsets_s)) * PERIOD_S) * 1000
+    return late_ms - np.median(late_ms)
+
+
+def _error_ms(onsets_s: list[float]) -> float:
+    return np.percentile(np.abs(_late_ms(onsets_s)), 99)
+
+
 def _onsets(ours_s: list[float], bare_s: list[float]) -> Iterator[Row]:
-    """An error is from the schedule, less the median: a constant delay is no error."""
-    late_ms = [(np.array(s) - np.arange(len(s)) * PERIOD_S) * 1000 for s in (ours_s, bare_s)]
-    ours, bare = (np.percentile(np.abs(ms - np.median(ms)), 99) for ms in late_ms)
+    late_ms = [_late_ms(ours_s), _late_ms(bare_s)]
+    ours, bare = _error_ms(ours_s), _error_ms(bare_s)
     met = bool(ours <= 2 * bare or ours < 1)
     yield Row("onset error, 99th percentile", "ms", ours, bare, "within 2 × or 1 ms", met)
     tenth = len(ours_s) // 10

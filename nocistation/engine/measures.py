@@ -61,10 +61,11 @@ def resampled(count: int) -> NDArray[np.float32]:
 
     The seed is fixed, so the same trials give the same figure wherever it is computed.
     """
-    drawn = np.random.default_rng(0).integers(count, size=(BOOTSTRAP_DRAWS, count))
-    drawn += count * np.arange(BOOTSTRAP_DRAWS)[:, None]
-    times = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
-    weights: NDArray[np.float32] = np.divide(times, count, dtype=np.float32)
+    random, weights = np.random.default_rng(0), np.empty((BOOTSTRAP_DRAWS, count), np.float32)
+    for part in np.split(weights, 20):  # all at once would take five times the memory
+        drawn = random.integers(count, size=part.shape) + count * np.arange(len(part))[:, None]
+        part[:] = np.bincount(drawn.ravel(), minlength=part.size).reshape(part.shape)
+    weights /= count
     return weights
 
 
