@@ -62,8 +62,6 @@ def cpu_s(process: int) -> float:
 
 
 def resident_mb(process: int) -> float:
-    return (
-        int(Path(f"/proc/{process}/statm").read_text().split()[1])
-        * os.sysconf("SC_PAGE_SIZE")
-        / 1e6
-    )
+    """Without the pages of files, which the kernel may drop at any time."""
+    _, resident, of_files = map(int, Path(f"/proc/{process}/statm").read_text().split()[:3])
+    return (resident - of_files) * os.sysconf("SC_PAGE_SIZE") / 1e6
