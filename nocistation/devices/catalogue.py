@@ -1,8 +1,8 @@
 """The drivers by role and name: those that ship, and those that other packages add."""
 
 import sys
-from functools import lru_cache
-from importlib.metadata import EntryPoint, EntryPoints, distributions
+from functools import cache
+from importlib.metadata import EntryPoint, EntryPoints, entry_points
 from importlib.resources import files
 from typing import Literal
 
@@ -47,14 +47,14 @@ def drivers(role: Role) -> dict[str, EntryPoint]:
         name: EntryPoint(name, f"nocistation.devices.{where}", group)
         for name, where in _BUILT_IN[role].items()
     }
-    points = _installed(tuple(sys.path)).select(group=group)
+    points = _installed(group, tuple(sys.path))
     return built_in | {point.name: point for point in points if point.name not in built_in}
 
 
-@lru_cache(maxsize=1)
-def _installed(path: tuple[str, ...]) -> EntryPoints:
+@cache
+def _installed(group: str, path: tuple[str, ...]) -> EntryPoints:
     """The search reads a file of every package on the `path`."""
-    return EntryPoints(point for package in distributions() for point in package.entry_points)
+    return entry_points(group=group)
 
 
 def example(role: Role, name: str) -> str:
