@@ -40,8 +40,10 @@ def application(only: str = "") -> typer.Typer:
             group = typer.Typer(help=f"{text}\n\nExample: nocistation {name} {_EXAMPLES[name]}")
             app.add_typer(group, name=name)
             _add(group, module, names)
+    if not app.registered_commands and not app.registered_groups:
+        return application()
     lay_out(app)
-    return app if app.registered_commands or app.registered_groups else application()
+    return app
 
 
 def _add(app: typer.Typer, module: str, names: tuple[str, ...]) -> None:

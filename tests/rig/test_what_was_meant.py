@@ -11,9 +11,12 @@ from nocistation.rig import preflight
 from nocistation.rig.scene import scene
 from nocistation.tui.dialogs import ACTIONS
 from nocistation.tui.entry import Entry
-from tests.bench import RIG, edited, protocol_of, rig_of
+from tests.bench import edited, protocol_of, rig_of
 from tests.protocols.playing import step
+from tests.rig import test_answers_and_timers
 from tests.rig.test_answers_and_timers import HEAD, answers, block
+
+ready = test_answers_and_timers.ready
 
 HEAT = edited(HEAD, ('"laser", duration = "4 ms"', '"heat"'), ("3 J", "50 degC"))
 THERMODE = find_rig("virtual", "heat").text
@@ -21,16 +24,6 @@ TWO_SITES = """[
     { name = "a", condition = "both", site = "hand", intensity = "1.5 J" },
     { name = "b", condition = "both", site = "foot", intensity = "0.5 J", pulses = 2, rate = "2Hz"},
 ]"""
-
-
-@pytest.fixture
-def ready(make_bench):
-    def make(steps, head=HEAD, rig=RIG):
-        bench = make_bench(head + steps, rig)
-        bench.answer("y")
-        return bench
-
-    return make
 
 
 def ramp(**keys):
