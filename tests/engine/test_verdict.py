@@ -49,6 +49,12 @@ def test_the_test_spends_its_error_rate_and_no_more():
     assert shown.pvalue > 0.01
 
 
+def test_tied_draws_are_ranked_alike_on_every_processor():
+    rankings = sequential.Looks().rankings(np.ones((8, 1)), lambda sums, _: sums[:, 0])
+    # Eight equal trials give nine scores. Within each, the draws must stay in their order.
+    assert np.count_nonzero(np.diff(rankings[8]) < 0) == 8
+
+
 def test_the_first_p_is_scipys_exact_one_over_the_part_spent():
     values = np.array([1.0, 1.1, 1.2, 0.9, 1.3, 0.8, 1.05, -1.02])
     exact = stats.permutation_test(

@@ -54,7 +54,7 @@ def discoveries(p: Waves, shares: Waves, rate: float) -> Mask:
     Ranks are counted in independent tests too, from 1. To rank points against a count of tests
     would let the limit rise above `rate`, and depend on how finely the plane is sampled.
     """
-    order = np.argsort(p)
+    order = np.argsort(p, kind="stable")
     ranks = np.maximum(np.cumsum(shares[order]), 1)
     passed = p[order][p[order] <= rate * ranks / ranks[-1]]
     return np.asarray(p <= passed.max(initial=-1))

@@ -64,7 +64,9 @@ class Looks:
         for count in looks(len(features))[len(self._rankings) :]:
             look = _after(look, features[:count])
             scores = statistic(look.sums, look.tamed).astype(np.float32)  # so that ties stay ties
-            order, ahead = np.argsort(-scores[:-1]), np.count_nonzero(scores[:-1] >= scores[-1])
+            # NumPy's default sort orders ties differently on different processors.
+            order = np.argsort(-scores[:-1], kind="stable")
+            ahead = np.count_nonzero(scores[:-1] >= scores[-1])
             self._rankings[count] = np.insert(order, ahead, _DRAWS - 1).astype(np.int16)
             self._latest = [*self._latest, look][-_REMEMBERED:]
         return self._rankings
