@@ -31,3 +31,8 @@ def spreadsheet_cell(text: str) -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """'1 trial', '2 trials'."""
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def name_key(name: str) -> str:
+    """A name without its case and spacing, so that 'Left  hand' and 'left_hand' compare equal."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
