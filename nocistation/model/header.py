@@ -78,6 +78,8 @@ class Header:
     number: int | None = None  # the participant's, where counterbalancing or blinding needs one
     key_id: str | None = None  # tells its key file from any other, and nothing of what that holds
     started_at: str = field(default_factory=now_iso)
+    rig_path: str | None = None  # the rig file's absolute path; None in format 1
+    key_check: str | None = None  # a fingerprint of its row of the blinding key; None in format 1
 
     def known_start(self, first_logged_at: str | None) -> datetime | None:
         """An import whose source has no date bears the moment at which its log begins."""

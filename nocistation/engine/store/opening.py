@@ -10,7 +10,7 @@ from urllib.parse import quote
 from nocistation.model.errors import NocistationError
 
 APPLICATION_ID = 0x4E4F4349  # "NOCI"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def connect(
@@ -27,16 +27,9 @@ def damaged(path: Path, cause: object) -> NocistationError:
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
-    """An older format is migrated in a scratch copy, so that the file itself never changes."""
-    version = format_version(path)
-    connection = _connect_for_reading(path)
-    if version == FORMAT_VERSION:
-        return connection
-    scratch = sqlite3.connect("", isolation_level=None)
-    with closing(connection):
-        connection.backup(scratch)
-    bring_up_to_date(scratch)
-    return scratch
+    """Open a session of any format, read-only. An older format is read as it is."""
+    format_version(path)
+    return _connect_for_reading(path)
 
 
 def bring_up_to_date(connection: sqlite3.Connection) -> None:

@@ -62,7 +62,9 @@ class Reader:
 
     @cached_property
     def _first_header(self) -> Header:
-        names = [field.name for field in fields(Header)]
+        # A field that an older format has no column for takes its default.
+        columns = {row[0] for row in self._rows("SELECT name FROM pragma_table_info('session')")}
+        names = [field.name for field in fields(Header) if field.name in columns]
         rows = self._rows(f"SELECT age_years, sex, height_cm, {', '.join(names)} FROM session")
         if len(rows) != 1:
             raise damaged(self.path, "its session table does not have one row")

@@ -141,6 +141,13 @@ def format_1(db: Database) -> None:
     db.execute("PRAGMA user_version = 1")
 
 
+@migrations()
+def format_2(db: Database) -> None:
+    db.execute("ALTER TABLE session ADD COLUMN rig_path TEXT")
+    db.execute("ALTER TABLE session ADD COLUMN key_check TEXT")
+    db.execute("PRAGMA user_version = 2")
+
+
 def _unblinded(text: str) -> str:
     for code in ("[A]", "[B]", "[C]", "[D]"):
         arm = f"""(SELECT json_extract(data, '$.arms."{code}"') FROM log

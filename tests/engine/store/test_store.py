@@ -9,11 +9,12 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from sqlite_utils import Database, Migrations
+from sqlite_utils import Database
 
 from nocistation import NocistationError, open_session, simulate
 from nocistation.devices.interfaces import Report
 from nocistation.engine.store import opening, schema
+from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import open_live
 from nocistation.model.codec import from_json, to_json
 from nocistation.model.log import ENTRY_KINDS, DeviceReport
@@ -112,20 +113,10 @@ def test_format_1_opens_whole_and_reading_changes_nothing(copy):
     assert list(copy.parent.iterdir()) == [copy]
 
 
-def test_an_older_file_is_migrated_in_a_copy_to_read_and_in_place_to_write(copy, monkeypatch):
-    later = Migrations("nocistation")
-    later()(schema.format_1)
-
-    @later()
-    def format_2(db):
-        db.execute("ALTER TABLE session ADD COLUMN later TEXT")
-        db.execute("PRAGMA user_version = 2")
-
-    monkeypatch.setattr(schema, "migrations", later)
-    monkeypatch.setattr(opening, "FORMAT_VERSION", 2)
-    with closing(opening.open_for_reading(copy)) as connection:
-        assert connection.execute("SELECT later FROM session").fetchall() == [(None,)]
-    assert copy.read_bytes() == FORMAT_1.read_bytes()
+def test_an_older_file_is_migrated_in_place_only_to_be_written(copy):
+    with read(copy) as reader:
+        assert (reader.header.rig_path, reader.header.key_check) == (None, None)
+    assert opening.format_version(copy) == 1
     open_live(copy).close()
     assert opening.format_version(copy) == 2
     assert_whole(copy)
