@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean, stdev
 from typing import Literal
@@ -58,10 +58,24 @@ def site_of(trials: Sequence[Trial]) -> str | None:
 
 
 def of_threshold(threshold: log.Threshold) -> Measure:
+    """An earlier round's is `of` the site and its round, and the latest is `of` the site alone."""
     site = threshold.site
-    name = f"{threshold.name.removeprefix(f'{site} ').removesuffix(' threshold')} threshold"
+    plain_name = threshold.name.removesuffix(threshold.round_suffix)
+    of = site if plain_name == threshold.name else site + threshold.round_suffix
+    name = f"{plain_name.removeprefix(f'{site} ').removesuffix(' threshold')} threshold"
     doubt = threshold.reason if threshold.value is None else ""
-    return Measure("threshold", name, site, site, threshold.value, threshold.unit, doubt=doubt)
+    return Measure("threshold", name, of, site, threshold.value, threshold.unit, doubt=doubt)
+
+
+def latest_rounds(summary: Summary) -> Iterator[Measure]:
+    """The latest round of each repeated threshold once more, `of` the site and its round.
+
+    People are compared round by round, and the latest is not the same round for one who left early.
+    """
+    for threshold in summary.thresholds.values():
+        measure = of_threshold(threshold)
+        if threshold.round is not None and measure.of == threshold.site:
+            yield replace(measure, of=threshold.site + threshold.round_suffix)
 
 
 def _of_average(average: Average, site: str | None) -> Iterator[Measure]:

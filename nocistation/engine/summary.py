@@ -81,6 +81,7 @@ class Summary:
                     "false_alarms": t.false_alarms
                     and dict(zip(("yeses", "catch_trials"), t.false_alarms, strict=True)),
                     "false_alarm_rate": t.false_alarm_rate,
+                    "round": t.round,
                 }
                 for name, t in self.thresholds.items()
             },

@@ -5,7 +5,7 @@ Their class and field names are part of the file format: add, but never rename.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 from nocistation.model.codec import kind_of
@@ -252,6 +252,14 @@ class Threshold:
     interval: tuple[float, float] | None = None  # 95 %, where the method gives one
     fluence_mj_mm2: float | None = None  # the value on the rig's beam
     false_alarms: tuple[int, int] | None = None  # yeses, of so many answered catch trials
+    # From 1, where the protocol seeks it more than once. Format 1 does not store it, and that must
+    # not look like a changed result when such a session is resumed.
+    round: int | None = field(default=None, compare=False)
+
+    @property
+    def round_suffix(self) -> str:
+        """What follows a name to say which round is meant, such as ' (round 1)'."""
+        return "" if self.round is None else f" (round {self.round})"
 
     @property
     def false_alarm_rate(self) -> float | None:
@@ -496,14 +504,33 @@ class Record:
 
 
 def standing_thresholds(entries: Iterable[Entry]) -> dict[str, Threshold]:
-    """By name: each step's latest result, unless a correction or a repeat withdrew it."""
+    """By name: each step's latest result, unless a correction or a repeat withdrew it.
+
+    Where several steps found the same threshold, the last keeps the plain name, and the earlier
+    ones are named with their round: 'left hand pain (round 1)'.
+    """
     by_step: dict[int, tuple[Threshold, ...]] = {}
+    withdrawn: set[int] = set()
     for entry in entries:
         if isinstance(entry, StepFinished):
             by_step[entry.step] = entry.thresholds
+            withdrawn.discard(entry.step)
         elif isinstance(entry, StepReopened | StepRepeated):
-            by_step.pop(entry.step, None)
-    return {found.name: found for step in sorted(by_step) for found in by_step[step]}
+            withdrawn.add(entry.step)
+    rounds: dict[str, list[tuple[int, Threshold]]] = {}
+    for step in sorted(by_step):
+        for found in by_step[step]:
+            rounds.setdefault(found.name, []).append((step, found))
+    standing: list[Threshold] = []
+    for results in rounds.values():
+        kept = [
+            replace(found, round=found.round or number) if len(results) > 1 else found
+            for number, (step, found) in enumerate(results, 1)
+            if step not in withdrawn
+        ]
+        standing += [replace(found, name=found.name + found.round_suffix) for found in kept[:-1]]
+        standing += kept[-1:]
+    return {found.name: found for found in standing}
 
 
 def standing_answers(answers: Iterable[Answer]) -> list[Answer]:

@@ -5,9 +5,11 @@ from dataclasses import replace
 from nocistation.model import log
 from nocistation.model.question import TIMED, Question
 from nocistation.model.stimulus import Capabilities
+from nocistation.model.text import name_key
 from nocistation.protocols.block import Block
 from nocistation.protocols.protocol import Protocol
 from nocistation.protocols.requests import Ask, Assess, Done, Identity, Inputs, Request
+from nocistation.protocols.rounds import threshold_rounds, trial_asked_about
 from nocistation.protocols.scales import delay_s, lasts_s
 from nocistation.protocols.states import StepState, TrialState
 from nocistation.protocols.stimulation import Stimulating, trial_questions
@@ -30,7 +32,7 @@ class Course:
         self.treatments: list[log.Treated] = []
         self._set_by_hand: dict[Identity, float] = {}
         self._assessed: dict[str, tuple[int, log.Assessment]] = {}
-        self._latest: dict[str, int] = {}
+        self._rounds = threshold_rounds(protocol.steps)
         self._moments: dict[str, float] = {}
 
     def apply(self, entry: log.Entry, time_s: float = 0) -> None:
@@ -39,10 +41,7 @@ class Course:
             if entry.step is not None:
                 self.steps[entry.step].trials.append(self.trials[-1])
         elif number := getattr(entry, "trial", None):
-            trial = self.trials[number - 1]
-            trial.apply(entry, time_s)
-            if trial.counts and trial.condition:
-                self._latest[trial.condition] = max(self._latest.get(trial.condition, 0), number)
+            self.trials[number - 1].apply(entry, time_s)
         if isinstance(entry, log.Rejection) or (isinstance(entry, log.Answer) and entry.corrects):
             self._assessed.clear()
         match entry:
@@ -103,7 +102,9 @@ class Course:
 
     def _forget_what_was_set_by_hand(self, site: str) -> None:
         """A threshold that changes outdates whatever was chosen for its site before."""
-        self._set_by_hand = {of: x for of, x in self._set_by_hand.items() if of[2].site != site}
+        self._set_by_hand = {
+            of: x for of, x in self._set_by_hand.items() if name_key(of[2].site) != name_key(site)
+        }
 
     @property
     def current(self) -> int | None:
@@ -117,7 +118,8 @@ class Course:
 
     def treatment_at(self, site: str) -> str | None:
         """The last that was given there, or to the whole body."""
-        return next((t.name for t in reversed(self.treatments) if t.site in (None, site)), None)
+        there = (t for t in reversed(self.treatments) if name_key(t.site or site) == name_key(site))
+        return next((treatment.name for treatment in there), None)
 
     def request(self) -> Request | None:
         """What comes next, or None when every step is done."""
@@ -157,16 +159,17 @@ class Course:
             self._tolerances(step),
             self._set_by_hand,
             self._assessed,
-            self._latest,
+            trial_asked_about(self.protocol.steps, step, self.trials),
             max(before.marked_s for before in self.steps[: step + 1]),
             self._moments,
             state.treated,
+            self._rounds[step],
         )
 
     def _tolerances(self, step: int) -> dict[str, float]:
         earlier = (found for before in self.steps[:step] for found in before.thresholds)
         caps = sorted(((t.cap, t.site) for t in earlier if t.cap is not None), reverse=True)
-        return {site: cap for cap, site in caps}
+        return {name_key(site): cap for cap, site in caps}
 
     def trial_question(self) -> Ask | None:
         """What the last trial still needs. Nothing fires, and no step changes, until it is had."""

@@ -32,6 +32,7 @@ from nocistation.model.documents import (
 from nocistation.model.quantities import down_to_grid, show, tidy
 from nocistation.model.stimulus import INTENSITY_UNIT, Modality, Stimulus
 from nocistation.protocols.requests import Blocked, Inputs
+from nocistation.protocols.sites import threshold_at
 
 _Distance = Annotated[float, in_unit("mm", signed=True), Field(ge=0)]
 Interval = Annotated[
@@ -211,7 +212,7 @@ class Pulse(Table):
         """A derived intensity goes down to the device's grid, never up."""
         if not isinstance(intensity, Relative):
             return intensity
-        name = f"{self.place} {intensity.of}"
+        name = threshold_at(self.place, intensity.of, inputs.thresholds)
         threshold = inputs.thresholds.get(name)
         if threshold is None or threshold.value is None:
             why = "its step was skipped" if threshold is None else threshold.reason
@@ -220,5 +221,6 @@ class Pulse(Table):
 
     def at_most(self, intensity: Relative | float, highest: Mapping[str, float]) -> float:
         if isinstance(intensity, Relative):
-            return intensity.from_threshold(highest[f"{self.place} {intensity.of}"])
+            name = threshold_at(self.place, intensity.of, highest)
+            return intensity.from_threshold(highest[name])
         return intensity

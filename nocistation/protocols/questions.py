@@ -27,7 +27,7 @@ def confirmation(name: str, text: str, inputs: Inputs, otherwise: str = "") -> A
 
 
 class Questions(StepTable):
-    """With `of`, the answers belong to the last trial of that condition."""
+    """With `of`, the answers belong to the last trial of that condition in this round."""
 
     kind: Literal["questions"]
     ask: Asks = Field(min_length=1)
@@ -50,12 +50,11 @@ class Questions(StepTable):
                 yield f"ask: the scale '{name}' needs within, the longest that it may take"
 
     def next(self, inputs: Inputs) -> Request:
-        if self.of and self.of not in inputs.latest:
-            return Blocked(f"No trial of {self.of} was given to ask about.")
-        trial = inputs.latest[self.of] if self.of else None
+        if self.of and inputs.asked_about is None:
+            return Blocked(f"No trial of {self.of} was given to ask about. Skip this step with s.")
         for name in self.ask:
             scale = inputs.scales[name]
-            question = replace(scale.asked(name), step=inputs.step, trial=trial)
+            question = replace(scale.asked(name), step=inputs.step, trial=inputs.asked_about)
             if name in inputs.answers:
                 if wrong := question.out_of_range(inputs.answers[name][0]):
                     return Ask(question, f"{wrong}. Put it right and measure again, or skip.")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from nocistation.model.blinding import codes_of
 from nocistation.model.errors import choices
+from nocistation.model.text import name_key
 from nocistation.protocols.block import Block
 from nocistation.protocols.file import ProtocolFile
 from nocistation.protocols.pulse import Pulse
@@ -52,19 +53,22 @@ def _own(step: Step, file: ProtocolFile, scales: Mapping[str, Scale]) -> Iterato
 
 
 def _thresholds(steps: Sequence[Step]) -> Iterator[str]:
-    found: dict[str, dict[str, str]] = {}  # by site: each threshold, and the step that finds it
+    found: dict[str, list[str]] = {}  # by the `name_key` of a site: its thresholds
+    finders: dict[tuple[str, str], str] = {}  # by site as it is spelt, and threshold: its step
     for step in steps:
         does = step.does
         for key, site, level in does.rests_on() if isinstance(does, Stimulating) else ():
-            if level.of not in (known := found.get(site, {})):
+            if level.of not in (known := dict.fromkeys(found.get(name_key(site), ()))):
                 yield (
                     f"{step.place}, {key}: no earlier step finds a threshold '{level.of}' at this "
                     f"site; {choices(level.of, known)}"
                 )
         if isinstance(does, ThresholdStep):
-            known, names = found.setdefault(does.place, {}), (does.name, *does.other_names())
+            names = (does.name, *does.other_names())
+            found.setdefault(name_key(does.place), []).extend(names)
             for name in names:
-                if known.setdefault(name, step.place) != step.place or names.count(name) > 1:
+                finder = finders.setdefault((does.place, name), step.place)
+                if finder != step.place or names.count(name) > 1:
                     yield f"{step.place}, name: this site has a threshold '{name}' already"
 
 

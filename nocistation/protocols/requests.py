@@ -45,13 +45,14 @@ class Inputs:
     given: Sequence[Given]
     answers: Mapping[str, tuple[log.Answer, float]]  # the step's own, each with its time
     thresholds: Mapping[str, log.Threshold]
-    tolerances: Mapping[str, float]  # by site, as earlier steps found them
+    tolerances: Mapping[str, float]  # by the `name_key` of a site, as earlier steps found them
     set_by_hand: Mapping[Identity, float]
     assessed: Mapping[str, tuple[int, log.Assessment]]  # by condition, with its last trial
-    latest: Mapping[str, int]  # by condition, its last trial
+    asked_about: int | None  # the trial that a questions step with `of` asks about
     began_s: float
     moments: Mapping[str, float]  # when each treatment was given, and each step ended
     treated: bool
+    rounds: Mapping[str, int]  # of the step's thresholds that the protocol seeks more than once
 
     def draws(self, purpose: str) -> random.Random:
         """The same however often the session is resumed. Only its `random` is stable in Python."""

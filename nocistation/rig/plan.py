@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from nocistation.devices.rigfile import Rig
 from nocistation.model.quantities import down_to_grid, show, show_duration, tidy
 from nocistation.model.stimulus import DOSE_UNIT
+from nocistation.model.text import name_key
 from nocistation.protocols.protocol import Protocol
 from nocistation.protocols.requests import Part
 from nocistation.rig.gate import Gate
@@ -86,9 +87,10 @@ def excesses(parts: list[Part], gate: Gate, certain: bool) -> Iterator[str]:
             stimulus = replace(stimulus, intensity=gate.device.lowest)
         if certain and stimulus.until_button:
             stimulus = replace(stimulus, duration_s=0)
-        counts[stimulus.site] += count
-        doses[stimulus.site] += count * stimulus.dose
-        uses[stimulus.instrument, stimulus.site] += count
+        site = name_key(stimulus.site)
+        counts[site] += count
+        doses[site] += count * stimulus.dose
+        uses[stimulus.instrument, site] += count
     yield from gate.totals("site", max(counts.values(), default=0), max(doses.values(), default=0))
     yield from gate.totals("session", counts.total(), sum(doses.values()))
     yield from (breach for use, count in uses.items() for breach in gate.overused(*use, count))

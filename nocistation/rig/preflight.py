@@ -11,6 +11,7 @@ from nocistation.engine.cohort import comparisons
 from nocistation.model.errors import NocistationError
 from nocistation.model.needs import Needs
 from nocistation.model.quantities import on_grid, show
+from nocistation.model.text import name_key
 from nocistation.protocols.block import Block
 from nocistation.protocols.file import needs_of
 from nocistation.protocols.library import find_protocol
@@ -126,7 +127,7 @@ def _opening_breaches(parts: list[tuple[Step, Part]], gate: Gate) -> Iterator[st
     for _, group in groupby(parts, key=lambda pair: id(pair[0])):
         before = dict(reached)
         for step, part in group:
-            site, unit, first = part.strongest.site, part.strongest.unit, part.first
+            site, unit, first = name_key(part.strongest.site), part.strongest.unit, part.first
             known = reached if getattr(step.does, "order", "") == "fixed" else before
             if first and not gate.creeps(first) and first.intensity > gate.tightest("max_first"):
                 if site in known:

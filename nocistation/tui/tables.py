@@ -104,6 +104,8 @@ def _fluence(threshold: Threshold) -> str:
 
 def _how_found(threshold: Threshold) -> str:
     how = threshold.method + ("" if threshold.value is None else f", {threshold.reason}")
+    if threshold.round is not None:
+        how = f"round {threshold.round}, {how}"
     caught = threshold.false_alarms
     return how + ("; false alarms {} of {}".format(*caught) if caught else "")
 

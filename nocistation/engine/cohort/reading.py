@@ -19,7 +19,7 @@ from nocistation.engine.cohort.survey import why_not
 from nocistation.engine.cohort.values import PeakMap, Value, Visit
 from nocistation.engine.measures import Waves
 from nocistation.engine.review import looking
-from nocistation.engine.session_measures import measures_of
+from nocistation.engine.session_measures import latest_rounds, measures_of
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.summary import Summary, summarise
 from nocistation.model import log
@@ -92,7 +92,7 @@ def _read(reader: Reader, asked: Asked, member: Member) -> Reading:
 
 def _of_session(summary: Summary, member: Member) -> _Named:
     """Noise has no latency: that of an absent response is kept out, with its reason."""
-    for m in measures_of(summary):
+    for m in (*measures_of(summary), *latest_rounds(summary)):
         absent = m.kind == "latency" and m.doubt == "the response is absent"
         value = Value(None if absent else m.value, m.unit, m.error, m.count, m.doubt)
         yield member.shown.get(m.of, m.of), m.name, value

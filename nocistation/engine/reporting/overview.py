@@ -271,7 +271,9 @@ def _short(text: str) -> str:
 def _thresholds(thresholds: list[log.Threshold]) -> list[Block]:
     """Sites by kinds, whichever way round takes fewer lines."""
     cells = {
-        (t.site, of_threshold(t).name.removesuffix(" threshold")): threshold_value(t)
+        (t.site, of_threshold(t).name.removesuffix(" threshold") + t.round_suffix): threshold_value(
+            t
+        )
         for t in thresholds
     }
     sites, kinds = (list(dict.fromkeys(key[part] for key in cells)) for part in (0, 1))

@@ -13,6 +13,7 @@ from nocistation.model.log import Intent
 from nocistation.model.quantities import down_to_grid, show, tidy
 from nocistation.model.question import RATINGS, Question
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.text import name_key
 from nocistation.protocols.pulse import Pulse
 from nocistation.protocols.requests import Blocked, Given, Inputs, Part
 from nocistation.protocols.scales import Scale
@@ -134,7 +135,8 @@ class RampStep(ThresholdStep):
 
     def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
         """One ramp that runs to its end is enough to say that there is no threshold."""
-        tolerance = down_to_grid(inputs.tolerances.get(self.place, self.to), inputs.device.grid)
+        tolerance = inputs.tolerances.get(name_key(self.place), self.to)
+        tolerance = down_to_grid(tolerance, inputs.device.grid)
         if tolerance <= self._baseline_degc < self.to:
             return Blocked(f"The tolerance at the {self.place} leaves no room for a ramp.")
         if unanswered := [trial.level for trial in given if trial.yes is False]:

@@ -12,6 +12,7 @@ from nocistation.model.errors import choices
 from nocistation.model.log import Intent, Threshold
 from nocistation.model.quantities import down_to_grid, show, tidy
 from nocistation.model.question import RATINGS, Question
+from nocistation.model.text import name_key
 from nocistation.protocols.pulse import Intensity, Relative
 from nocistation.protocols.requests import (
     Blocked,
@@ -190,6 +191,7 @@ class ThresholdStep(Stimulating):
             interval=found.interval,
             fluence_mj_mm2=round(found.value * 1000 / area, 3) if found.value and area else None,
             false_alarms=(sum(caught), len(caught)) if self.catch_every else None,
+            round=inputs.rounds.get(name),
         )
 
     def progress(self, inputs: Inputs) -> str:
@@ -244,7 +246,7 @@ class Stepped(ThresholdStep):
         if isinstance(start, Blocked):
             return start
         floor, top, ceiling = self.floor or inputs.device.lowest, "ceiling", self.ceiling
-        if (tolerance := inputs.tolerances.get(self.place, ceiling)) < ceiling:
+        if (tolerance := inputs.tolerances.get(name_key(self.place), ceiling)) < ceiling:
             top, ceiling = "tolerance", down_to_grid(tolerance, inputs.device.grid)
         if ceiling < floor:
             return Blocked(f"The tolerance at the {self.place} lies below this search's floor.")
