@@ -2,16 +2,16 @@
 
 import re
 
+from nocistation.model.streams import without_count
 from nocistation.model.text import printable
 
-_COUNTER = re.compile(r"^mk[0-9]+=")  # put in front by Brain Products' bridge from RDA to LSL
 _STIMULUS = re.compile(r"(?:Stimulus/)?(?:S *)?([0-9]{1,18})(?:\.0*)?")
 _RESPONSE = re.compile(r"(?:Response/)?R *([0-9]{1,18})")
 
 
 def marker_label(sent: str) -> str:
     """'S  1', 'mk3=S  1' and '1.0' are '1'; 'R  1' is 'R1'. Anything else stays as it is."""
-    text = _COUNTER.sub("", sent.strip()).strip()
+    text = without_count(sent).strip()
     if found := _STIMULUS.fullmatch(text):
         return str(int(found[1]))
     if found := _RESPONSE.fullmatch(text):

@@ -20,7 +20,9 @@ def parse_description(xml: str) -> Description:
 
 
 def marker_labels(sample: Sequence[Any], description: Description) -> list[str]:
-    return [label for text in sent_markers(sample, description) if (label := marker_label(text))]
+    """The labels of the markers in one sample of a marker stream. No spelling of zero is one."""
+    labels = map(marker_label, sent_markers(sample, description))
+    return [label for label in labels if label and (label != "0" or description.one_hot)]
 
 
 class TriggerLevels:

@@ -20,7 +20,7 @@ from nocistation.devices.room import Room
 from nocistation.model.documents import Name, in_unit
 from nocistation.model.quantities import microvolts_in
 from nocistation.model.signal import Channel, ChannelKind, Montage
-from nocistation.model.streams import StreamChannel
+from nocistation.model.streams import LineReports, StreamChannel
 
 OPEN_WITHIN_S = 1.9
 BUFFER_S = 30
@@ -64,6 +64,13 @@ class LslDriver(ChannelChoice):
             if own is None:
                 unit = sent.unit if sent.unit not in ("", "0") else "a.u."
                 return Channel(sent.label, kind, unit), 1
+        elif sent.count_uv is not None:
+            if stated and (stated != 1 or self.gain != 1):
+                raise DeviceError(
+                    f"the EEG stream sends {sent.label} as counts of {sent.count_uv:g} µV, and "
+                    "that factor is applied. Remove unit from the rig file. Remove gain too, "
+                    "unless it is that of an analogue amplifier"
+                )
         elif own and stated and own != stated:
             raise DeviceError(
                 f"the EEG stream gives the unit of {sent.label} as '{sent.unit}', and the rig file "
@@ -130,7 +137,9 @@ class LslAmplifier:
         wanted, resolver = self._settings.stream, self._lsl.ContinuousResolver()
         if self._settings.markers is not None:
             self._markers = MarkerStream(
-                self._settings.markers, lambda info: wanted.matches(info) and is_signal(info)
+                self._settings.markers,
+                is_eeg=lambda info: wanted.matches(info) and is_signal(info),
+                mask=self._settings.trigger_mask,
             )
         while (info := wanted.only_one([*filter(is_signal, resolver.results())])) is None:
             if not left_s():
@@ -153,6 +162,8 @@ class LslAmplifier:
         self._inlet.open_stream(left_s())
         self._timeline = Timeline(montage.rate_hz)
         self._levels = TriggerLevels(self._settings.trigger_mask)
+        self._lines = LineReports(self._settings.trigger_mask)
+        self._reports_lines, self._rate_hz = description.reports_lines, montage.rate_hz
         self._early: list[tuple[float, str]] = []
         return montage
 
@@ -205,11 +216,18 @@ class LslAmplifier:
         self._early = [early for sample, early in placed if sample >= stop]
         markers = [Marker(sample, label) for sample, (_, label) in placed if 0 <= sample < stop]
         with np.errstate(over="ignore", invalid="ignore"):
-            if self._trigger_row is not None:
-                changes = self._levels.changes(stretch.values[:, self._trigger_row])
-                markers += [Marker(stretch.first + at, label) for at, label in changes]
+            markers += self._markers_on_the_trigger_channel(stretch)
             data = (stretch.values.T[self._rows] * self._scales).astype(np.float32)
         return Reading(data, tuple(sorted(markers, key=lambda m: m.sample)), stretch.lost)
+
+    def _markers_on_the_trigger_channel(self, stretch: Stretch) -> list[Marker]:
+        if self._trigger_row is None:
+            return []
+        values = stretch.values[:, self._trigger_row]
+        if self._reports_lines:
+            found = self._lines.in_channel(values, stretch.first, self._rate_hz)
+            return [Marker(sample, label) for sample, label in found]
+        return [Marker(stretch.first + at, label) for at, label in self._levels.changes(values)]
 
     @contextmanager
     def _in_use(self) -> Iterator[None]:

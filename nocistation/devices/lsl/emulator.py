@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.devices.emulation import Emulator
+from nocistation.devices.interfaces import Marker
 from nocistation.devices.lsl.library import load
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.cap import BLOCK_SAMPLES, Block, VirtualCap
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from nocistation.devices.lsl.driver import LslDriver
 
 _PULSE_SAMPLES = 2
+_COUNT_UV = 0.1
 _PER_MICROVOLT = {"V": 1e-6, "mV": 1e-3, "nV": 1e3}
 
 
@@ -24,32 +26,58 @@ def _own_name() -> str:
 
 
 class EegEmulator(Emulator):
-    """An amplifier's LSL program. A mark goes on the trigger channel if it can, or else as text.
+    """An amplifier's LSL program, modelled on Brain Products' connectors.
+
+    It reports every change of the trigger lines, the return to rest included: on the trigger
+    channel if it can, or else as text. With `integers` it sends raw counts, and with
+    `sample_counter` it adds that channel. `resting_lines` are inputs that stay high.
 
     `stall` loses samples and markers, `split` sends a sample at a time, `garble` sends noise for
     values, and `hang up` ends the streams.
     """
 
-    def __init__(self, settings: "LslDriver", room: Room, marker_stream: bool) -> None:
+    def __init__(
+        self,
+        settings: "LslDriver",
+        room: Room,
+        marker_stream: bool,
+        *,
+        integers: bool = False,
+        sample_counter: bool = False,
+        resting_lines: int = 0,
+    ) -> None:
         super().__init__()
         lsl = load(rehearsal=True)
-        self.name = _own_name()
-        self.markers_name = f"{self.name}-markers"
+        self.name = f"BrainAmpSeries-{_own_name()}"
+        self.markers_name = f"{self.name}-Markers"
         self._cap = VirtualCap(settings, room, settings.labels)
         self._zero_s = lsl.local_clock() - room.clock.now() + self._cap.zero_s
         self._shift_s = settings.marker_shift
-        self._scale = _PER_MICROVOLT.get(settings.unit or "", 1)
+        self._scale = 1 / _COUNT_UV if integers else _PER_MICROVOLT.get(settings.unit or "", 1)
+        self._integers, self._sample_counter = integers, sample_counter
+        self._resting_lines = resting_lines
         trigger = settings.trigger_channel
         self._mask = settings.trigger_mask if trigger else 0
-        self._pulses: dict[int, int] = {}  # sample → level
+        self._changes: dict[int, int] = {}  # sample → the new state of the lines
         names = self._cap.names
         self._rows = [r for r, n in enumerate(names) if n.casefold() != (trigger or "").casefold()]
-        labels = [*(names[row] for row in self._rows), *filter(None, [trigger])]
-        info = lsl.StreamInfo(
-            self.name, "EEG", len(labels), self._cap.rate_hz, "float32", self.name
-        )
-        info.set_channel_labels(labels)
-        info.set_channel_units(settings.unit or "microvolts")
+
+        unit = "INT_16" if integers else settings.unit or "microvolts"
+        channels = [
+            {"label": names[row], "type": "EEG", "unit": unit, "scalingfactor": f"{_COUNT_UV:f}"}
+            for row in self._rows
+        ]
+        if trigger:
+            channels.append({"label": trigger, "type": "AUX", "unit": "code"})
+        if sample_counter:
+            channels.append({"label": "SampleCounter", "type": "SampleCounter", "unit": ""})
+        form = "int16" if integers else "float32"
+        info = lsl.StreamInfo(self.name, "EEG", len(channels), self._cap.rate_hz, form, self.name)
+        listed = info.desc().append_child("channels")
+        for channel in channels:
+            element = listed.append_child("channel")
+            for tag, text in channel.items():
+                element.append_child_value(tag, text)
         self._eeg: Any = lsl.StreamOutlet(info)
         info = lsl.StreamInfo(self.markers_name, "Markers", 1, 0, "string", self.markers_name)
         self._markers: Any = lsl.StreamOutlet(info) if marker_stream else None
@@ -62,23 +90,34 @@ class EegEmulator(Emulator):
     def _send(self, block: Block) -> None:
         first = block.number * BLOCK_SAMPLES
         for marker in block.markers:
-            code = int(marker.label) if marker.label.isdecimal() else 0
-            if code & self._mask:
-                start = first + max(marker.sample, 0)
-                self._pulses |= dict.fromkeys(range(start, start + _PULSE_SAMPLES), code)
-            elif self._markers is not None:
-                stamp_s = self._stamp_s(first + marker.sample) - self._shift_s
-                self._markers.push_sample([marker.label], stamp_s)
+            self._mark(first, marker)
+        samples = range(first, first + BLOCK_SAMPLES)
         values: NDArray[Any] = block.data[:, self._rows] * self._scale
         if self._mask:
-            levels = [self._pulses.pop(first + at, 0) for at in range(BLOCK_SAMPLES)]
-            values = np.column_stack([values, levels])
+            values = np.column_stack([values, [self._changes.pop(at, -1) for at in samples]])
+        if self._sample_counter:
+            values = np.column_stack([values, samples])
+        if self._integers:
+            values = np.rint(values).clip(-32768, 32767).astype(np.int16)
         if self.fault == "garble":
-            noise = self._noise.randbytes(4 * values.size)
-            values = np.frombuffer(noise, np.float32).reshape(values.shape)
+            dtype = np.dtype(np.int16 if self._integers else np.float32)
+            noise = self._noise.randbytes(dtype.itemsize * values.size)
+            values = np.frombuffer(noise, dtype).reshape(values.shape)
         size = 1 if self.fault == "split" else BLOCK_SAMPLES
         for at in range(0, BLOCK_SAMPLES, size):
             self._eeg.push_chunk(values[at : at + size], self._stamp_s(first + at + size - 1))
+
+    def _mark(self, first: int, marker: Marker) -> None:
+        code = int(marker.label) if marker.label.isdecimal() else 0
+        high, low = code | self._resting_lines, self._resting_lines
+        if code & self._mask:
+            start = first + max(marker.sample, 0)
+            self._changes |= {start: high, start + _PULSE_SAMPLES: low}
+        elif self._markers is not None:
+            stamp_s = self._stamp_s(first + marker.sample) - self._shift_s
+            self._markers.push_sample([str(high) if code else marker.label], stamp_s)
+            if code:
+                self._markers.push_sample([str(low)], stamp_s + _PULSE_SAMPLES / self._cap.rate_hz)
 
     def _stamp_s(self, sample: int) -> float:
         return float(self._zero_s + sample / self._cap.rate_hz)

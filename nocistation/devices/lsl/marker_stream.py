@@ -9,7 +9,8 @@ from typing import Any
 from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.lsl.codec import marker_labels, parse_description
 from nocistation.devices.lsl.library import Stream, load
-from nocistation.model.streams import Description
+from nocistation.devices.marker_labels import marker_label
+from nocistation.model.streams import Description, LineReports
 
 _TICK_S = 0.01
 
@@ -17,12 +18,15 @@ _TICK_S = 0.01
 class MarkerStream:
     """It has a thread, so that it subscribes even while the rig is busy opening the sender.
 
-    `is_eeg` picks out streams that cannot be the one meant, though they match.
+    `is_eeg` picks out streams that cannot be the one meant, though they match. `mask` has the
+    trigger lines that count, if the stream reports an amplifier's lines.
     """
 
-    def __init__(self, wanted: Stream, is_eeg: Callable[[Any], bool]) -> None:
+    def __init__(self, wanted: Stream, is_eeg: Callable[[Any], bool], mask: int) -> None:
         self._lsl = load()
         self._wanted, self._is_eeg = wanted, is_eeg
+        self._mask = mask
+        self._lines = LineReports(mask)
         self.offset_s: float | None = None
         self._arrived: deque[tuple[float, str]] = deque(maxlen=100_000)
         self._problem = ""
@@ -68,7 +72,7 @@ class MarkerStream:
             info = self._wanted.only_one([s for s in resolver.results() if not self._is_eeg(s)])
             if info is not None and info.uid() != uid:
                 inlet, uid = self._lsl.StreamInlet(info, recover=False), info.uid()
-                description = None
+                description, self._lines = None, LineReports(self._mask)
                 with suppress(self._lsl.util.TimeoutError):
                     inlet.open_stream(0)
 
@@ -76,4 +80,8 @@ class MarkerStream:
         samples, stamps_s = inlet.pull_chunk(0, 128, as_numpy=True)
         for sample, stamp_s in zip(samples, stamps_s, strict=True):
             time_s = float(stamp_s) + offset_s - description.delay_s
-            self._arrived.extend((time_s, label) for label in marker_labels(sample, description))
+            if description.reports_lines:
+                labels = [*map(marker_label, self._lines.in_marker_stream(sample, time_s))]
+            else:
+                labels = marker_labels(sample, description)
+            self._arrived.extend((time_s, label) for label in labels)

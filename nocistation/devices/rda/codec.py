@@ -136,4 +136,8 @@ def _impedances(body: bytes) -> Impedances:
         if kohm >= 0:
             known[printable(body[at + 12 : end].decode("utf-16-le").strip())] = float(kohm)
         at = end + 2
+    # A channel with a reference electrode of its own comes as a pair. The worse one counts.
+    for name in [name.removesuffix("+") for name in known if name.endswith("+")]:
+        if f"{name}-" in known:
+            known.setdefault(name, max(known[f"{name}+"], known[f"{name}-"]))
     return Impedances(known)

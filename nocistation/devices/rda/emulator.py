@@ -40,15 +40,16 @@ class RdaEmulator(TcpEmulator):
         self._send(9, struct.pack("<d", 2) + self._layout() + names.encode("utf-16-le"))
         if self._mode == "monitoring":
             self._enter("impedance")
-            self._send(8)
+            self._leave("impedance")
         self._enter(self._mode)
 
     def tick(self) -> None:
         if (mode := self.mode) != self._mode:
             if self._mode != "idle":
-                self._send(3 if self._mode == "monitoring" else 8)
+                self._leave(self._mode)
             self._mode, self._number = mode, 0
-            self._enter(mode)
+            if mode != "idle":
+                self._enter(mode)
         for block in self._cap.blocks():
             self._number += 1
             if mode != "monitoring":
@@ -71,6 +72,10 @@ class RdaEmulator(TcpEmulator):
                 for name in self._cap.names
             )
             self._send(7, struct.pack("<I", len(self._cap.names)) + b"".join(electrodes))
+
+    def _leave(self, mode: Mode) -> None:
+        self._enter("idle")
+        self._send(3 if mode == "monitoring" else 8)
 
     def _layout(self) -> bytes:
         count = len(self._cap.names)

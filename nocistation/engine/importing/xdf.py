@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from nocistation.engine.importing import limits
+from nocistation.engine.importing.channels import NO_UNIT
 from nocistation.engine.importing.parsing import parsing, unreadable
 from nocistation.engine.importing.recording import (
     Block,
@@ -24,13 +25,14 @@ from nocistation.engine.importing.recording import (
     block_spans,
 )
 from nocistation.engine.importing.spool import Spool
-from nocistation.engine.importing.triggers import TRIGGER_NAME, TriggerChannel
+from nocistation.engine.importing.triggers import TRIGGER_NAME
 from nocistation.engine.importing.xdf_chunks import FORM, Start, Stream, streams_in
+from nocistation.engine.importing.xdf_markers import StreamTriggerChannel, stream_markers
 from nocistation.engine.importing.xdf_timing import STRAIGHT_WITHIN_S, Timing, timing
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress
-from nocistation.model.streams import StreamChannel, sent_markers
+from nocistation.model.streams import StreamChannel
 from nocistation.model.tabular import shown
 from nocistation.model.text import counted
 
@@ -64,11 +66,9 @@ def read(path: Path, hints: Hints) -> Recording:
         loaded = loader.load(path, whole_bytes, [eeg, *marking])
         found = timing(loader.synchronised(path, loaded[eeg.number]["time_stamps"]), eeg.rate_hz)
         rate_hz = hints.rate_hz or eeg.rate_hz
-        markers = [
-            *_markers(eeg, marking, loaded, found),
-            *(marker for channel in loader.triggers.values() for marker in channel.markers),
-        ]
-        said = [notice for channel in loader.triggers.values() for notice in channel.notices()]
+        on_channels = [marker for channel in loader.triggers.values() for marker in channel.markers]
+        markers, said = _markers(eeg, marking, loaded, found, on_channels)
+        said += [notice for channel in loader.triggers.values() for notice in channel.notices()]
         said += _about_time([eeg, *marking], found, rate_hz)
         cuts = found.cuts(rate_hz)
         return Timeline(rate_hz, len(values), markers, cuts, notices=[*notices, *said])
@@ -98,11 +98,16 @@ def _chosen(path: Path, streams: Sequence[Stream], name: str | None) -> Stream:
 
 def _is_trigger(channel: StreamChannel) -> bool:
     named = TRIGGER_NAME.fullmatch(channel.label) or _TRIGGER_LABEL.fullmatch(channel.label)
-    return bool(named or _TRIGGER_TYPE.fullmatch(channel.type))
+    return bool(named or _TRIGGER_TYPE.fullmatch(channel.type)) and not channel.is_counter
 
 
 def _channel(channel: StreamChannel) -> RecordedChannel:
-    unit = _UNITS.get(channel.microvolts or 0, channel.unit)
+    if channel.is_counter:
+        unit = NO_UNIT
+    elif channel.count_uv is not None:
+        unit = "µV"  # the loader scales it
+    else:
+        unit = _UNITS.get(channel.microvolts or 0, channel.unit)
     return RecordedChannel(channel.label, unit, channel.kind)
 
 
@@ -111,11 +116,12 @@ class _Loader:
         self, eeg: Stream, rows: list[int], values: Spool, folder: Path | None, progress: Progress
     ) -> None:
         self.triggers = {
-            row: TriggerChannel(channel.label, masked=True)
+            row: StreamTriggerChannel(channel.label, eeg)
             for row, channel in enumerate(eeg.description.channels)
             if row not in rows
         }
         self._eeg, self._rows, self._values = eeg, rows, values
+        self._scales = np.array([eeg.description.channels[row].count_uv or 1.0 for row in rows])
         self._folder, self._progress = folder, progress
         self._stamps = Spool(folder)
         self._lengths: list[int] = []
@@ -143,12 +149,12 @@ class _Loader:
         if number != self._eeg.number or not len(stamps):
             return values, stamps, header
         try:
-            self._values.append(values[:, self._rows])
+            self._values.append(values[:, self._rows] * self._scales)
             self._stamps.append(stamps)
         except NocistationError as error:
             self._failure = error
         for row, channel in self.triggers.items():
-            channel.feed(np.where(values[:, row] == -1, 0, values[:, row]).astype(np.float64))
+            channel.feed(values[:, row].astype(np.float64))
         self._lengths.append(len(stamps))
         self._progress(len(self._values) / self._eeg.samples)
         ends = stamps[[0, -1][: len(stamps)]]
@@ -170,15 +176,28 @@ class _Loader:
 
 
 def _markers(
-    eeg: Stream, streams: Sequence[Stream], loaded: dict[int, Any], found: Timing
-) -> Iterator[Marker]:
+    eeg: Stream,
+    streams: Sequence[Stream],
+    loaded: dict[int, Any],
+    found: Timing,
+    on_channels: Sequence[Marker],
+) -> tuple[list[Marker], list[Notice]]:
+    """Every marker of the marker streams, then those of the trigger channels."""
+    markers, notices = [], []
+    in_order = sorted(on_channels, key=lambda marker: marker.sample)
     for stream in streams:
         late_s = stream.description.delay_s - eeg.description.delay_s
-        samples = found.samples(loaded[stream.number]["time_stamps"] - late_s)
+        own, said = stream_markers(
+            stream,
+            series=loaded[stream.number]["time_series"],
+            samples=list(found.samples(loaded[stream.number]["time_stamps"] - late_s)),
+            on_channels=in_order,
+            rate_hz=eeg.rate_hz,
+        )
         prefix = f"{stream.name}/" if len(streams) > 1 else ""
-        for sample, sent in zip(samples, loaded[stream.number]["time_series"], strict=True):
-            for name in sent_markers(sent, stream.description):
-                yield Marker(sample, prefix + name)
+        markers += [Marker(marker.sample, prefix + marker.name) for marker in own]
+        notices += said
+    return [*markers, *on_channels], notices
 
 
 def _about_time(streams: Sequence[Stream], found: Timing, rate_hz: float) -> Iterator[Notice]:

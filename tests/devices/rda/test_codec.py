@@ -74,3 +74,9 @@ def test_garbage_raises_nothing_but_a_device_error():
         except DeviceError:
             refused += 1
     assert 0 < refused < 1500
+
+
+def test_a_bipolar_channel_has_the_impedance_of_its_worse_electrode():
+    (found,) = Parser().feed(impedances(**{"VEOG+": 4, "VEOG-": 31, "HEOG+": 2, "HEOG-": -1}))
+    assert found.kohm["VEOG"] == 31
+    assert "HEOG" not in found.kohm

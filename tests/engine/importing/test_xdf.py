@@ -14,7 +14,8 @@ def chunk(tag, number, content):
 def stream(number, name, kind, values, stamps_s, rate_hz=0, channels=(), clock_ahead_s=0):
     text = isinstance(values[0], str)
     listed = "".join(
-        f"<channel><label>{label}</label><unit>{unit}</unit></channel>" for label, unit in channels
+        f"<channel><label>{label}</label><unit>{unit}</unit>{''.join(more)}</channel>"
+        for label, unit, *more in channels
     )
     header = (
         f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate_hz}</nominal_srate>"
@@ -39,8 +40,8 @@ def stream(number, name, kind, values, stamps_s, rate_hz=0, channels=(), clock_a
 
 @pytest.fixture
 def xdf(tmp_path):
-    def write(*streams):
-        markers = stream(9, "Laser", "Markers", ["hand", "foot"], [1, 3])
+    def write(*streams, name="Laser", sent=("hand", "foot"), at_s=(1, 3)):
+        markers = stream(9, name, "Markers", sent, at_s)
         (tmp_path / "rec.xdf").write_bytes(b"XDF:" + markers + b"".join(streams))
         return tmp_path / "rec.xdf"
 
@@ -103,3 +104,47 @@ def test_whole_chunks_are_recovered_and_a_false_count_allocates_nothing(xdf, imp
 
 def test_too_many_channels(xdf, refused):
     assert "513 channels; allowed" in refused(xdf(eeg(values=np.ones((2, 513)))))
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "markers"),
+    [
+        ("Box", ["1", "0", "2", "0"], [(1000, "1"), (3000, "2")]),
+        ("actiCHampMarkers-1", ["257", "256", "258", "256"], [(1000, "257"), (3000, "258")]),
+        ("Task", ["1", "0", "0", "1"], [(1000, "1"), (1010, "0"), (3000, "0"), (3010, "1")]),
+        ("Bridge", ["mk1=S  1", "", "mk2=S  1", ""], [(1000, "S  1"), (3000, "S  1")]),
+    ],
+)
+def test_only_the_start_of_a_pulse_is_a_marker(xdf, imported, name, sent, markers):
+    session = imported(xdf(eeg(), name=name, sent=sent, at_s=[1, 1.01, 3, 3.01]))
+    assert session.markers == markers
+
+
+def test_a_brainamp_in_integer_mode_that_sends_its_triggers_twice(xdf, imported):
+    counts, changes = np.rint(WAVES * 10), np.full(4000, -1)
+    changes[[1000, 1001, 1010, 3000, 3010]] = [3, 1, 0, 1, 0]
+    channels = [
+        ("Cz", "INT_16", "<type>EEG</type><scalingfactor>0.100000</scalingfactor>"),
+        ("Arm", "INT_16", "<type>ExG</type><scalingfactor>10</scalingfactor>"),
+        ("triggerStream", "code", "<type>AUX</type>"),
+    ]
+    signal = eeg(name="BrainAmpSeries", values=np.c_[counts, changes], channels=channels)
+    sent, at_s = ["3", "1", "0", "1", "0"], [1.004, 1.005, 1.014, 3.004, 3.014]
+    session = imported(xdf(signal, name="BrainAmpSeries-Markers", sent=sent, at_s=at_s))
+    np.testing.assert_allclose(session.signal, (counts * [0.1, 10]).T, rtol=1e-6)
+    assert [channel.kind for channel in session.montage.channels] == ["eeg", "other"]
+    assert session.markers == [(1000, "3"), (3000, "1")]
+
+
+def test_counters_are_neither_eeg_nor_triggers(xdf, imported):
+    marker_counts = np.full(4000, -1)
+    marker_counts[[1000, 3000]] = [1, 2]
+    channels = [
+        ("Cz", "microvolts", "<type>EEG</type>"),
+        ("SampleCounter", "", "<type>SampleCounter</type>"),
+        ("MkIdx", "Counts (decimal)", "<type>Marker</type>"),
+    ]
+    values = np.c_[WAVES[:, 0], np.arange(4000), marker_counts]
+    session = imported(xdf(eeg(values=values, channels=channels)))
+    assert [channel.unit for channel in session.montage.channels] == ["µV", "a.u.", "a.u."]
+    assert session.markers == [(1000, "hand"), (3000, "foot")]
