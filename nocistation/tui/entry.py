@@ -18,6 +18,8 @@ _LONGEST_NUMBER = 12
 _LONGEST_LINE = 2000
 _TYPING_GAP_S = 1.5
 TOO_EARLY = "That was typed before the prompt was on the screen. Type it again."
+BEHIND_A_STOP = "Keys typed straight after a stop are ignored."
+_STALLED = "The link stalled, so what was typed meanwhile was dropped."
 _START_AGAIN = " Press ENTER, and start again."
 
 _IGNORING = " Keys are ignored until ENTER."
@@ -87,9 +89,11 @@ class Entry:
         self._spoilt_until, self.typed = max(self._spoilt_until, stamp + _TYPING_GAP_S), ""
         self.say(message)
 
-    def drop(self, key: str, character: str | None, stamp: float) -> None:
-        """A key from a stall. Nobody saw it go, so part of a number stays spoilt until ENTER."""
-        message = "The link stalled, so what was typed meanwhile was dropped."
+    def drop(self, key: str, character: str | None, stamp: float, message: str = _STALLED) -> None:
+        """Take note of a key that must not act, because it came in a stall or behind a stop.
+
+        Nobody saw it go, so part of a number stays spoilt until ENTER.
+        """
         if self.dialog and not self.dialog.prose:
             self.close()
         if key == "enter" or self.dialog:
@@ -117,7 +121,7 @@ class Entry:
             if self._awaited is None:
                 self._dialog_key(self.dialog, key, character, stamp)
             return True
-        if stamp < self._spoilt_until and character is not None:
+        if stamp < self._spoilt_until and (character is not None or key == "enter"):
             going_on = max(self._spoilt_until, stamp + _TYPING_GAP_S)
             self._spoilt_until = -math.inf if key == "enter" else going_on
             if key == "enter":
@@ -125,7 +129,7 @@ class Entry:
             elif key != "p" and self.failed and "ENTER" not in self.message:
                 self.message += _IGNORING
             return key != "p"  # a pause is never ignored
-        if self.typed and self._amend(key, character, stamp):
+        if self.typed and self._amend(key, character):
             return key != "p"
         if key == "ctrl+u":  # there is nothing to clear
             return True
@@ -146,7 +150,18 @@ class Entry:
 
     def paste(self, text: str) -> None:
         if self.dialog and not self._awaited and not self.dialog.field.confirm:
-            self.dialog.typed = (self.dialog.typed + " ".join(text.split()))[:_LONGEST_LINE]
+            self._add_to_dialog(self.dialog, " ".join(text.split()))
+        elif self.typed and not self._awaited:
+            self._spoil_answer("An answer cannot be pasted.")
+
+    def _add_to_dialog(self, dialog: Dialog, text: str) -> None:
+        if len(dialog.typed + text) > _LONGEST_LINE:
+            self.say(f"Only the first {_LONGEST_LINE} characters fit. The rest was left out.")
+        dialog.typed = (dialog.typed + text)[:_LONGEST_LINE]
+
+    def _spoil_answer(self, message: str) -> None:
+        """Drop a half-typed answer and all that follows it, however slowly, up to ENTER."""
+        self.spoil(message + _START_AGAIN, math.inf)
 
     def _open(self, dialog: Dialog | str) -> None:
         if isinstance(dialog, str):
@@ -161,7 +176,7 @@ class Entry:
         """Nothing fires while the operator types, or cannot see the prompt."""
         self._send(commands.Hold(self.dialog is not None or self._covered))
 
-    def _amend(self, key: str, character: str | None, stamp: float) -> bool:
+    def _amend(self, key: str, character: str | None) -> bool:
         """In mid-answer a letter is no command, and a stray key never joins two numbers."""
         assert self._question is not None
         word = (self.typed + (character or "")).lower()
@@ -169,8 +184,12 @@ class Entry:
             self.typed = ""
         elif character and character.isalpha() and word in ("ye", "yes", "no"):
             self.typed += character
-        elif character and character.isprintable() and character not in _keys_of(self._question):
-            self.spoil(f"'{self.typed}{character}' is no answer.{_START_AGAIN}", stamp)
+        elif not character or not character.isprintable():
+            return False
+        elif self._question.form == "yes_no" or character not in _keys_of(self._question):
+            self._spoil_answer(f"'{self.typed}{character}' is no answer.")
+        elif len(self.typed) >= _LONGEST_ANSWER.get(self._question.form, _LONGEST_NUMBER):
+            self._spoil_answer("That is too long for an answer.")
         else:
             return False
         return True
@@ -187,11 +206,10 @@ class Entry:
             self.typed = self.typed[:-1]
         elif character and answering:
             if character in _keys_of(question):
-                kept = "" if question.form == "yes_no" else self.typed
-                longest = _LONGEST_ANSWER.get(question.form, _LONGEST_NUMBER)
-                self.typed, self.message = (kept + character)[:longest], ""
-            else:
-                self.say(f"'{character}' is no answer here: {question.scale}")
+                self.typed += character
+                self.message = ""
+            else:  # or the 0 of a rating of 4.0 would be a no
+                self.spoil(f"'{character}' is no answer here: {question.scale}", stamp)
         elif self.typed or question.form == "time":
             self._submit(commands.Respond(question.key, self.typed or NOW))
         return True
@@ -222,7 +240,7 @@ class Entry:
         elif key in ("backspace", "ctrl+u"):
             dialog.typed = dialog.typed[:-1] if key == "backspace" else ""
         elif character is not None and character.isprintable():
-            dialog.typed = (dialog.typed + character)[:_LONGEST_LINE]
+            self._add_to_dialog(dialog, character)
 
     def _submit(self, command: commands.Command) -> None:
         self._awaited, self.message = kind_of(type(command)), ""

@@ -10,7 +10,7 @@ from nocistation.model.events import Reply, Snapshot, StepView
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Stimulus
 from nocistation.tui.attachment import Attachment
-from nocistation.tui.entry import TOO_EARLY, Entry
+from nocistation.tui.entry import BEHIND_A_STOP, TOO_EARLY, Entry
 from nocistation.tui.link import Link
 
 READY = Snapshot(
@@ -229,3 +229,52 @@ def test_a_stop_that_overtakes_an_earlier_key_is_sent_again_behind_it(earlier):
     assert sent[1:] == [stop, *earlier, *again]
     attachment.stop("Kim")
     assert len(sent) == 3 + len(earlier) + len(again)
+
+
+def asked(keyboard, form):
+    keyboard.now = replace(READY, question=Question("q", "?", form, 1, highest=10))
+    keyboard.entry.follow(keyboard.now)
+    keyboard.shown()
+
+
+@pytest.mark.parametrize("typed", ["10", "01", "100", "yn", "ny", "y1", "n-", "4.0", "21", "noy"])
+def test_a_second_character_spoils_a_yes_or_no(keyboard, typed):
+    asked(keyboard, "yes_no")
+    keyboard.type(*typed, "enter")
+    assert (keyboard.sent, "is no answer" in keyboard.entry.message) == ([], True)
+    keyboard.type("y", "backspace", "n", "enter")
+    assert keyboard.sent == [commands.Respond("None/1/q", "n")]
+
+
+@pytest.mark.parametrize(
+    ("form", "typed"), [("number", "0" * 11 + "10"), ("words", "1 " * 200 + "2")]
+)
+def test_an_answer_that_is_too_long_is_refused_and_never_cut(keyboard, form, typed):
+    asked(keyboard, form)
+    keyboard.type(*typed, "enter")
+    assert (keyboard.sent, "too long" in keyboard.entry.message) == ([], True)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda keyboard: keyboard.type("1", "o"),
+        lambda keyboard: (keyboard.type("1"), keyboard.entry.paste("0")),
+        lambda keyboard: keyboard.entry.drop("1", "1", keyboard.time_s, BEHIND_A_STOP),
+    ],
+    ids=["stray key", "paste", "behind a stop"],
+)
+def test_a_spoilt_number_stays_spoilt_until_enter_however_slowly_it_is_typed(keyboard, spoil):
+    asked(keyboard, "number")
+    spoil(keyboard)
+    keyboard.time_s += 10
+    keyboard.type("0")
+    keyboard.entry.key("enter", None, keyboard.time_s, keyboard.now)  # kitty's, with Num Lock on
+    keyboard.type("7", "enter")
+    assert keyboard.sent == [commands.Respond("None/1/q", "7")]
+
+
+def test_a_note_that_does_not_fit_says_so(keyboard):
+    keyboard.type("o")
+    keyboard.entry.paste("x" * 2001)
+    assert "The rest was left out" in keyboard.entry.message
