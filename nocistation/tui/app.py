@@ -18,7 +18,7 @@ from nocistation.rig import places
 from nocistation.tui.help import Help
 from nocistation.tui.link import Link
 from nocistation.tui.page import Page
-from nocistation.tui.probing import ProbingApp, is_stop
+from nocistation.tui.probing import KeyBehindStop, ProbingApp, is_stop
 
 if TYPE_CHECKING:  # the first screen waits for none of these
     from nocistation.engine.norms.choice import Named
@@ -90,6 +90,13 @@ class Workstation(ProbingApp):
             ):
                 return
         await super().on_event(event)
+
+    def on_key_behind_stop(self, message: KeyBehindStop) -> None:
+        if self.attachment is not None and self.attachment.is_rig:
+            from nocistation.tui.entry import BEHIND_A_STOP
+
+            key = message.key
+            self.attachment.entry.drop(key.key, key.character, key.time, BEHIND_A_STOP)
 
     def stop_ahead(self) -> None:
         if (attachment := self.attachment) and attachment.is_rig:

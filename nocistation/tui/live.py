@@ -80,8 +80,10 @@ class Live(Page):
         self._attachment.entry.paste(event.text)
         self.redraw()
 
-    def on_key(self, event: events.Key) -> None:
-        event.stop()
+    def takes_at_once(self, event: events.Key) -> bool:
+        """Otherwise a key typed before a stop could open the arming prompt after that stop."""
+        if event.key in ("f1", "ctrl+q") or not self.is_mounted:
+            return False
         attachment, now = self._attachment, self._attachment.snapshot
         operating = now is not None and attachment.is_rig and attachment.in_control
         if not (
@@ -90,6 +92,7 @@ class Live(Page):
             self._other_key(event, operating)
         if self.is_current:
             self.redraw()
+        return True
 
     def _other_key(self, event: events.Key, operating: bool) -> None:
         attachment, now, key = self._attachment, self._attachment.snapshot, event.key

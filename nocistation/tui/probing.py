@@ -1,23 +1,101 @@
-"""What the operator's and the participant's programs share."""
+"""What the operator's and the participant's programs share: the keyboard, and the link's probe."""
+
+import os
+import select
+import time
+from dataclasses import dataclass
 
 from textual import events
+from textual._xterm_parser import XTermParser
 from textual.app import App
 from textual.driver import Driver
 from textual.drivers.linux_driver import LinuxDriver
 from textual.message import Message
 
 from nocistation.tui.link import PROBE
+from nocistation.tui.stop_key import IgnoredKey, Input, Pasted, StopKey, StopKeyScanner, Token
+
+_IDLE_WAIT_S = 0.1
+_LONGEST_SEQUENCE = 32  # Textual would give a longer one as typed digits
+_NUMERIC_KEYPAD = "\x1b>"  # in its other mode the keypad sends sequences that count as stops
+
+
+@dataclass
+class KeyBehindStop(Message):
+    """A key that was ignored, because it came just behind a stop."""
+
+    key: events.Key
 
 
 def is_stop(event: Message) -> bool:
-    """Escape with a key close behind it reaches the program as alt and that key."""
-    return isinstance(event, events.Key) and (
-        event.key in ("escape", "ctrl+c") or "alt+" in event.key
-    )
+    """Whether this is a stop key. A real terminal's stop keys all come as `escape`."""
+    return isinstance(event, events.Key) and event.key in ("escape", "ctrl+c")
+
+
+def messages_of(token: Token) -> list[Message]:
+    """Turn what the scanner found into Textual's events."""
+    match token:
+        case StopKey():
+            return [events.Key("escape", "\x1b")]
+        case Pasted():
+            return [events.Paste(token.text.replace("\0", ""))]
+        case Input():
+            return _parsed(token.text)
+        case IgnoredKey():
+            keys = (event for event in _parsed(token.text) if isinstance(event, events.Key))
+            return [KeyBehindStop(key) for key in keys]
+
+
+def _parsed(text: str) -> list[Message]:
+    """A new parser each time, because one would keep an unknown sequence and give it as keys."""
+    if len(text) > _LONGEST_SEQUENCE:
+        return []
+    try:
+        return list(XTermParser().feed(text))
+    except (ValueError, OverflowError):  # a key's number that is no character
+        return []
+
+
+class _StopKeyDriver(LinuxDriver):
+    """Textual's driver, with the stop key taken from the bytes before Textual sees them."""
+
+    def start_application_mode(self) -> None:
+        # After SIGSTOP and SIGCONT Textual starts again, and two threads would share the bytes.
+        if self._key_thread is not None and self._key_thread.is_alive():
+            self.exit_event.set()
+            self._key_thread.join()
+            self.exit_event.clear()
+        super().start_application_mode()  # type: ignore[no-untyped-call]
+        if self._writer_thread is not None:
+            self.write(_NUMERIC_KEYPAD)
+
+    def run_input_thread(self) -> None:
+        assert isinstance(self._app, ProbingApp)
+        scanner = StopKeyScanner()
+        while not self.exit_event.is_set():
+            data = self._read(scanner.deadline_s)
+            if data is None:
+                return
+            tokens = scanner.feed(data, time.monotonic())
+            if StopKey() in tokens:
+                self._app.stop_ahead()
+            for token in tokens:
+                for message in messages_of(token):
+                    self.process_message(message)
+
+    def _read(self, deadline_s: float | None) -> bytes | None:
+        """Wait for bytes, until the deadline at the latest. None: the terminal has gone."""
+        wait_s = _IDLE_WAIT_S if deadline_s is None else max(deadline_s - time.monotonic(), 0)
+        if not select.select([self.fileno], [], [], wait_s)[0]:
+            return b""
+        try:
+            return os.read(self.fileno, 4096) or None
+        except OSError:
+            return None
 
 
 class ProbingApp(App[None]):
-    """It can ask its terminal for a sign of life."""
+    """An app that acts on the stop key at once, and can ask its terminal for a sign of life."""
 
     ENABLE_COMMAND_PALETTE = False
 
@@ -27,15 +105,7 @@ class ProbingApp(App[None]):
         self.animation_level = "none"
 
     def get_driver_class(self) -> type[Driver]:
-        app = self
-
-        class Hasty(LinuxDriver):
-            def process_message(self, message: Message) -> None:
-                if is_stop(message):
-                    app.stop_ahead()
-                super().process_message(message)
-
-        return Hasty
+        return _StopKeyDriver
 
     def stop_ahead(self) -> None:
         """Called on the keyboard's thread at a stop key, however busy the screen is."""

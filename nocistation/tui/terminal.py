@@ -32,6 +32,7 @@ def run(app: "ProbingApp") -> None:
     over = threading.Event()
     for stale in ("COLUMNS", "LINES"):  # exported, they would pin the size whatever the window does
         os.environ.pop(stale, None)
+    os.environ.pop("TEXTUAL_ALLOW_SIGNALS", None)  # with it, Ctrl-C would never come as a key
 
     def leave(*_: object) -> None:
         threading.Thread(

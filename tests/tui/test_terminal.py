@@ -13,6 +13,7 @@ import pytest
 
 import nocistation
 from nocistation.rig import places
+from nocistation.tui.stop_key import QUIET_S
 from tests.bench import FILES
 from tests.processes import eventually, rig_processes
 from tests.terminal import CTRL_C, ENTER, ESCAPE, F1, NOCISTATION, Terminal
@@ -138,6 +139,7 @@ def test_the_stop_keys_work_on_every_screen_and_steps_can_be_skipped_and_repeate
             terminal.at(screen, stop)
             eventually(lambda n=count: [e["kind"] for e in session.log()].count("stopped") == n)
             terminal.shows("PAUSED")
+            time.sleep(QUIET_S)  # keys straight after a stop are ignored
         terminal.type("q")
         if "Trial 2 ─" in terminal.shows("(?s).*Steps 1/4.*")[0]:
             terminal.answer("Trial 2 ─", "n" + ENTER, "Saved: trial 2")
@@ -198,6 +200,37 @@ def test_keys_buffered_during_a_stall_neither_answer_nor_arm(tmp_path, how):
         assert session.summary()["status"] == "paused"
 
 
+def test_escape_stops_whatever_follows_it_and_the_keys_behind_it_neither_arm_nor_answer(tmp_path):
+    session, terminal = run(tmp_path)
+
+    def stop_with(*bursts):
+        before = [entry["kind"] for entry in session.log()].count("stopped")
+        for keys in bursts:
+            terminal.type(keys)
+            time.sleep(0.04)
+        eventually(lambda: [entry["kind"] for entry in session.log()].count("stopped") > before)
+        time.sleep(QUIET_S + 0.1)
+
+    with terminal:
+        terminal.answer(r"Ready\?", "y" + ENTER, "Press a to arm")
+        terminal.type("a")
+        terminal.shows("Press ENTER")
+        stop_with(ESCAPE + ENTER)
+        stop_with("a" + CTRL_C)
+        assert "Press ENTER to go on" not in terminal.text
+        assert "armed" not in [entry["text"].split(":")[0] for entry in session.log()]
+        terminal.arm()
+        terminal.shows("Trial 1 ─")
+        stop_with(ESCAPE, "y" + ENTER)
+        terminal.shows("Keys typed straight after a stop are ignored")
+        terminal.signal(signal.SIGSTOP)  # Textual starts its keyboard again after this
+        time.sleep(0.05)
+        terminal.signal(signal.SIGCONT)
+        stop_with("\x1b[200~pasted", ESCAPE, "n", ENTER)
+        assert [trial["response"] for trial in session.trials()] == [None]
+        terminal.answer("Trial 1 ─", "n" + ENTER, "Saved: trial 1")
+
+
 def test_a_second_login_sees_the_open_prompt_and_can_stop_and_take_control(tmp_path):
     session, first = run(tmp_path)
     with first:
@@ -206,6 +239,7 @@ def test_a_second_login_sees_the_open_prompt_and_can_stop_and_take_control(tmp_p
             second.at(r"WATCHING(?s:.*)Trial 1 ─(?s:.*)Was it painful", "y" + ENTER + CTRL_C)
             first.shows("Paused: stopped by Second")
             assert session.trials()[0]["response"] is None
+            time.sleep(QUIET_S)
             second.type("k")
             first.shows("Second has control")
             eventually(lambda: "WATCHING" not in second.text)
