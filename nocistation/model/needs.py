@@ -15,6 +15,7 @@ class Needs:
     channels: tuple[str, ...] = ()
     positions_mm: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     rate_hz: float | None = None
+    allow_wider_beam: bool = False
 
     def placed(self, montage: Montage) -> Montage:
         """With each channel's place on the skull."""

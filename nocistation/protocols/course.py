@@ -10,14 +10,13 @@ from nocistation.protocols.block import Block
 from nocistation.protocols.protocol import Protocol
 from nocistation.protocols.requests import Ask, Assess, Done, Identity, Inputs, Request
 from nocistation.protocols.rounds import threshold_rounds, trial_asked_about
-from nocistation.protocols.scales import delay_s, lasts_s
+from nocistation.protocols.scales import TEST_PULSE_SCALE, delay_s, lasts_s
 from nocistation.protocols.states import StepState, TrialState
 from nocistation.protocols.stimulation import Stimulating, trial_questions
 from nocistation.protocols.thresholds.search import ThresholdStep
 
 REPEAT_QUESTION = "repeat"
 NOT_NEEDED = "not needed"
-_TEST_PULSE_SCALE = "pain"
 
 
 class Course:
@@ -195,7 +194,7 @@ class Course:
         intent, scales = trial.intent, self.protocol.scales
         if intent.step is None:
             return trial_questions(
-                () if self.protocol.animal else (_TEST_PULSE_SCALE,), intent, scales
+                () if self.protocol.animal else (TEST_PULSE_SCALE,), intent, scales
             )
         does = self.protocol.steps[intent.step].does
         return does.questions(intent, scales) if isinstance(does, Stimulating) else []

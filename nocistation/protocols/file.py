@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, model_validator
 
-from nocistation.model.documents import Document, Hertz, Name, Place, Sentence, Table, in_unit
+from nocistation.model.documents import Document, Flag, Hertz, Name, Place, Sentence, Table, in_unit
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.limits import Limits
 from nocistation.model.needs import Needs
@@ -15,11 +15,15 @@ from nocistation.protocols.scales import Scale
 
 
 class StimulusTable(Pulse):
-    """`laser` and `beam` say what the energies were written for."""
+    """`laser` and `beam` say what the energies were written for.
+
+    With `allow_wider_beam`, a rig whose beam is wider gets a caution and is not refused.
+    """
 
     modality: Modality
     laser: Laser | None = None
     beam: Annotated[float, in_unit("mm")] | None = None
+    allow_wider_beam: Flag = False
 
 
 class Recording(Table):
@@ -92,4 +96,12 @@ def needs_of(document: Document, table: dict[str, Any]) -> Needs:
     except NocistationError:
         return Needs(modality)
     channels = tuple(dict.fromkeys([*recording.channels, *recording.positions]))
-    return Needs(modality, pulse.laser, pulse.beam, channels, recording.positions, recording.rate)
+    return Needs(
+        modality,
+        laser=pulse.laser,
+        beam_mm=pulse.beam,
+        channels=channels,
+        positions_mm=recording.positions,
+        rate_hz=recording.rate,
+        allow_wider_beam=pulse.allow_wider_beam,
+    )

@@ -1,6 +1,6 @@
 """A protocol file, checked and unfolded into the list of steps that will be run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from nocistation.model.documents import Document
@@ -10,10 +10,11 @@ from nocistation.model.needs import Needs
 from nocistation.model.recipe import Recipe
 from nocistation.model.stimulus import Modality
 from nocistation.protocols import references
+from nocistation.protocols.cautions import cautions_of
 from nocistation.protocols.checklist import Checklist
 from nocistation.protocols.file import Display, ProtocolFile, needs_of
 from nocistation.protocols.requests import Outline
-from nocistation.protocols.scales import BUILT_IN_SCALES, Scale
+from nocistation.protocols.scales import BUILT_IN_SCALES, Scale, stand_ins
 from nocistation.protocols.thresholds.search import ThresholdStep
 from nocistation.protocols.timers import WaitStep
 from nocistation.protocols.unfolding import Setting, Step, Unfolding
@@ -23,7 +24,11 @@ MOST_TRIALS = 100_000
 
 @dataclass(frozen=True)
 class Protocol:
-    """`assigned` is what counterbalancing chose; `cycle` participants get every order."""
+    """A protocol, unfolded for one `setting`.
+
+    `assigned` is what counterbalancing chose, and `cycle` participants get every order. `cautions`
+    are doubts about the file that do not keep it from running.
+    """
 
     document: Document
     name: str
@@ -39,6 +44,7 @@ class Protocol:
     setting: Setting
     assigned: Mapping[str, object]
     cycle: int
+    cautions: tuple[str, ...]
 
     @property
     def modality(self) -> Modality:
@@ -88,7 +94,7 @@ def parse_protocol(document: Document, setting: Setting = Setting()) -> Protocol
         unfolding.unfold(written, unfolding.assigned)
     if file is None or unfolding.mistakes:
         raise NocistationError("\n".join(dict.fromkeys(found + unfolding.mistakes)))
-    scales = BUILT_IN_SCALES | file.scales
+    scales = _scales_of(file, unfolding.steps)
     if found := references.mistakes(unfolding.steps, file, scales):
         raise document.mistakes(found)
     protocol = Protocol(
@@ -106,7 +112,19 @@ def parse_protocol(document: Document, setting: Setting = Setting()) -> Protocol
         setting,
         unfolding.assigned,
         unfolding.cycle,
+        cautions=cautions_of(file, unfolding, scales, setting.device),
     )
     if (most := sum(outline.most for outline in protocol.outlines())) > MOST_TRIALS:
         raise document.mistakes([f"steps: {most:,} trials are more than {MOST_TRIALS:,}"])
     return protocol
+
+
+def _scales_of(file: ProtocolFile, steps: Sequence[Step]) -> dict[str, Scale]:
+    """The built-in scales and the file's own. A misspelt one stands in if the steps fit it."""
+    asked = {name for step in steps for name in step.does.asks}
+    unasked = {name: scale for name, scale in file.scales.items() if name not in asked}
+    as_written = BUILT_IN_SCALES | file.scales
+    as_meant = BUILT_IN_SCALES | stand_ins(unasked) | file.scales
+    if as_meant == as_written or references.mistakes(steps, file, as_meant):
+        return as_written
+    return as_meant

@@ -1,5 +1,7 @@
 """The scales that answers are given on."""
 
+import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -8,6 +10,7 @@ from nocistation.model.documents import Name, Number, Seconds, Sentence, Table, 
 from nocistation.model.errors import choices
 from nocistation.model.quantities import parse_number
 from nocistation.model.question import Meaning, Question, Sensation
+from nocistation.model.text import name_key
 
 REACTION_S = 3.0
 Range = Annotated[tuple[Number, Number], AfterValidator(in_order)]
@@ -179,6 +182,7 @@ Scale = Annotated[
 ]
 
 ADJUST = "adjust"
+TEST_PULSE_SCALE = "pain"
 BUILT_IN_SCALES: dict[str, Scale] = {
     "felt": YesNo(kind="yes_no", question="Did you feel anything?", about="detection"),
     "painful": YesNo(kind="yes_no", question="Was it painful?"),
@@ -201,6 +205,28 @@ Asks = Annotated[
     BeforeValidator(lambda ask: [] if ask == "none" else [ask] if isinstance(ask, str) else ask),
     Field(max_length=40),
 ]
+
+
+def stand_ins(unasked: Mapping[str, Scale]) -> dict[str, Scale]:
+    """By built-in name: the scale that was meant to replace it, such as `Pain` for `pain`.
+
+    It stands in only if its answers mean the same and its ceiling is no higher, so that a session
+    that began with the built-in scale can go on with it.
+    """
+    found: dict[str, Scale] = {}
+    for name, scale in unasked.items():
+        built_in = name_key(name)
+        if built_in not in BUILT_IN_SCALES:
+            continue
+        own, usual = scale.asked(name), BUILT_IN_SCALES[built_in].asked(name)
+        alike = (own.form, own.lowest, own.highest) == (usual.form, usual.lowest, usual.highest)
+        if alike and _ceiling(own) <= _ceiling(usual):
+            found[built_in] = scale
+    return found
+
+
+def _ceiling(question: Question) -> float:
+    return math.inf if question.meaning.ceiling is None else question.meaning.ceiling
 
 
 def delay_s(scale: Scale) -> float:

@@ -96,7 +96,10 @@ class Setting:
 
 
 class Unfolding:
-    """`mistakes` holds whole lines. `cycle` participants go through every counterbalanced order."""
+    """`mistakes` holds whole lines. `cycle` participants go through every counterbalanced order.
+
+    `written` holds each step and group with its place, before it inherited anything.
+    """
 
     def __init__(
         self, document: Document, modality: Modality, file: ProtocolFile | None, setting: Setting
@@ -104,6 +107,7 @@ class Unfolding:
         self._document, self._modality, self._file = document, modality, file
         self._setting = setting
         self.steps: list[Step] = []
+        self.written: list[tuple[str, StepTable | Group]] = []
         self.mistakes: list[str] = []
         self.assigned: dict[str, Any] = {}
         self._met = 0
@@ -131,8 +135,10 @@ class Unfolding:
             inner = {"steps": table["steps"]} if is_group and "steps" in table else {}
             step = self._parsed(place, table | dict.fromkeys(inner) if inner else table, row)
             if isinstance(step, Group):
+                self.written.append((place, step.model_copy(update=inner)))
                 self._group(place, step, inner["steps"], row, f"{key}/{number}")
             elif isinstance(step, StepTable):
+                self.written.append((place, step))
                 trails = number > 1 and isinstance(step, Questions | WaitStep | RestStep)
                 self._add(place, step, row, trails)
 

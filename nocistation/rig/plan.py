@@ -28,7 +28,7 @@ class Plan:
     unit: str
     most_dose: float
     dose_unit: str
-    cautions: tuple[str, ...]  # limits that the session may run into, depending on its answers
+    cautions: tuple[str, ...]  # doubts about the files, and limits that the session may run into
 
     def facts(self) -> dict[str, str]:
         durations = dict.fromkeys(show_duration(seconds) for seconds in self.seconds)
@@ -72,7 +72,9 @@ def plan_of(protocol: Protocol, rig: Rig) -> Plan:
         unit=gate.device.unit,
         most_dose=tidy(sum(part.most * part.strongest.dose for part in capped)),
         dose_unit=DOSE_UNIT[protocol.modality],
-        cautions=tuple(filter(None, dict.fromkeys([*doubts, *rig.cautions, *cautions]))),
+        cautions=tuple(
+            filter(None, dict.fromkeys([*doubts, *protocol.cautions, *rig.cautions, *cautions]))
+        ),
     )
 
 

@@ -78,10 +78,16 @@ def _mismatches(needs: Needs, rig: Rig) -> Iterator[str]:
         return
     if needs.laser and device.laser and needs.laser != device.laser:
         yield f"stimulus, laser: it is written for {needs.laser}, but {name} has {device.laser}"
-    if needs.beam_mm and device.beam_mm and needs.beam_mm != device.beam_mm:
+    if not needs.beam_mm or not device.beam_mm:
+        return
+    area_ratio = (device.beam_mm / needs.beam_mm) ** 2
+    if area_ratio < 1 or (area_ratio > 1 and not needs.allow_wider_beam):
+        wanted, actual = show(needs.beam_mm, "mm"), show(device.beam_mm, "mm")
         yield (
-            f"stimulus, beam: its energies are for {show(needs.beam_mm, 'mm')}, but {name} has "
-            f"{show(device.beam_mm, 'mm')}"
+            f"stimulus, beam: its energies are for {wanted}, but {name} has {actual}, which gives "
+            f"{1 / area_ratio:.2f} times the fluence. Set the laser and the rig file to {wanted}. "
+            f"Or, in a copy of the protocol (protocols show), multiply every energy by "
+            f'{area_ratio:.2f} and write beam = "{actual}"'
         )
 
 

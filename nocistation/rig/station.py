@@ -225,7 +225,7 @@ class Station:
         self.logbook.commit(log.Opened(versions(), resumed=bool(past)))
         emulated = " (emulated)" if self.rig.rehearse else ""
         self.logbook.commit(log.Notice(f"connected{emulated}: {'; '.join(devices)}"))
-        for caution in self.rig.cautions:
+        for caution in (*self.course.protocol.cautions, *self.rig.cautions):
             self.logbook.commit(log.Notice(caution, warning=True))
         protocol = self.course.protocol
         if protocol.cycle > 1 and not past:

@@ -31,6 +31,7 @@ _ELECTRODES: dict[str, Levels] = {  # Becker 1994
 }
 # The chances of pricking, dull and pressing.
 _WORDS: dict[Fibre, tuple[float, ...]] = {"Aδ": (1, 0, 0), "C": (0, 1, 0.5), "neither": (1, 0, 1)}
+_TOO_MUCH = 1.5  # times the tolerance: a ceiling at the tolerance's mark is passed from here
 _BRIEF_PULSE_S = 0.0002
 _BRIEF: Levels = {"detection": 1.2, "pain": 6, "tolerance": 14}
 
@@ -77,6 +78,10 @@ class Feeling:
         if question.form == "category" and not (meaning.is_rating or meaning.marks):
             return "2" if self.felt.get("detection") or question.step is not None else f"{high:g}"
         whole = high - low >= 3 or question.form == "category"
+        ceiling, thresholds = meaning.ceiling, self.thresholds
+        if ceiling is not None and ("tolerance", ceiling) in meaning.marks and thresholds:
+            too_much = self.level >= _TOO_MUCH * thresholds["tolerance"]
+            high = high if too_much else ceiling
         return f"{self._rating(meaning.marks, low, high, whole=whole):g}"
 
     def _rating(
