@@ -1,4 +1,4 @@
-"""The TCS II's commands, as its own help text (firmware 015) gives them.
+"""The TCS II's commands, as its own help text gives them (firmware 015, and a later one).
 
 They are ASCII, of fixed widths, with no terminator and no acknowledgement.
 """
@@ -15,7 +15,11 @@ BAUD = 115200
 ZONES = (1, 2, 3, 4, 5)
 FIRE, ABORT, QUIET, HELP = b"L", b"A", b"F", b"H"
 TEMPERATURES, BUTTONS, ERRORS = b"E", b"K", b"Q"
+FIRE_UNTIL_BUTTON = b"Ol"
+STREAM_STIMULI = b"Y0000Ob"  # the temperatures at 100 Hz, for the whole of each stimulus
+ENDING_BUTTON = 2  # "resp", the one at which FIRE_UNTIL_BUTTON ends
 LONGEST_COMMAND = 7
+USUAL_FLOOR_DEGC = 10  # the lowest target of the command C
 OLDEST_FIRMWARE = 15  # 012 reads `Osd` as `Os`, which arms the trigger input; 013, 014 are unknown
 
 _ANSWERS = {
@@ -28,6 +32,7 @@ _HEADING = re.compile(
     re.DOTALL,
 )
 _FORMS = b"Nxxx Sxxxxx Csxxx Vsxxxx Rsxxxx Dsxxxxx Txxxyyy Omxxx Osx Uexxxxx".split()
+_STREAMED_LINE = re.compile(rb"([+-]\d\d\.\d)[ \t,;]*" * len(ZONES))
 
 
 def setup(ceiling_degc: float, baseline_degc: float, zones: Collection[int]) -> bytes:
@@ -41,6 +46,15 @@ def setup(ceiling_degc: float, baseline_degc: float, zones: Collection[int]) -> 
 
 def target(degc: float) -> bytes:
     return b"C0%03d" % _steps("a temperature", degc, "°C", 0.1, 100, 600)
+
+
+def cold_target(degc: float) -> bytes:
+    """Set a target below the range of `target`. 0 °C is sent as 0.01 °C, the least there is.
+
+    The usual floor goes first, so that a thermode that ignores the rest keeps no earlier target.
+    """
+    tenths = _steps("a temperature", degc, "°C", 0.1, 0, 100)
+    return target(USUAL_FLOOR_DEGC) + b"Ot0%04d" % max(tenths * 10, 1)
 
 
 def slopes(out_degc_s: float, back_degc_s: float) -> bytes:
@@ -83,6 +97,20 @@ class Answer:
         return found[1] if found else None
 
 
+class TemperatureStream:
+    """Finds the lines that the thermode sends by itself, among the answers to questions."""
+
+    def __init__(self) -> None:
+        self._tail = b""
+
+    def feed(self, data: bytes) -> list[tuple[float, ...]]:
+        """The five zones' temperatures in each line that is now complete."""
+        text = self._tail + data
+        lines = list(_STREAMED_LINE.finditer(text))
+        self._tail = text[lines[-1].end() if lines else 0 :][-40:]
+        return [tuple(map(float, line.groups())) for line in lines]
+
+
 def zones_degc(answer: bytes) -> tuple[float, ...]:
     return tuple(int(answer[start : start + 4]) / 10 for start in range(0, 20, 4))
 
@@ -98,12 +126,14 @@ def failed_parts(answer: bytes) -> list[str]:
 
 @dataclass(frozen=True)
 class Identity:
-    """`unlisted` are the commands used here that its help does not give in the same form."""
+    """What the help says. `unlisted` are required commands that it lacks in the same form."""
 
     firmware: int
     probe_id: str
     probe_type: int
     unlisted: tuple[str, ...]
+    stops_at_button: bool
+    takes_cold_targets: bool
 
 
 class Help:
@@ -116,4 +146,11 @@ class Help:
         if (found := _HEADING.search(self._text)) is None:
             return None
         unlisted = tuple(form.decode() for form in _FORMS if b"'%b'" % form not in self._text)
-        return Identity(int(found[1]), found[2].decode(), int(found[3]), unlisted)
+        return Identity(
+            firmware=int(found[1]),
+            probe_id=found[2].decode(),
+            probe_type=int(found[3]),
+            unlisted=unlisted,
+            stops_at_button=b"'%b'" % FIRE_UNTIL_BUTTON in self._text,
+            takes_cold_targets=b"'Otsxxxx'" in self._text,
+        )

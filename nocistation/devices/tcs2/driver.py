@@ -13,6 +13,7 @@ from nocistation.devices.readback import ReadBack
 from nocistation.devices.room import Room
 from nocistation.devices.tcs2 import codec
 from nocistation.devices.tcs2.emulator import Tcs2Emulator
+from nocistation.devices.tcs2.self_stop import KEPT_BYTES, SelfStopWatch
 from nocistation.devices.transport import SerialPort, port_identity
 from nocistation.model.documents import Seconds, in_unit
 from nocistation.model.quantities import show
@@ -26,6 +27,13 @@ RETURN_GRACE_S = 2.0
 ERRORS_APART_S = 0.25
 NEAR_DEGC = 1.0
 
+BUTTON_SOURCE = "thermode button"
+TURN_SOURCE = "thermode button, timed by the temperature"
+
+_UNMEASURED = (
+    "the computer stalled, and the thermode may have ended the stimulus at the participant's "
+    "button. The time and the temperature of a press are not known"
+)
 _FASTEST_DEGC_S = {3: 300, 109: 75, 111: 75}
 
 _Temperature = Annotated[float, in_unit("°C")]
@@ -40,6 +48,7 @@ class Tcs2Driver(StimulatorDriver):
     probe: Annotated[int, Field(strict=True, ge=0, le=999)]
     baseline: _Temperature
     ceiling: _Temperature
+    floor: Annotated[float, in_unit("°C", signed=True), Field(ge=0)] = codec.USUAL_FLOOR_DEGC
     slope: _Slope
     return_slope: _Slope | None = None
     zones: Annotated[tuple[_Zone, ...], Field(min_length=1)] = codec.ZONES
@@ -47,15 +56,19 @@ class Tcs2Driver(StimulatorDriver):
     trigger_width: Seconds = 0.01
     response_button: _Button | None = None
     stop_button: _Button | None = None
+    self_stop: Annotated[bool, Field(strict=True)] = True
 
     @model_validator(mode="after")
     def _fits_the_thermode(self) -> Self:
         if self.ceiling <= self.baseline:
             raise ValueError("ceiling must be above baseline")
+        if self.floor >= self.baseline:
+            raise ValueError("floor must be below baseline")
         if self.stop_button is not None and self.stop_button == self.response_button:
             raise ValueError("response_button and stop_button must differ")
         try:
             codec.setup(self.ceiling, self.baseline, self.zones)
+            _target(self.floor)
             codec.trigger(1, self.trigger_width)
             self.slopes(self.slope)
         except DeviceError as error:
@@ -69,7 +82,7 @@ class Tcs2Driver(StimulatorDriver):
     def capabilities(self) -> Capabilities:
         return Capabilities(
             "heat",
-            10,
+            self.floor,
             self.ceiling,
             0.1,
             0.01,
@@ -97,13 +110,18 @@ class Tcs2Driver(StimulatorDriver):
     def commands(self, stimulus: Stimulus) -> bytes:
         """What loads exactly this stimulus. Raises if nothing does."""
         slope = self.slope if stimulus.ramp_per_s is None else stimulus.ramp_per_s
+        level = show(stimulus.intensity, "°C")
+        if stimulus.intensity < self.floor:
+            raise DeviceError(
+                f"{level} is below the floor of {show(self.floor, '°C')}. If the probe can go "
+                "lower, say so with floor in the rig file"
+            )
         commands = (
-            codec.target(stimulus.intensity)
+            _target(stimulus.intensity)
             + self.slopes(slope)
             + codec.duration(stimulus.duration_s)
             + codec.trigger(stimulus.code, self.trigger_width)
         )
-        level = show(stimulus.intensity, "°C")
         if stimulus.modality != "heat" or stimulus.pulses != 1 or stimulus.spots_mm:
             raise DeviceError("the thermode gives single heat stimuli, on one spot")
         if stimulus.intensity > self.ceiling:  # the thermode would clip it and say nothing
@@ -129,14 +147,26 @@ class Tcs2Driver(StimulatorDriver):
         return Tcs2(self, room)
 
 
+def _target(degc: float) -> bytes:
+    return codec.cold_target(degc) if degc < codec.USUAL_FLOOR_DEGC else codec.target(degc)
+
+
 class Tcs2:
+    """A connection to the thermode, which watches its temperature and its buttons."""
+
     def __init__(self, settings: Tcs2Driver, room: Room) -> None:
         self._settings = settings
         self._clock = room.clock
         self._port = SerialPort("the thermode", settings.port, codec.BAUD, gap_s=0.001)
-        self._known = False
+        self._known = self._can_self_stop = False
         self._loaded: Stimulus | None = None
         self._running: ReadBack | None = None
+        self._self_stop: SelfStopWatch | None = None  # if the button can end the running stimulus
+        self._roles: dict[int | None, Literal["response", "stop"]] = {
+            settings.response_button: "response",
+            settings.stop_button: "stop",
+        }
+        self._buttons_read_s = 0.0
         self._news: list[Report | Press] = []
         self._down: set[int] = set()
         self._off_degc = 0.0  # from the baseline, in the zone that is furthest
@@ -150,6 +180,7 @@ class Tcs2:
             self._port.write(codec.ABORT * codec.LONGEST_COMMAND + codec.QUIET)
             identity = self._identify()
             self._known, settings = True, self._settings
+            self._can_self_stop = identity.stops_at_button and settings.self_stop
             self._port.write(
                 codec.setup(settings.ceiling, settings.baseline, settings.zones)
                 + codec.target(settings.baseline)
@@ -163,10 +194,13 @@ class Tcs2:
             self.close()
             raise
         self._news, self._down = [], set()
-        return (
+        title = (
             f"QST.Lab TCS II, firmware {identity.firmware:03}, "
             f"probe type {identity.probe_type:03} ({identity.probe_id})"
         )
+        if self._can_self_stop and codec.ENDING_BUTTON in self._roles:
+            return f"{title}; it stops by itself at button {codec.ENDING_BUTTON}"
+        return title
 
     def poll(self) -> Sequence[Report | Press]:
         if not self._news:
@@ -182,6 +216,8 @@ class Tcs2:
         self._watch()
         if waiting := self._hindrance(stimulus):
             return waiting
+        if self._can_self_stop:
+            commands += codec.STREAM_STIMULI if self._stops_itself(stimulus) else codec.QUIET
         self._port.write(commands)
         self._loaded = stimulus
         return None
@@ -195,8 +231,10 @@ class Tcs2:
             raise NotDeliveredError("the thermode has no stimulus loaded")
         if waiting := self._hindrance(stimulus):
             raise NotDeliveredError(waiting.text)
-        self._port.write(codec.FIRE)
-        settings = self._settings
+        settings, stops_itself = self._settings, self._stops_itself(stimulus)
+        self._port.write(codec.FIRE_UNTIL_BUTTON if stops_itself else codec.FIRE)
+        if stops_itself:
+            self._self_stop = SelfStopWatch(stimulus, settings.baseline, settings.zones)
         slope = stimulus.ramp_per_s or settings.slope
         self._running = ReadBack(stimulus, settings.baseline, slope, settings.tolerance, LAG_S)
 
@@ -247,39 +285,57 @@ class Tcs2:
                 f"the probe is of type {identity.probe_type}, and the rig file says "
                 f"{self._settings.probe}. Change the probe, or the key probe"
             )
+        if self._settings.floor < codec.USUAL_FLOOR_DEGC and not identity.takes_cold_targets:
+            raise DeviceError(
+                f"the thermode's help lists no command for targets below {codec.USUAL_FLOOR_DEGC} "
+                "°C. Remove floor from the rig file, or ask QST.Lab for other firmware"
+            )
         return identity
+
+    def _stops_itself(self, stimulus: Stimulus) -> bool:
+        """Whether the thermode is to end this stimulus at its button, without the computer."""
+        role = self._roles.get(codec.ENDING_BUTTON)
+        ends_it = role == "stop" or (role == "response" and stimulus.until_button)
+        return self._can_self_stop and ends_it
 
     def _watch(self) -> None:
         """The temperature comes before the buttons, since it falls as soon as one ends a ramp."""
         settings, running, asked_s = self._settings, self._running, time.monotonic()
         zones_degc = self._temperatures()
         trouble = running.add(zones_degc, asked_s) if running else ""
+        if self._self_stop:
+            self._self_stop.polled(zones_degc)
         if not running and asked_s > self._due_back_s and self._off_degc > settings.tolerance:
             trouble = f"{self._astray()} with no stimulus running. Take it off the skin"
         if not trouble:
             self._read_buttons()
-            if asked_s >= self._errors_due_s:
+            turned_back = self._self_stop and self._self_stop.ended_early  # a fault could do that
+            if asked_s >= self._errors_due_s or turned_back:
                 trouble = self._probe_trouble()
+        if running is not self._running and not trouble:
+            return  # the button has ended it
         if trouble or settings.stop_button in self._down:
+            was_running = self._running is not None
             self._end(trouble)
-            if trouble and not running:
+            if trouble and not was_running:
                 raise DeviceError(trouble)
         elif running:
             left_s = running.stimulus.duration_s - running.elapsed_s
-            if running.stimulus.until_button and settings.response_button in self._down:
+            if self._self_stop and self._self_stop.ended_early:
+                self._end()
+            elif running.stimulus.until_button and settings.response_button in self._down:
                 self._end(by_button=left_s > 0)
             elif left_s < -LAG_S:
                 self._end()
 
     def _read_buttons(self) -> None:
         down = codec.buttons_down(self._ask(codec.BUTTONS, "about its buttons"))
-        roles: dict[int | None, Literal["response", "stop"]] = {
-            self._settings.response_button: "response",
-            self._settings.stop_button: "stop",
-        }
-        for button in (down - self._down) & roles.keys():
-            self._news.append(Press(roles[button], self._clock.now(), "thermode button"))
-        self._down = down
+        for button in (down - self._down) & self._roles.keys():
+            if button == codec.ENDING_BUTTON and self._self_stop:
+                self._end(pressed_since_s=self._buttons_read_s)
+            else:
+                self._news.append(Press(self._roles[button], self._clock.now(), BUTTON_SOURCE))
+        self._down, self._buttons_read_s = down, time.monotonic()
 
     def _probe_trouble(self) -> str:
         self._errors_due_s = time.monotonic() + ERRORS_APART_S
@@ -293,25 +349,71 @@ class Tcs2:
         return used
 
     def _ask(self, question: bytes, what: str) -> bytes:
-        self._port.read()  # a late answer is not this one
+        answer = codec.Answer(question)
+
+        def parse(data: bytes) -> bytes | None:
+            if self._self_stop and data:
+                self._self_stop.hear(data)
+            return answer.feed(data)
+
+        self._drain()  # a late answer is not this one
         self._port.write(question)
         try:
-            return self._port.expect(codec.Answer(question).feed, ANSWER_S, what)
+            return self._port.expect(parse, ANSWER_S, what)
         except DeviceError:
             self._loaded = None
             raise
 
-    def _end(self, problem: str = "", *, by_button: bool = False) -> None:
-        """With the target at the baseline, not even a stray start can heat."""
+    def _drain(self) -> None:
+        """Empty the port. After a stall, it holds the temperatures that were streamed meanwhile."""
+        data = self._port.read()
+        while len(data) < 256 * KEPT_BYTES and (more := self._port.read()):
+            data += more
+        if self._self_stop:
+            self._self_stop.hear(data)
+
+    def _end(
+        self, problem: str = "", *, by_button: bool = False, pressed_since_s: float | None = None
+    ) -> None:
+        """Abort, report any stimulus, and set the target to the baseline, against a stray start.
+
+        `pressed_since_s` is for a button that is down and has made the thermode stop itself:
+        when it was last seen up, on the monotonic clock.
+        """
         running, self._running, self._loaded = self._running, None, None
+        watch = self._self_stop
         try:
+            with suppress(DeviceError):
+                self._drain()  # first, so that this abort is not taken for the thermode's own stop
+            self._self_stop = None
             self._port.write(codec.ABORT)
         finally:
             if running:
-                self._news.append(running.report(problem, by_button=by_button))
+                if watch and (pressed_since_s or (watch.ended_early and not problem)):
+                    self._report_self_stop(running, watch, pressed_since_s)
+                else:
+                    self._news.append(running.report(problem, by_button=by_button))
                 height = abs(running.stimulus.intensity - self._settings.baseline)
                 self._await_the_return(height)
-        self._port.write(codec.target(self._settings.baseline))
+        self._port.write(codec.target(self._settings.baseline) + (codec.QUIET if watch else b""))
+
+    def _report_self_stop(
+        self, running: ReadBack, watch: SelfStopWatch, pressed_since_s: float | None
+    ) -> None:
+        """Report the press at which the thermode stopped itself, and then the stimulus."""
+        role, turn = self._roles[codec.ENDING_BUTTON], watch.turn
+        source = BUTTON_SOURCE if pressed_since_s else TURN_SOURCE
+        pressed_s = max(running.command_s + turn.time_s, pressed_since_s or 0)
+        press = Press(role, self._clock.now() - (time.monotonic() - pressed_s), source)
+        if not watch.ended_early and running.elapsed_s >= running.stimulus.duration_s:
+            self._news += [Press(role, self._clock.now(), source), running.report()]
+        elif turn.measured:
+            turned = (pressed_s - running.command_s, turn.degc)
+            self._news += [press, running.report(by_button=role == "response", turned=turned)]
+        elif role == "stop":  # in doubt, an objection counts
+            self._news += [press, running.report(_UNMEASURED)]
+        else:
+            self._news.append(running.report(_UNMEASURED))
 
     def _await_the_return(self, from_degc: float = 0) -> None:
         return_s = max(from_degc, self._off_degc) / self._settings.back_degc_s
