@@ -1,9 +1,10 @@
 """What the rig expects of a device.
 
 A call raises only `DeviceError`. It takes milliseconds as a rule and a second at the very most,
-because the recording and any stop wait for it; only `open` may take two. Whatever needs longer
-is carried on across calls of `prepare` or `poll`. `open` may be called again after `close`, and
-`close` may be called at any time, and never raises.
+because the recording and any stop wait for it; only `open` may take two, or as long as a slow
+device needs to answer. Whatever else needs longer is carried on across calls of `prepare` or
+`poll`. `open` may be called again after `close`, and `close` may be called at any time, and never
+raises. Calls come from several threads, but never two at once on one device.
 """
 
 from collections.abc import Mapping, Sequence
@@ -39,12 +40,15 @@ class Waiting:
 class Report:
     """What the device says it did with the last stimulus. Each key ends in its unit.
 
-    `trace` is (seconds from the onset, intensity). `problem` pauses the session.
+    `trace` is (seconds from the onset, intensity). `problem` pauses the session. `in_doubt` says
+    that `fire` returned before the device had answered, and that the stimulus was then not
+    confirmed: nobody knows whether it was given.
     """
 
     values: Mapping[str, float]
     trace: tuple[tuple[float, float], ...] = ()
     problem: str = ""
+    in_doubt: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,10 @@ class Stimulator(Protocol):
         """Connect without stimulating, leave every output safe, and say what device it is."""
 
     def poll(self) -> Sequence[Report | Press]:
-        """Called about every 20 ms, armed or not. Raises within a second of the device going."""
+        """Called about every 20 ms, armed or not. Raises within a second of the device going.
+
+        A device that may be slow to answer counts as gone only when its time to answer is over.
+        """
 
     def prepare(self, stimulus: Stimulus) -> Waiting | None:
         """Load what `fire` will give. Called over and over; None means that it is ready now."""

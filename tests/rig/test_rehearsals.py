@@ -140,9 +140,8 @@ def test_a_ramp_ends_at_the_participants_button(rehearse):
 
 
 def test_heat_on_a_medoc_without_eeg(rehearse):
-    session, emulators = rehearse(
-        rig_text("heat", "medoc"), protocol_text("heat", 'duration = "3 s"', "40 degC")
-    )
+    rig = edited(rig_text("heat", "medoc"), ('# reply_within = "5 s"', 'reply_within = "1 s"'))
+    session, emulators = rehearse(rig, protocol_text("heat", 'duration = "3 s"', "40 degC"))
     (trial,) = assert_as_the_table_says(session, emulators, [40], 3)
     assert json.loads(trial["reported"])["peak_degc"] == pytest.approx(40, abs=0.5)
 

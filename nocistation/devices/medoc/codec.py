@@ -1,7 +1,7 @@
 """Requests and replies of Medoc's external control, as in the vendor's examples."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 from nocistation.devices.interfaces import DeviceError
@@ -28,6 +28,7 @@ class State(IntEnum):
 # Whole values, not flags: 0x3000 is neither a link fault nor a safety warning.
 OK, LINK_FAULT, AWAITING_OPERATOR = 0, 0x1000, 0x3000
 REFUSALS = (1, 2, 3)
+RESERVED_CODES = range(2, 14)  # they name actions, such as 4 for a trigger (Addendum, 1.4.4)
 _WRONG_STATE = "it is in the wrong state. Put it in external control, and out of Safe Mode"
 RESULTS = {
     OK: "no error",
@@ -43,20 +44,21 @@ RESULTS = {
 _HEAD = struct.Struct("<IIBBBHI")
 _READINGS = struct.Struct("<hBBB")
 _LONGEST_REPLY = 4096
+_SYSTEM_IN_TEST = 2
 
 
 def request(command: Command, unix_s: int, program: int | None = None) -> bytes:
     body = struct.pack("<IB", unix_s % 2**32, command)
     if command == Command.SELECT:
-        if program is None or not 1 <= program <= 255:
-            raise DeviceError(f"the Medoc's program codes are 1 to 255, not {program}")
+        if program is None or not 1 <= program <= 255 or program in RESERVED_CODES:
+            raise DeviceError(f"the Medoc's program codes are 1 and 14 to 255, not {program}")
         body += struct.pack("<I", program)
     return struct.pack("<I", len(body)) + body
 
 
 @dataclass(frozen=True)
 class Reply:
-    """Older software sends neither `degc` nor `buttons`."""
+    """The Medoc's state after a command. Older software sends neither `degc` nor `buttons`."""
 
     command: int
     state: State
@@ -64,6 +66,17 @@ class Reply:
     degc: float | None = None
     buttons: frozenset[str] = frozenset()
     text: str = ""
+    on_test_screen: bool = field(default=False, compare=False)
+
+    @property
+    def believable(self) -> bool:
+        """Whether its state is that of the thermode, as far as the result shows."""
+        return self.result in RESULTS and self.result != LINK_FAULT
+
+    @property
+    def awaits_start(self) -> bool:
+        """Whether a program is selected, and is before or in its pre-test, or just after it."""
+        return self.state == State.READY or (self.state == State.IDLE and self.on_test_screen)
 
     @property
     def complaint(self) -> str:
@@ -94,7 +107,15 @@ class ReplyParser:
             return Reply(command, State(state), result, text=_text(data[_HEAD.size : size]))
         hundredths, _, yes, no = _READINGS.unpack_from(data, _HEAD.size)
         buttons = frozenset(name for name, down in (("yes", yes), ("no", no)) if down)
-        return Reply(command, State(state), result, hundredths / 100, buttons, _text(data[23:size]))
+        return Reply(
+            command,
+            State(state),
+            result,
+            degc=hundredths / 100,
+            buttons=buttons,
+            text=_text(data[23:size]),
+            on_test_screen=system == _SYSTEM_IN_TEST,
+        )
 
 
 def _text(data: bytes) -> str:

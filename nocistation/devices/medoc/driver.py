@@ -1,108 +1,38 @@
-"""The Medoc's table in a rig file, and the way from a stored program to one stimulus."""
+"""The way from a program stored on the Medoc to one stimulus."""
 
-import ipaddress
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import cycle
-from typing import Annotated, Literal, Self
+from dataclasses import replace
+from typing import Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
-
-from nocistation.devices.drivers import Code, StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.medoc import codec
 from nocistation.devices.medoc.codec import Command, Reply, State
 from nocistation.devices.medoc.emulator import MedocEmulator
-from nocistation.devices.medoc.link import Link
+from nocistation.devices.medoc.link import Link, SilenceError
+from nocistation.devices.medoc.settings import MedocSettings
 from nocistation.devices.readback import ReadBack
 from nocistation.devices.room import Room
-from nocistation.model.documents import Seconds, Table, in_unit
-from nocistation.model.quantities import on_grid, show
-from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.quantities import show
+from nocistation.model.stimulus import Stimulus
 
 APART_S = 0.3  # asked more often, the server resets connections
-ANSWER_S = 0.65
-STOP_S = 0.75
-SETTLE_S = 1.0  # a trigger that comes sooner after the start is lost
+PROMPT_S = 0.03  # how long `fire` waits for its reply, and so the most that it holds up a stop
+RESETS_S = 0.25  # how long connections may keep failing; a single reset is usual
+STOP_S = 0.9
+SETTLE_S = 1.0  # a trigger or a second start that comes sooner after a start is lost
 LAG_S = 0.5
 OVERRUN_S = 1.0
 CHANGE_S = 30.0  # for a test to start, or to end
+_COMMANDS_TO_START = 6  # a select and two starts, each followed by a status
 
-_Degrees = Annotated[float, in_unit("°C")]
-_Button = Literal["yes", "no"]
 # clearing: any test is to be aborted. loading: selected. waiting: running, and not yet triggered.
 _Phase = Literal["clearing", "idle", "loading", "waiting", "heating"]
 
 
-class Program(Table):
-    code: Code
-    intensity: Annotated[float, in_unit("°C", signed=True)]
-    duration: Seconds
-
-    def __str__(self) -> str:
-        return f"{show(self.intensity, '°C')} for {show(self.duration, 's')}"
-
-
-class MedocDriver(StimulatorDriver):
-    # A number, since looking up a name could hold up a stop.
-    host: Annotated[str, AfterValidator(lambda host: str(ipaddress.ip_address(host)))]
-    port: Annotated[int, Field(strict=True, ge=1, le=65535)] = 20121
-    baseline: Annotated[_Degrees, Field(ge=20, le=40)]
-    slope: Annotated[float, in_unit("°C/s")]
-    return_slope: Annotated[float, in_unit("°C/s")]
-    programs: Annotated[tuple[Program, ...], Field(min_length=1)]
-    tolerance: Annotated[_Degrees, Field(ge=0.5, le=5)] = 2
-    response_button: _Button | None = None
-    stop_button: _Button | None = None
-
-    @model_validator(mode="after")
-    def _is_unambiguous(self) -> Self:
-        for same in ({p.code for p in self.programs}, {str(p) for p in self.programs}):
-            if len(same) < len(self.programs):
-                raise ValueError("no two programs may share a code, or a stimulus")
-        for program in self.programs:
-            if not on_grid(program.intensity, 0.1):
-                raise ValueError(f"program {program.code}: give its intensity to 0.1 °C")
-            if abs(program.intensity - self.baseline) - self.slope * program.duration > 0.05:
-                raise ValueError(
-                    f"program {program.code}: {program} is not reached at this slope; "
-                    "a duration spans the rise and the plateau"
-                )
-        if self.response_button and self.response_button == self.stop_button:
-            raise ValueError("one button cannot be both response_button and stop_button")
-        return self
-
-    def capabilities(self) -> Capabilities:
-        levels = [program.intensity for program in self.programs]
-        times_s = [program.duration for program in self.programs]
-        return Capabilities(
-            "heat",
-            min(levels),
-            max(levels),
-            0.1,
-            min(times_s),
-            max(times_s),
-            baseline=self.baseline,
-            return_per_s=self.return_slope,
-            lag_s=2 * LAG_S,
-        )
-
-    def objections(self, stimulus: Stimulus) -> Iterator[str]:
-        yield from super().objections(stimulus)
-        if self.program_for(stimulus) is None:
-            yield (
-                f"the Medoc has no program for {stimulus}, lasting {show(stimulus.duration_s, 's')}"
-                f"; the rig file lists {', '.join(map(str, self.programs))}"
-            )
-
-    def program_for(self, stimulus: Stimulus) -> int | None:
-        asked = (stimulus.modality, stimulus.pulses, stimulus.intensity, stimulus.duration_s)
-        fitting = (p.code for p in self.programs if ("heat", 1, p.intensity, p.duration) == asked)
-        return next(fitting, None)
-
-    def addresses(self) -> tuple[str, ...]:
-        return (f"{self.host}:{self.port}",)
+class MedocDriver(MedocSettings):
+    """The driver `medoc`."""
 
     @contextmanager
     def emulated(self, room: Room) -> Iterator[tuple[Self, MedocEmulator]]:
@@ -115,16 +45,17 @@ class MedocDriver(StimulatorDriver):
 
 
 class Medoc:
-    """Selecting a program may start it, and only the program's own wait keeps it from heating.
+    """Selects, starts and triggers stored programs. Replies are awaited across calls.
 
-    So none is selected before the operator has vouched for them, and one that leaves the
-    baseline untriggered is aborted and never selected again.
+    Selecting a program may start it, and only the program's own wait keeps it from heating. So
+    none is selected before the operator has vouched for them, and one that leaves the baseline
+    untriggered is aborted and never selected again.
     """
 
     def __init__(self, settings: MedocDriver, room: Room) -> None:
         self._settings = settings
         self._clock = room.clock
-        self._link = Link(settings.host, settings.port)
+        self._link = Link(settings.host, settings.port, settings.reply_within)
         self._connected = self._asked = self._vouched = False
         self._unsafe: set[int | None] = set()
         self._phase: _Phase = "idle"
@@ -132,7 +63,11 @@ class Medoc:
         self._may_start_until_s = 0.0  # a select is under way, which no abort can call back
         self._wanted: int | None = None
         self._selected: int | None = None
-        self._started = self._settled = False
+        self._start_due_s = 0.0
+        self._failing_since_s: float | None = None
+        self._settled = False
+        self._trigger_unanswered = False
+        self._known_idle = False  # by the last reply, with nothing sent since that starts a test
         self._nearest_degc = 0.0  # to the baseline, since the select
         self._last = Reply(Command.STATUS, State.IDLE, codec.OK)
         self._prepared: Stimulus | None = None
@@ -143,8 +78,9 @@ class Medoc:
     def open(self) -> str:
         self._connected = True
         try:
-            self.abort()
-            status = self._link.ask(Command.STATUS, ANSWER_S)
+            self._wanted = None
+            self._end()
+            status = self._link.end_test(within_s=2 * self._settings.reply_within + STOP_S)
             if status.result not in (codec.OK, codec.AWAITING_OPERATOR):
                 raise DeviceError(status.complaint)
             if status.degc is None:
@@ -155,7 +91,8 @@ class Medoc:
         except DeviceError:
             self._connected = False
             raise
-        self._last, self._heard_s, self._news = status, time.monotonic(), []
+        self._note(status)
+        self._news = []
         return f"Medoc external control at {self._settings.addresses()[0]}"
 
     def poll(self) -> Sequence[Report | Press]:
@@ -201,33 +138,25 @@ class Medoc:
         settings, self._wanted = self._settings, None
         self._enter("clearing")
         heating = ReadBack(stimulus, settings.baseline, settings.slope, settings.tolerance, LAG_S)
-        reply = self._link.ask(Command.TRIGGER, ANSWER_S)
-        if reply.result != codec.OK or reply.state != State.RUNNING:
-            raise DeviceError(f"the trigger found no running test; {reply.complaint}")
-        self._heating, self._heard_s = heating, time.monotonic()
+        self._link.send(Command.TRIGGER)
+        if (reply := self._link.reply(PROMPT_S)) and (trouble := _trigger_trouble(reply)):
+            raise DeviceError(trouble)
+        self._heating, self._trigger_unanswered = heating, True
         self._enter("heating")
+        if reply:
+            self._take_trigger_reply(reply)
 
     def abort(self) -> None:
         self._wanted = None
         self._end()
         self._need_connection()
-        deadline_s = time.monotonic() + STOP_S
-        for command in cycle((Command.ABORT, Command.STATUS)):
-            try:
-                reply = self._link.ask(command, min(ANSWER_S, deadline_s - time.monotonic()))
-            except DeviceError as error:
-                failure = str(error)
-            else:
-                if command == Command.ABORT and reply.result in codec.REFUSALS:
-                    continue  # as with no test running; but a refusal can hide a link fault
-                believed = reply.result in codec.RESULTS and reply.result != codec.LINK_FAULT
-                if believed and reply.state == State.IDLE:
-                    self._last, self._heard_s = reply, time.monotonic()
-                    return
-                failure = "the Medoc's test has not ended" if believed else reply.complaint
-            if time.monotonic() + 0.05 >= deadline_s:
-                raise DeviceError(failure)
-            time.sleep(0.05)
+        link = self._link
+        is_current = time.monotonic() - self._heard_s < self._settings.reply_within + APART_S
+        if self._known_idle and is_current and link.slowest_s > STOP_S / 2:
+            # It could not confirm in time, and its last reply showed that it has nothing to stop.
+            link.send(Command.ABORT)
+        else:
+            self._note(link.end_test(within_s=STOP_S))
 
     def close(self) -> None:
         with suppress(DeviceError):
@@ -242,60 +171,114 @@ class Medoc:
     def _enter(self, phase: _Phase) -> None:
         self._phase, self._since_s, self._settled = phase, time.monotonic(), False
 
-    def _end(self, problem: str = "") -> None:
-        if self._heating:
-            self._news.append(self._heating.report(problem))
+    def _note(self, reply: Reply) -> None:
+        self._last, self._heard_s, self._failing_since_s = reply, time.monotonic(), None
+        may_start = self._phase == "loading" or self._link.sent_s < self._may_start_until_s
+        if reply.command == Command.ABORT and reply.result in codec.REFUSALS:
+            self._known_idle &= reply.state == State.IDLE  # a refusal can hide a link fault
+        else:
+            self._known_idle = reply.believable and reply.state == State.IDLE and not may_start
+
+    def _end(self, problem: str = "", *, ran_out: bool = False) -> None:
+        """Report any stimulus, and have the test aborted. With `ran_out`, it was not cut short."""
+        if heating := self._heating:
+            duration_s, within_s = heating.stimulus.duration_s, heating.onset_within_s
+            if self._trigger_unanswered:
+                problem = f"the trigger was not confirmed: {problem or 'a stop came first'}"
+                report = Report({}, problem=problem, in_doubt=True)
+            else:
+                may_be_running = 0 <= heating.elapsed_s - duration_s < within_s - LAG_S
+                if may_be_running and not ran_out and not problem:
+                    problem = "its trigger was answered late, so the stop may have cut it short"
+                report = heating.report(problem)
+                report = replace(report, values={**report.values, "onset_within_s": within_s})
+            self._news.append(report)
         self._heating = self._prepared = None
+        self._trigger_unanswered = False
         self._enter("clearing")
 
+    def _send_abort(self) -> None:
+        """Abort without waiting, so that the rig hears the reason at once."""
+        self._wanted = None
+        self._end()
+        with suppress(DeviceError):
+            self._link.send(Command.ABORT)
+
     def _advance(self) -> None:
-        """Sends the next command or takes a reply, and waits for neither."""
+        """Send the next command or take a reply, and wait for neither."""
         self._need_connection()
         link = self._link
         try:
-            if not link.busy and time.monotonic() - link.sent_s >= APART_S:
+            if link.awaited is None and time.monotonic() - link.sent_s >= APART_S:
                 link.send(self._next_command(), self._selected)
-            reply = link.reply(ANSWER_S) if link.busy else None
+            reply = None if link.awaited is None else link.reply()
         except DeviceError as error:
-            # One reset is usual. A select whose answer was lost may have been refused, though.
-            if self._phase == "loading" and self._last.command != Command.STATUS:
-                self._enter("clearing")
-            if time.monotonic() - self._heard_s < APART_S + ANSWER_S / 2:
-                return
-            self._wanted = None
-            self._end()
-            raise DeviceError(str(error)) from None
-        if reply is not None:
+            self._lose_reply(error)
+            return
+        if reply is not None and self._trigger_unanswered:
+            self._take_trigger_reply(reply)
+        elif reply is not None:
             self._take(reply)
+
+    def _lose_reply(self, error: DeviceError) -> None:
+        """Ride out a reset, unless it hit the trigger. Raise if the Medoc has gone."""
+        if self._trigger_unanswered:
+            self._end(str(error))
+            self._send_abort()
+            return
+        if self._phase == "loading" and self._last.command != Command.STATUS:
+            self._enter("clearing")  # the select may have been refused
+        self._failing_since_s = self._failing_since_s or time.monotonic()
+        if isinstance(error, SilenceError) or time.monotonic() - self._failing_since_s > RESETS_S:
+            self._known_idle = False
+            self._send_abort()
+            raise DeviceError(str(error)) from None
+
+    def _take_trigger_reply(self, reply: Reply) -> None:
+        """The Medoc answers after it has acted, so the onset lies between command and reply."""
+        assert self._heating is not None
+        self._note(reply)
+        if trouble := _trigger_trouble(reply):
+            self._end(trouble)
+            self._send_abort()
+            return
+        self._heating.onset_within_s = round(self._heating.elapsed_s, 3)
+        self._trigger_unanswered = False
+        if self._read_buttons(reply.buttons):
+            self._send_abort()
 
     def _next_command(self) -> Command:
         last = self._last
         fresh = last.command == Command.STATUS and last.result == codec.OK
-        if self._phase == "clearing" and last.state != State.IDLE and last.command != Command.ABORT:
+        in_test = last.state != State.IDLE or last.awaits_start
+        if self._phase == "clearing" and in_test and last.command != Command.ABORT:
             return Command.ABORT
         if self._phase == "idle" and self._wanted and fresh and last.degc is not None:
             self._enter("loading")
-            self._selected, self._started = self._wanted, False
+            self._selected, self._start_due_s, self._known_idle = self._wanted, 0, False
             self._may_start_until_s = self._since_s + CHANGE_S
             self._nearest_degc = abs(last.degc - self._settings.baseline)
             self._last = Reply(Command.SELECT, last.state, last.result)
             return Command.SELECT
-        if self._phase == "loading" and fresh and last.state == State.READY and not self._started:
-            self._started = True
+        # With Automatic Start off, the first start begins the pre-test, and a later one the test.
+        due = time.monotonic() >= self._start_due_s
+        if self._phase == "loading" and fresh and last.awaits_start and due:
+            self._start_due_s = time.monotonic() + SETTLE_S
             return Command.START
         return Command.STATUS
 
     def _take(self, reply: Reply) -> None:
-        self._last, self._heard_s = reply, time.monotonic()
         refused = reply.command == Command.SELECT and reply.result in codec.REFUSALS
-        if refused or reply.state != State.IDLE:
+        started = reply.command == Command.START and reply.result == codec.OK
+        if refused or started or reply.state != State.IDLE:
             self._may_start_until_s = 0
+        self._note(reply)
         stopped = reply.result == codec.OK and self._read_buttons(reply.buttons)
         heating = self._heating
         if trouble := self._trouble(reply) or self._follow(reply):
             self._end(trouble)
         if trouble or stopped:
-            self.abort()
+            self._send_abort()
         if trouble and not heating:
             raise DeviceError(trouble)
 
@@ -328,6 +311,7 @@ class Medoc:
     def _follow(self, reply: Reply) -> str:
         """Moves to the phase that the reply shows, or says why that cannot be."""
         state, settings, asked_s = reply.state, self._settings, self._link.sent_s
+        change_s = CHANGE_S + _COMMANDS_TO_START * self._link.slowest_s
         if reply.result == codec.AWAITING_OPERATOR:
             self._enter(self._phase)
             if self._may_start_until_s:
@@ -340,7 +324,7 @@ class Medoc:
                 return "a program was started on the Medoc itself, and has been aborted"
             case "loading" if state == State.RUNNING:
                 self._enter("waiting")
-            case "clearing" | "loading" if asked_s - self._since_s > CHANGE_S:
+            case "clearing" | "loading" if asked_s - self._since_s > change_s:
                 return "the Medoc is not starting and ending its tests. See its screen"
             case "waiting" if state != State.RUNNING:
                 return "the Medoc's test ended or was paused before its trigger. See its screen"
@@ -351,12 +335,14 @@ class Medoc:
                 if not resting and asked_s - self._since_s > CHANGE_S:
                     return f"program {self._selected} does not rest at the rig file's baseline"
             case "heating" if self._heating:
-                late_s = self._heating.elapsed_s - self._heating.stimulus.duration_s
-                if state != State.RUNNING and late_s < 0:
+                heating, duration_s = self._heating, self._heating.stimulus.duration_s
+                late_s = asked_s - heating.command_s - heating.onset_within_s - duration_s
+                if state != State.RUNNING and heating.elapsed_s < duration_s:
                     return "the Medoc's test ended sooner than the rig file says it should"
                 if state != State.RUNNING or late_s > OVERRUN_S:
                     held = late_s > OVERRUN_S and self._at_the_target(reply)
-                    self._end("the program lasts longer than the rig file says" if held else "")
+                    problem = "the program lasts longer than the rig file says" if held else ""
+                    self._end(problem, ran_out=True)
         return ""
 
     def _at_the_target(self, reply: Reply) -> bool:
@@ -364,6 +350,12 @@ class Medoc:
             return False
         target = self._heating.stimulus.intensity
         return abs(reply.degc - target) < min(0.5, abs(target - self._settings.baseline) / 2)
+
+
+def _trigger_trouble(reply: Reply) -> str:
+    if reply.result == codec.OK and reply.state == State.RUNNING:
+        return ""
+    return f"the trigger found no running test; {reply.complaint}"
 
 
 def _heats_untriggered(program: int | None) -> str:

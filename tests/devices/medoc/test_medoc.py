@@ -3,7 +3,7 @@ import time
 import pytest
 
 from nocistation.devices.clock import RealClock
-from nocistation.devices.interfaces import DeviceError
+from nocistation.devices.interfaces import DeviceError, Report
 from nocistation.devices.medoc import driver
 from nocistation.devices.medoc.driver import MedocDriver
 from nocistation.devices.medoc.emulator import MedocEmulator
@@ -21,7 +21,7 @@ from tests.devices.tcs2.driving import (
     until,
 )
 
-SELECT, START, TRIGGER = 1, 2, 4
+STATUS, SELECT, START, TRIGGER, ABORT = 0, 1, 2, 4, 6
 SHORT, LONG = heat(46, 0.25), heat(44, 20)
 PROGRAMS = [
     {"code": 28, "intensity": "46 degC", "duration": "250 ms"},
@@ -35,6 +35,7 @@ def settings(**changes):
         "slope": "200 degC/s",
         "return_slope": "200 degC/s",
         "response_button": "yes",
+        "reply_within": "1.2 s",
     }
     return example("medoc", MedocDriver, **keys | {"stop_button": "no"} | changes)
 
@@ -63,6 +64,7 @@ def bench(real_time, monkeypatch):
         monkeypatch.setattr(driver, name, seconds)
     monkeypatch.setattr(MedocEmulator, "loading_s", 0.03)
     monkeypatch.setattr(MedocEmulator, "deaf_s", 0.03)
+    monkeypatch.setattr(MedocEmulator, "pre_test_s", 0.1)
     return real_time
 
 
@@ -97,7 +99,7 @@ def test_only_a_mapped_program_is_given():
 def test_at_the_real_pace_the_trigger_is_not_lost(real_time):
     device, emulator = real_time
     give(device, LONG)
-    assert emulator.given == [{"intensity": 44, "duration_s": 20}]
+    assert until(lambda: emulator.given) == [{"intensity": 44, "duration_s": 20}]
     assert len(emulator.commands) < 15
 
 
@@ -121,9 +123,10 @@ def test_each_stimulus_is_one_trigger_and_is_read_back(bench, auto_start, fault)
     report = next_report(device)
     assert (report.values["peak_degc"], report.problem) == (46, "")
     give(device, LONG)
+    until(lambda: emulator.commands.count(TRIGGER) > 1)
     assert [given["intensity"] for given in emulator.given] == [46, 44]
     assert emulator.commands.count(TRIGGER) == 2
-    assert (START in emulator.commands) != auto_start
+    assert emulator.commands.count(START) == 0 if auto_start else emulator.commands.count(START) > 5
 
 
 def test_a_program_that_does_not_wait_is_aborted_and_never_used_again(bench):
@@ -131,7 +134,7 @@ def test_a_program_that_does_not_wait_is_aborted_and_never_used_again(bench):
     emulator.waits_for_trigger = False
     with pytest.raises(DeviceError, match="program 29 left the baseline"):
         make_ready(device, LONG)
-    assert emulator.test == "idle"
+    until(lambda: emulator.test == "idle")
     device.open()
     with pytest.raises(DeviceError, match="not used again"):
         device.prepare(LONG)
@@ -144,10 +147,11 @@ def test_a_program_that_starts_after_an_abort_is_not_taken_for_the_next(bench):
     select(device, emulator, LONG)
     device.abort()
     give(device, SHORT)
-    assert emulator.given == [{"intensity": 46, "duration_s": 0.25}]
+    assert until(lambda: emulator.given) == [{"intensity": 46, "duration_s": 0.25}]
 
 
-def test_a_trigger_with_no_answer_is_in_doubt_and_is_not_repeated(bench):
+def test_a_trigger_with_no_answer_is_in_doubt_and_is_not_repeated(bench, monkeypatch):
+    monkeypatch.setattr(driver, "PROMPT_S", 1)
     device, emulator = bench
     make_ready(device, LONG)
     emulator.resets = [TRIGGER]
@@ -161,7 +165,7 @@ def test_resets_of_other_commands_are_ridden_out(bench):
     device, emulator = bench
     emulator.resets = [0, SELECT, 6]
     give(device, LONG)
-    assert (emulator.resets, len(emulator.given)) == ([], 1)
+    assert (len(until(lambda: emulator.given)), emulator.resets) == (1, [])
 
 
 def test_a_lost_trigger_is_a_problem(bench):
@@ -177,7 +181,7 @@ def test_a_program_hotter_than_the_rig_file_says_is_aborted(bench):
     emulator.programs[29] = (49, 20)
     give(device, LONG)
     assert "when 44 °C was asked" in next_report(device).problem
-    assert emulator.test == "idle"
+    until(lambda: emulator.test == "idle")
 
 
 def test_a_program_longer_than_the_rig_file_says_is_aborted(bench):
@@ -202,9 +206,10 @@ def test_awaiting_the_operator_is_not_a_fault(bench):
 def test_a_safety_result_ends_the_stimulus(bench, result, cause):
     device, emulator = bench
     give(device, LONG)
+    until(lambda: emulator.given)
     emulator.result = result
     assert cause in next_report(device).problem
-    assert emulator.test == "idle"
+    until(lambda: emulator.test == "idle")
 
 
 def test_the_response_unit(bench):
@@ -215,7 +220,8 @@ def test_the_response_unit(bench):
     assert emulator.test == "heating"
     emulator.held, presses = {"yes", "no"}, []
     next_report(device, presses)
-    assert ([press.button for press in presses], emulator.test) == (["stop"], "idle")
+    assert [press.button for press in presses] == ["stop"]
+    until(lambda: emulator.test == "idle")
 
 
 def test_a_test_started_at_the_console_is_aborted(bench):
@@ -224,7 +230,7 @@ def test_a_test_started_at_the_console_is_aborted(bench):
     emulator.test = "waiting"
     with pytest.raises(DeviceError, match="on the Medoc itself"):
         poll_until(device)
-    assert emulator.test == "idle"
+    until(lambda: emulator.test == "idle")
 
 
 def test_connecting_ends_a_test_and_needs_a_temperature(bench):
@@ -251,8 +257,114 @@ def test_a_failed_wire_is_noticed_and_no_stop_is_claimed(bench, fault, monkeypat
     device, emulator = bench
     monkeypatch.setattr(driver, "STOP_S", 0.2)
     give(device, LONG)
+    poll_until(device, lambda: emulator.commands[-1] == 0 and emulator.given)
     emulator.fault, began_s = fault, time.monotonic()
     fails_in_doubt(lambda: poll_until(device), DeviceError)
     assert time.monotonic() - began_s < 1.5
     fails_in_doubt(device.abort, DeviceError)
     assert emulator.test == ("heating" if fault == "hang up" else "idle")
+
+
+def test_a_rig_file_with_a_reserved_code_loads_but_that_program_is_never_selected(bench):
+    old = settings(programs=[PROGRAMS[0] | {"code": 4}, PROGRAMS[1]])
+    assert "cannot be used: 4." in old.caution
+    assert "reserves" in next(old.objections(SHORT))
+    assert (list(old.objections(LONG)), example("medoc", MedocDriver).caution) == ([], "")
+    with pytest.raises(DeviceError, match="reserves"):
+        old.build(Room(RealClock())).prepare(SHORT)
+
+
+def test_a_pre_test_that_is_reported_as_idle_is_started_and_cleared_too(bench):
+    device, emulator = bench
+    emulator.auto_start = False
+    emulator.test_codes |= {"selected": 0, "pre-test": 0}
+    device.prepare(LONG)
+    device.confirm()
+    until(lambda: device.prepare(LONG) and START in emulator.commands[:-1])
+    give(device, SHORT)
+    assert until(lambda: emulator.given) == [{"intensity": 46, "duration_s": 0.25}]
+
+
+def test_safe_mode_is_named(bench):
+    device, emulator = bench
+    emulator.safe_mode = True
+    with pytest.raises(DeviceError, match="Safe Mode"):
+        make_ready(device, LONG)
+
+
+@pytest.mark.parametrize("what_is_late", ["late_replies", "slow_actions"])
+def test_a_trigger_that_is_answered_late_is_one_whole_stimulus(bench, what_is_late):
+    device, emulator = bench
+    make_ready(device, SHORT)
+    getattr(emulator, what_is_late)[TRIGGER] = 0.8
+    began_s = time.monotonic()
+    device.fire()
+    assert time.monotonic() - began_s < 0.4
+    report = next_report(device)
+    assert (report.problem, report.in_doubt, len(emulator.given)) == ("", False, 1)
+    assert report.values["onset_within_s"] == pytest.approx(0.9, abs=0.11)
+    assert "stopped_after_s" not in report.values
+    # A reply that is late hides so short a stimulus. Its peak is then absent, and not 32 °C.
+    assert report.values.get("peak_degc") == (46 if what_is_late == "slow_actions" else None)
+
+
+def test_an_abort_does_not_wait_for_the_reply_to_a_trigger(bench):
+    device, emulator = bench
+    make_ready(device, LONG)
+    emulator.late_replies[TRIGGER] = 60
+    device.fire()
+    until(lambda: emulator.given)
+    began_s = time.monotonic()
+    device.abort()
+    assert (time.monotonic() - began_s < 0.4, emulator.test) == (True, "idle")
+    (report,) = device.poll()
+    assert (report.in_doubt, report.values) == (True, {})
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"resets": [TRIGGER], "late_replies": {TRIGGER: 0.2}}, "was lost"),
+        ({"result": 0x1000, "slow_actions": {TRIGGER: 0.2}}, "lost the link"),
+        ({"late_replies": {TRIGGER: 60}}, "reply_within"),
+    ],
+)
+def test_a_trigger_that_fails_later_is_reported_in_doubt_and_aborted(bench, change, cause):
+    device, emulator = bench
+    make_ready(device, LONG)
+    vars(emulator).update(change)
+    device.fire()
+    report = next_report(device)
+    assert (report.in_doubt, cause in report.problem) == (True, True)
+    until(lambda: emulator.test == "idle")
+    assert emulator.commands.count(TRIGGER) == 1
+
+
+def test_a_stop_after_a_slow_trigger_says_that_it_may_have_cut_the_stimulus(bench):
+    device, emulator = bench
+    make_ready(device, SHORT)
+    emulator.slow_actions[TRIGGER] = 0.7
+    device.fire()
+    poll_until(device, lambda: emulator.given and emulator.commands[-1] == STATUS)
+    device.abort()
+    (report,) = (news for news in device.poll() if isinstance(news, Report))
+    assert "may have cut it short" in report.problem
+
+
+def test_a_slow_medoc_confirms_a_stop_only_while_it_is_known_to_be_idle(bench, monkeypatch):
+    monkeypatch.setattr(driver, "STOP_S", 0.1)
+    device, emulator = bench
+    emulator.late_replies = dict.fromkeys(range(7), 0.2)
+    device.open()
+    aborts = emulator.commands.count(ABORT)
+    device.abort()
+    until(lambda: emulator.commands.count(ABORT) > aborts)
+    select(device, emulator, LONG)
+    with pytest.raises(DeviceError, match="has not confirmed"):
+        device.abort()
+    give(device, LONG)
+    with pytest.raises(DeviceError, match="has not confirmed"):
+        device.abort()
+    until(lambda: emulator.test == "idle")
+    assert len(emulator.given) == 1
+    emulator.late_replies = {}

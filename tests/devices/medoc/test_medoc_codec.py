@@ -11,7 +11,7 @@ HEAD = "04030201 00 02 01 0000 e8030000"
 def test_requests():
     assert request(Command.STATUS, 0x01020304, 28) == bytes.fromhex("05000000 04030201 00")
     assert request(Command.SELECT, 0x01020304, 28) == bytes.fromhex("09000000 04030201 01 1c000000")
-    for program in (None, 0, 256):
+    for program in (None, 0, 2, 13, 256):
         with pytest.raises(DeviceError):
             request(Command.SELECT, 0, program)
 
