@@ -12,6 +12,7 @@ from nocistation.devices.room import Room
 from nocistation.devices.virtual.buttons import VirtualButtons
 
 _COMMAND_TIMEOUT_S = 0.1
+_OUTPUT_COMMANDS = {b"ah": 3, b"mh": 4, b"mp": 6}  # and their lengths. Its lines lead nowhere
 
 
 class CedrusEmulator(SerialEmulator):
@@ -74,8 +75,10 @@ class CedrusEmulator(SerialEmulator):
                 self._base_zero_s = now_s
             case b"e3", b"1":
                 self.say(b"e3" + self._count(now_s - self._base_zero_s))
+            case b"a10", b"1":
+                pass  # makes its lines outputs
             case _:
-                return False
+                return len(command) == _OUTPUT_COMMANDS.get(command[:2])
         return True
 
     def _count(self, elapsed_s: float) -> bytes:

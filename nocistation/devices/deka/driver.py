@@ -22,6 +22,8 @@ HELLOS_APART_S = 0.1
 ECHO_S = 0.6
 REST_S = 1.0  # after each step, as in the scripts that are known to work
 STEP_S = 2.0
+REPEATS_APART_S = 0.5
+REPEAT_FOR_S = 10.0
 CALIBRATION_S = 15.0  # twice what it usually takes
 
 _SELECT_SERIAL = "On the laser's panel, select serial control (anew, if it is selected already)"
@@ -73,15 +75,19 @@ class DekaDriver(StimulatorDriver):
 
 @dataclass(frozen=True)
 class _Step:
-    """A message, and how its answer begins. With no message, it is the operator's to confirm."""
+    """A message, and how its answer begins. With no message, it is the operator's to confirm.
+
+    One that is `repeated` is sent until it is answered, as in the scripts that are known to work.
+    """
 
     text: str
     message: bytes = b""
     answer: bytes = b""
+    repeated: bool = False
 
 
 _SWITCH_ON = (
-    _Step("Switching the laser on", codec.LASER_ON, codec.LASER_ON),
+    _Step("Switching the laser on", codec.LASER_ON, codec.LASER_ON, repeated=True),
     _Step("Switching the aiming beam on", codec.AIMING_ON, codec.AIMING_ON),
     _Step("Taking the laser out of standby", codec.OPERATE_ON, codec.OPERATE_ON),
 )
@@ -97,7 +103,8 @@ class Deka:
         self._in_contact = self._on = self._asked = self._prepared = False
         self._load = b""  # what the laser holds once `_steps` are done
         self._steps: list[_Step] = []
-        self._sent_s: float | None = None  # of the first of them
+        self._sent_s: float | None = None  # when the first of them was last sent
+        self._answer_due_s = 0.0
         self._quiet_until_s = 0.0
         self._calibrating_until_s = 0.0
 
@@ -184,7 +191,7 @@ class Deka:
             _Step(f"Release the laser's pedal, and check that the spot is set to {spot}"),
             *(() if self._on else _SWITCH_ON),
             _Step("The laser is calibrating: stay off the pedal", calibrate, codec.CALIBRATED),
-            _Step("Loading the pulse", load, codec.LOADED),
+            _Step("Loading the pulse", load, codec.LOADED, repeated=True),
             _Step("Aim, then press the laser's pedal and keep it down"),
         ]
 
@@ -192,21 +199,26 @@ class Deka:
         now_s = time.monotonic()
         if self._sent_s is not None:
             step = self._steps[0]
-            if now_s > max(self._sent_s + STEP_S, self._calibrating_until_s):
+            if now_s > self._answer_due_s:
                 raise DeviceError(
                     f"the laser did not answer ({step.text}). See its panel, and check that it "
                     "is still in serial control"
                 )
+            if step.repeated and now_s > self._sent_s + REPEATS_APART_S:
+                self._port.write(codec.frame(step.message))
+                self._sent_s = now_s
         elif now_s < max(self._quiet_until_s, self._calibrating_until_s):
             return
         elif not self._in_contact:
             self._port.write(codec.HELLO)
             self._quiet_until_s = now_s + HELLOS_APART_S
         elif self._steps and self._steps[0].message:
-            self._port.write(codec.frame(self._steps[0].message))
+            step = self._steps[0]
+            self._port.write(codec.frame(step.message))
             self._sent_s = now_s
-            if self._steps[0].answer == codec.CALIBRATED:
-                self._calibrating_until_s = now_s + CALIBRATION_S
+            self._answer_due_s = now_s + (REPEAT_FOR_S if step.repeated else STEP_S)
+            if step.answer == codec.CALIBRATED:
+                self._answer_due_s = self._calibrating_until_s = now_s + CALIBRATION_S
 
     def _listen(self, timeout_s: float = 0) -> list[bytes]:
         messages = self._parser.feed(self._port.read(timeout_s))
@@ -218,18 +230,15 @@ class Deka:
             elif message != codec.HELLO and self._sent_s is not None:
                 if not message.startswith(self._steps[0].answer):
                     continue
-                self._finish_step(message)
+                self._finish_step()
             elif self._in_contact:
                 continue
             self._in_contact, self._quiet_until_s = True, time.monotonic() + REST_S
         return messages
 
-    def _finish_step(self, answer: bytes) -> None:
+    def _finish_step(self) -> None:
         step, self._sent_s = self._steps.pop(0), None
         self._on |= step.message == codec.OPERATE_ON
-        if step.answer == codec.CALIBRATED and answer[1] != step.message[2]:
-            self._forget()
-            raise DeviceError(f"the laser calibrated for another energy ({answer.hex(' ')})")
 
     def _exchange(self, message: bytes, patience_s: float) -> bool:
         """Whether the laser echoed it."""

@@ -1,4 +1,8 @@
-"""A Stimul 1340 on a pty. That it echoes the commands to switch off is an assumption."""
+"""A Stimul 1340 on a pty, which does what one laboratory's scripts expect of it.
+
+Where they read a frame and ignore its content, it sends question marks. That it echoes the commands
+to switch off is an assumption.
+"""
 
 import math
 import termios
@@ -11,10 +15,14 @@ _SWITCHES = "LHO"  # laser, aiming beam, operate
 
 
 class DekaEmulator(SerialEmulator):
-    """By default, serial control is selected and the pedal is down whenever it should be."""
+    """By default, serial control is selected and the pedal is down whenever it should be.
+
+    "Laser on" and "load" get some other answer `busy_answers` times, before each is obeyed.
+    """
 
     calibration_s = 7.0
     idle_s = 300.0
+    busy_answers = 1
 
     def __init__(self, room: Room) -> None:
         super().__init__()
@@ -24,8 +32,8 @@ class DekaEmulator(SerialEmulator):
         self.on: set[str] = set()
         self._room = room
         self._frame = b""
-        self._calibration = self._energy = b""
-        self._loaded = b""
+        self._calibration = self._loaded = b""
+        self._put_off = 0
         self._calibrated_s = math.inf  # when the one under way ends
         self._used_s = time.monotonic()
 
@@ -37,7 +45,7 @@ class DekaEmulator(SerialEmulator):
             if self._frame or byte == 0xCC:
                 self._frame += bytes([byte])
             elif byte == 0x50:
-                self.say(b"\x50")
+                self.say(b"\x50" * 6)  # the scripts read six for each one that they send
             else:
                 self.rejected.append(f"the stray byte {byte:02x}")
             if len(self._frame) == 6:
@@ -48,13 +56,18 @@ class DekaEmulator(SerialEmulator):
     def tick(self) -> None:
         if time.monotonic() > self._calibrated_s:
             self._calibrated_s = math.inf
-            self._send("V", self._energy + b"??")
+            self._send("V", b"???")
         if self.on and time.monotonic() - self._used_s > self.idle_s:
             self._switch_off("L")
             self._send("L", b"000")
 
     def _obey(self, letter: str, values: bytes) -> bool:
         operating = len(self.on) == 3 and self._calibrated_s == math.inf
+        if letter == "P" or (letter, values) == ("L", b"111"):
+            self._put_off = (self._put_off + 1) % (self.busy_answers + 1)
+            if self._put_off:
+                self._send("?", b"???")
+                return True
         if letter in _SWITCHES and values == b"000":
             self._switch_off(letter)
             if not self.echoes_off:
@@ -62,7 +75,7 @@ class DekaEmulator(SerialEmulator):
         elif letter in _SWITCHES and values == b"111" and (letter == "L" or "L" in self.on):
             self.on.add(letter)
         elif letter == "C" and operating and not self.pedal and 1 <= values[1] <= 59:
-            self._calibration, self._energy, self._loaded = values[:2], values[1:2], b""
+            self._calibration, self._loaded = values[:2], b""
             self._calibrated_s = time.monotonic() + self.calibration_s
         elif letter == "P" and operating and values[:2] == self._calibration:
             self._loaded = values
@@ -76,7 +89,7 @@ class DekaEmulator(SerialEmulator):
             return False
         self._send(letter, values)
         if (letter, values) == ("L", b"111"):
-            self._send("?", b"???")  # the real laser adds a frame, of unknown content
+            self._send("?", b"???")
         return True
 
     def _switch_off(self, letter: str) -> None:

@@ -18,7 +18,7 @@ from nocistation.model.quantities import show
 from nocistation.model.stimulus import Stimulus
 
 APART_S = 0.3  # asked more often, the server resets connections
-PROMPT_S = 0.03  # how long `fire` waits for its reply, and so the most that it holds up a stop
+PROMPT_S = 0.02  # how long `fire` waits for its reply, and so the most that it holds up a stop
 RESETS_S = 0.25  # how long connections may keep failing; a single reset is usual
 STOP_S = 0.9
 SETTLE_S = 1.0  # a trigger or a second start that comes sooner after a start is lost

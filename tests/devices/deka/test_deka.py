@@ -24,11 +24,16 @@ def pulse(joules=2, duration_s=0.004, **more):
 
 @pytest.fixture
 def unopened(monkeypatch):
-    for name, seconds in {"REST_S": 0.005, "ECHO_S": 0.3, "STEP_S": 0.4}.items():
+    for name, seconds in {
+        "REST_S": 0.005,
+        "ECHO_S": 0.3,
+        "STEP_S": 0.4,
+        "REPEAT_FOR_S": 0.4,
+    }.items():
         monkeypatch.setattr(driver, name, seconds)
     room = Room(RealClock())
     with example("deka-1340", DekaDriver).emulated(room) as (pointed, emulator):
-        emulator.calibration_s = 0.03
+        emulator.calibration_s, emulator.busy_answers = 0.03, 0
         device = pointed.build(room)
         yield device, emulator
         if emulator.fault != "hang up":
@@ -89,6 +94,27 @@ def test_from_cold_to_pulses_and_off_again(bench, fault):
         (5, 0.006, 7),
     ]
     assert emulator.on == set()
+
+
+def test_only_switching_on_and_loading_are_repeated_until_answered(bench, monkeypatch):
+    monkeypatch.setattr(driver, "REPEATS_APART_S", 0.15)
+    monkeypatch.setattr(driver, "REPEAT_FOR_S", 5)
+    device, emulator = bench
+    emulator.busy_answers = 2
+    give(device, pulse())
+    assert (letters(emulator), len(emulator.given)) == ("OLLLHOCPPPG", 1)
+
+
+def test_a_stop_ends_the_repeats(bench, monkeypatch):
+    monkeypatch.setattr(driver, "REPEATS_APART_S", 0)
+    device, emulator = bench
+    emulator.busy_answers = 10_000
+    until(lambda: (device.prepare(pulse()), device.confirm()) and "LL" in letters(emulator))
+    device.abort()
+    for _ in range(20):
+        device.poll()
+    device.abort()
+    assert letters(emulator).endswith("LOO")
 
 
 def test_nothing_is_calibrated_until_the_pedal_is_said_to_be_up(bench):

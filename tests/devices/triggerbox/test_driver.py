@@ -64,6 +64,7 @@ def test_the_same_code_twice_is_two_markers(bench, monkeypatch, lab, rate_hz, sp
     b.box.send(1)
     b.box.send(1)
     b.poll_until(5)
+    until(lambda: len(b.marks) >= 2)
     assert b.emulator.received.hex(" ") == "00 01 00 01 00"
     assert min(t - s for s, t in pairwise(written_s)) >= max(2 / rate_hz, 0.008)
     assert (b.marks, b.emulator.baud_code, b.emulator.rejected) == (["1", "1"], speed, [])
@@ -90,6 +91,15 @@ def test_lines_left_high_by_a_killed_program_are_reset(bench):
     until(lambda: b.emulator.lines == 0)
     b.box.send(1)
     until(lambda: b.marks == ["1", "1"])
+
+
+def test_a_box_that_pulses_delays_codes_that_come_too_fast(bench):
+    b = bench(PULSING)
+    with serial.Serial(b.emulator.port, 9600) as hasty:
+        hasty.write(b"\x01\x00\x01")
+        until(lambda: b.marks == ["1", "1"] and b.emulator.lines == 0)
+    (first_s, _), (second_s, _) = b.room.marker_line
+    assert second_s - first_s > 0.01
 
 
 def test_port_in_use(bench):
