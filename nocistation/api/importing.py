@@ -17,6 +17,7 @@ class ImportArguments(RecipeArguments, total=False):
     sex: str | None
     height_cm: float | None
     species: str | None
+    number: int | None
     rate_hz: float | None
     unit: str | None
     encoding: str | None
@@ -71,7 +72,7 @@ def _imported(
     trials, positions = rest.pop("trials", None), rest.pop("positions", None)
     request = Request(
         lifetime.login_name(),
-        Origin(**taken("participant", "age_years", "sex", "height_cm", "species")),
+        Origin(**taken("participant", "age_years", "sex", "height_cm", "species", "number")),
         Hints(**taken("rate_hz", "unit", "encoding", "stream")),
         markers=(markers,) if isinstance(markers, str) else tuple(map(str, markers)),
         trials=Path(trials) if trials else None,

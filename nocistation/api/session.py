@@ -179,13 +179,28 @@ class Session:
         display(self.path)
 
     def unblind(
-        self, why: str, key: Location | None = None, operator: str | None = None
+        self,
+        why: str,
+        key: Location | None = None,
+        operator: str | None = None,
+        *,
+        number: int | None = None,
     ) -> dict[str, str]:
-        """Each code's arm. It is logged, and cannot be undone."""
+        """Reveal each code's arm. It is logged, and cannot be undone.
+
+        A key whose row was changed is refused. `number` confirms the row of the key, where an older
+        session leaves it in doubt.
+        """
         from nocistation.engine.blinding import unblind
+        from nocistation.engine.store.reader import read
+        from nocistation.protocols.file import arms_in
         from nocistation.rig.lifetime import login_name
 
-        return unblind(self.path, None if key is None else Path(key), operator or login_name(), why)
+        with read(self.path) as reader:
+            arms = arms_in(reader.header)
+        key_path = None if key is None else Path(key)
+        who = operator or login_name()
+        return unblind(self.path, key_path, arms, who=who, why=why, number=number)
 
     def review(self, norms: Location | None = None) -> None:
         """The review screens."""

@@ -24,14 +24,28 @@ def start(
     autopilot: bool = False,
     rehearse: bool = False,
     key: Location | None = None,
+    number: int | None = None,
 ) -> Session:
-    """Start a rig process, disarmed. Nothing fires until a terminal is attached and arms it."""
+    """Start a rig process, disarmed. Nothing fires until a terminal is attached and arms it.
+
+    `number` is the participant's, for blinding and counterbalancing; else the one in their code.
+    """
     from nocistation.rig import launch, preflight
 
     parsed, devices = preflight.load(fspath(protocol), fspath(rig), rehearse)
     person = Participant(participant, age_years, sex, height_cm)
     who = lifetime.login_name() if operator is None else operator
-    header = launch.new_header(parsed, devices, person, who, seed, speed, autopilot)
+    header = launch.new_header(
+        parsed,
+        devices,
+        person,
+        who,
+        seed,
+        speed,
+        autopilot,
+        number=number,
+        with_key=key is not None,
+    )
     if out is None:
         out = places.new_session_path(places.sessions_folder(), person.code, parsed.name)
     launch.start(parsed, devices, header, Path(out), None if key is None else Path(key))
@@ -46,6 +60,7 @@ def simulate(
     person: Location = "typical",
     participant: str = UNNAMED_SIMULATION,
     key: Location | None = None,
+    number: int | None = None,
     progress: Progress = unwatched,
 ) -> Session:
     """A whole session on the virtual rig and clock. One seed gives one trial table."""
@@ -59,6 +74,7 @@ def simulate(
         seed,
         fspath(person),
         progress,
-        None if key is None else Path(key),
+        key=None if key is None else Path(key),
+        number=number,
     )
     return Session(Path(out))

@@ -28,12 +28,19 @@ def unblind(
     why: Annotated[str, Option(metavar="TEXT", help="For the log.")],
     key: options.Key = None,
     operator: options.Operator = None,
+    number: Annotated[
+        int | None, Option(metavar="N", help="The key's row, if an older session is in doubt.")
+    ] = None,
 ) -> None:
     """Show a finished session's arms, for good. They take the place of its codes.
 
     Example: nocistation unblind P01.sqlite --key study.key.toml --why "the study is complete"
     """
     from nocistation.api.session import open_session
+    from nocistation.engine.store.reader import read
+    from nocistation.model.log import Unblinded
 
-    for code, arm in open_session(session).unblind(why, key, operator).items():
+    for code, arm in open_session(session).unblind(why, key, operator, number=number).items():
         output.say(f"{code} is {arm}")
+    with read(session) as reader:
+        output.say(f"From row {reader.entries(Unblinded)[0].row} of the key.")

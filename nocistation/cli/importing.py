@@ -31,6 +31,9 @@ def import_(
     sex: Annotated[str | None, Option(metavar="SEX", help="female, male or other.")] = None,
     height: Annotated[float | None, Option(metavar="CM", help="Body height.")] = None,
     species: Annotated[str | None, Option(metavar="NAME", help="For an animal.")] = None,
+    number: Annotated[
+        int | None, Option(metavar="N", help="The participant's number in the study.")
+    ] = None,
     each_epoch: Annotated[
         bool, Option("--each-epoch", help="Each epoch is one participant.")
     ] = False,
@@ -81,6 +84,7 @@ def import_(
             sex=sex,
             height_cm=height,
             species=species,
+            number=number,
             each_epoch=each_epoch,
             markers=marker,
             trials=trials,

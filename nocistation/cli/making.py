@@ -19,6 +19,7 @@ def simulate(
         str, Option(metavar="ID", help="The code to store.")
     ] = UNNAMED_SIMULATION,
     key: options.Key = None,
+    number: options.Number = None,
 ) -> None:
     """Run a whole session on the virtual rig and clock.
 
@@ -34,6 +35,7 @@ def simulate(
             person=person,
             participant=participant,
             key=key,
+            number=number,
             progress=progress,
         )
     output.print_summary(out)

@@ -15,6 +15,10 @@ Key = Annotated[
     Path | None,
     Option("--key", metavar="KEY", help="A blinded study's key file; else one beside the session."),
 ]
+Number = Annotated[
+    int | None,
+    Option(metavar="N", help="For blinding and counterbalancing; else the number in the code."),
+]
 Rehearse = Annotated[bool, Option("--rehearse", help="Use emulators; open no real port.")]
 Norms = Annotated[
     str | None,

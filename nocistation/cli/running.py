@@ -57,12 +57,14 @@ def run(
     ] = False,
     rehearse: options.Rehearse = False,
     key: options.Key = None,
+    number: options.Number = None,
 ) -> None:
     """Start a session.
 
     Example: nocistation run clinical-lep --participant P01 --rig virtual
     """
     from nocistation.api.starting import start
+    from nocistation.engine.store.reader import read
     from nocistation.rig import preflight
     from nocistation.tui import terminal
 
@@ -83,7 +85,11 @@ def run(
         autopilot=autopilot,
         rehearse=rehearse,
         key=key,
+        number=number,
     )
+    with read(session.path) as reader:
+        if reader.header.number is not None:
+            output.say(reader.header.number_note)
     session.attach(operator)
     output.say(f"The session is in {output.quoted(session.path)}")
     mention_open_sessions()

@@ -57,6 +57,7 @@ class Summary:
             "height_cm": header.participant.height_cm,
             "operator": header.operator,
             "species": header.species,
+            "number": header.number,
             "blinding": header.key_id and {"key": header.key_id, "arms": self.arms},
             "protocol": header.protocol,
             "source": header.source,

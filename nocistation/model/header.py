@@ -12,6 +12,7 @@ SEXES = ("female", "male", "other")
 LONGEST_NAME = 64
 UNNAMED_SIMULATION = "SIM"
 FASTEST = 10_000
+LARGEST_NUMBER = 999_999_999
 
 
 def checked_name(what: str, name: str) -> str:
@@ -22,6 +23,14 @@ def checked_name(what: str, name: str) -> str:
     if printable(name) != name:
         raise NocistationError(f"{what}: '{printable(name)}' holds a control character")
     return name
+
+
+def check_number(number: int | None) -> None:
+    """Refuse a participant's number that cannot be stored."""
+    if number is not None and (type(number) is not int or not 0 <= number <= LARGEST_NUMBER):
+        raise NocistationError(
+            f"number: give a whole number from 0 to {LARGEST_NUMBER:,}, not {number!r}"
+        )
 
 
 def check_speed(speed: float) -> None:
@@ -47,10 +56,14 @@ class Participant:
             raise NocistationError(f"height: {self.height_cm:g} is outside 30 to 250 cm")
 
     @property
+    def numbers(self) -> list[int]:
+        """The different numbers in the code: P07_v2 has 7 and 2."""
+        return list(dict.fromkeys(int(digits[-9:]) for digits in re.findall(r"\d+", self.code)))
+
+    @property
     def number(self) -> int | None:
-        """The last number in the code: P014 is 14."""
-        numbers = re.findall("[0-9]+", self.code)
-        return int(numbers[-1][-9:]) if numbers else None
+        """The number in the code: P014 is 14. None if it has none, or several."""
+        return self.numbers[0] if len(self.numbers) == 1 else None
 
 
 def now_iso() -> str:
@@ -75,11 +88,17 @@ class Header:
     autopilot: bool = False
     source: str | None = None
     species: str | None = None  # None: a person
-    number: int | None = None  # the participant's, where counterbalancing or blinding needs one
+    number: int | None = None  # the participant's, if given, or needed to counterbalance or blind
     key_id: str | None = None  # tells its key file from any other, and nothing of what that holds
     started_at: str = field(default_factory=now_iso)
     rig_path: str | None = None  # the rig file's absolute path; None in format 1
     key_check: str | None = None  # a fingerprint of its row of the blinding key; None in format 1
+
+    @property
+    def number_note(self) -> str:
+        """Says the participant's number, and that it is their row of the key if blinded."""
+        row = f", which takes row {self.number} of the key" if self.key_id else ""
+        return f"{self.participant.code} is participant number {self.number}{row}"
 
     def known_start(self, first_logged_at: str | None) -> datetime | None:
         """An import whose source has no date bears the moment at which its log begins."""

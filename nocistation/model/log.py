@@ -345,10 +345,12 @@ class Rest:
 class Unblinded:
     arms: dict[str, str]  # by code
     why: str
+    row: int | None = None  # of the key
 
     def __str__(self) -> str:
         arms = ", ".join(f"{code} is {arm}" for code, arm in self.arms.items())
-        return f"unblinded: {arms}{_because(self.why)}"
+        row = "" if self.row is None else f" by row {self.row} of the key"
+        return f"unblinded{row}: {arms}{_because(self.why)}"
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from nocistation.model.documents import Document, Flag, Hertz, Name, Place, Sentence, Table, in_unit
 from nocistation.model.errors import NocistationError, choices
+from nocistation.model.header import Header
 from nocistation.model.limits import Limits
 from nocistation.model.needs import Needs
 from nocistation.model.stimulus import Laser, Modality
@@ -80,6 +81,13 @@ class ProtocolFile(Table):
     )
     analysis: Analysis = Analysis()
     steps: tuple[dict[str, Any], ...] = Field(min_length=1)
+
+
+def arms_in(header: Header) -> tuple[str, ...]:
+    """The arms of a stored session's protocol; none if it is not blinded."""
+    document = Document(header.protocol or "", header.protocol_text or "")
+    table = document.table().get("blinding")
+    return document.parse(Blinding, table).arms if table else ()
 
 
 def needs_of(document: Document, table: dict[str, Any]) -> Needs:

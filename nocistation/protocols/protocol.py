@@ -50,6 +50,11 @@ class Protocol:
     def modality(self) -> Modality:
         return self.needs.modality
 
+    @property
+    def needs_number(self) -> bool:
+        """Whether the participant's number decides an order of steps or a row of the key."""
+        return self.cycle > 1 or bool(self.arms)
+
     def arranged(self, setting: Setting) -> "Protocol":
         return self if setting == self.setting else parse_protocol(self.document, setting)
 

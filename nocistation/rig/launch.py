@@ -11,7 +11,7 @@ from nocistation.engine.blinding import key_beside, make_key, read_key
 from nocistation.engine.store.new_file import refuse_existing
 from nocistation.engine.store.writer import draft
 from nocistation.model.errors import NocistationError
-from nocistation.model.header import Header, Participant, check_speed, checked_name
+from nocistation.model.header import Header, Participant, check_number, check_speed, checked_name
 from nocistation.protocols.protocol import Protocol
 from nocistation.rig import lifetime, places, preflight
 from nocistation.rig.station import setting_of
@@ -27,20 +27,21 @@ def new_header(
     seed: int | None = None,
     speed: float = 1,
     autopilot: bool = False,
+    *,
+    number: int | None = None,
+    with_key: bool = False,
 ) -> Header:
+    """A new session's header. `with_key` says that it will take a row of a study's key."""
     if seed is not None and not 0 <= seed <= LARGEST_SEED:
         raise NocistationError(f"seed: {seed} is outside 0 to {LARGEST_SEED}")
     check_speed(speed)
     if (speed != 1 or autopilot) and not rig.wholly_virtual:
         raise NocistationError("speed and autopilot are for the virtual rig alone")
     seed = secrets.randbits(31) if seed is None else seed
-    number = participant.number if protocol.cycle > 1 or protocol.arms else None
-    if number is None and protocol.cycle > 1 and not rig.simulated:
-        raise NocistationError(
-            f"participant: {protocol.name} is counterbalanced by the number in the code, and "
-            f"'{participant.code}' has none; give one like P01"
-        )
-    if number is None and (protocol.cycle > 1 or protocol.arms):
+    check_number(number)
+    if number is None and protocol.needs_number:
+        number = _number_in_the_code(protocol, rig, participant, with_key)
+    if number is None and protocol.needs_number:
         number = seed % protocol.cycle + 1
     return Header(
         participant,
@@ -59,6 +60,29 @@ def new_header(
     )
 
 
+def _number_in_the_code(
+    protocol: Protocol, rig: Rig, participant: Participant, with_key: bool
+) -> int | None:
+    """None if the code has no number, and the session can do with any."""
+    code = participant.code
+    if len(participant.numbers) > 1:
+        numbers = " or ".join(map(str, participant.numbers))
+        purpose = "row of the key" if protocol.arms else "counterbalanced order"
+        raise NocistationError(
+            f"number: the participant's number in '{code}' may be {numbers}, and it decides their "
+            f"{purpose}; give it with --number"
+        )
+    remedy = f"'{code}' has none; give a code like P01, or --number"
+    if not participant.numbers and protocol.cycle > 1 and not rig.simulated:
+        raise NocistationError(
+            f"participant: {protocol.name} is counterbalanced by the number in the code, and "
+            f"{remedy}"
+        )
+    if not participant.numbers and protocol.arms and with_key:
+        raise NocistationError(f"participant: a key's rows go by number, and {remedy}")
+    return participant.number
+
+
 @contextmanager
 def prepared(
     protocol: Protocol, rig: Rig, header: Header, out: Path, key: Path | None
@@ -75,14 +99,13 @@ def prepared(
         yield header, {}
         return
     assert header.number is not None
-    if key is not None and header.participant.number is None:
-        code = header.participant.code
-        raise NocistationError(f"participant: a key's rows go by number, and '{code}' has none")
     own = range(header.number, header.number + 1)
     found = read_key(key) if key else make_key(key_beside(out), protocol.name, protocol.arms, own)
-    found.check(protocol.arms, header.number)
+    found.check_protocol(protocol.name)
+    found.check_row(protocol.arms, header.number)
+    header = replace(header, key_id=found.id, key_check=found.fingerprint(header.number))
     try:
-        yield replace(header, key_id=found.id), found.arms_of(header.number)
+        yield header, found.arms_of(header.number)
     finally:
         if key is None and not out.exists():
             found.path.unlink()

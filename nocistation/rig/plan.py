@@ -21,6 +21,7 @@ class Plan:
     rig: str
     simulated: bool
     blinded: bool
+    needs_number: bool
     steps: tuple[tuple[str, str], ...]  # label, summary
     seconds: tuple[float, float]
     stimuli: tuple[int, int]
@@ -65,6 +66,7 @@ def plan_of(protocol: Protocol, rig: Rig) -> Plan:
         rig=rig.name,
         simulated=rig.simulated,
         blinded=bool(protocol.arms),
+        needs_number=protocol.needs_number,
         steps=tuple((s.label, o.summary) for s, o in zip(protocol.steps, outlines, strict=True)),
         seconds=(sum(o.seconds[0] for o in outlines), sum(o.seconds[1] for o in outlines)),
         stimuli=(sum(part.fewest for part in parts), sum(part.most for part in parts)),

@@ -29,11 +29,21 @@ def simulate(
     person: str | Path = "typical",
     progress: Progress = unwatched,
     key: Path | None = None,
+    number: int | None = None,
 ) -> None:
     """Nobody is there to lift a pause, so one ends the session as stopped, with its reason."""
     parsed, rig = preflight.load(protocol, VIRTUAL)
     truth = load_person(person)
-    header = new_header(parsed, rig, participant, AUTOPILOT, seed, autopilot=True)
+    header = new_header(
+        parsed,
+        rig,
+        participant,
+        AUTOPILOT,
+        seed,
+        autopilot=True,
+        number=number,
+        with_key=key is not None,
+    )
     clock = VirtualClock()
     machine = Machine(monotonic=clock.now, wall=clock.now)
     with prepared(parsed, rig, header, out, key) as (header, arms), draft(out, header) as writer:

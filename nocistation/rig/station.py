@@ -228,6 +228,11 @@ class Station:
         for caution in (*self.course.protocol.cautions, *self.rig.cautions):
             self.logbook.commit(log.Notice(caution, warning=True))
         protocol = self.course.protocol
+        if self.header.key_id and not past:
+            self.logbook.commit(log.Notice(self.header.number_note))
+            if self.header.key_check is None:
+                text = "the key's seed is too short to be secret, so a changed row may go unnoticed"
+                self.logbook.commit(log.Notice(text, warning=True))
         if protocol.cycle > 1 and not past:
             chosen = "".join(f", {name} {value}" for name, value in protocol.assigned.items())
             self.logbook.commit(

@@ -13,7 +13,7 @@ from textual.widgets import Input, Static
 
 from nocistation.devices.rigfile import VIRTUAL
 from nocistation.model.errors import NocistationError
-from nocistation.model.header import SEXES, Participant, checked_name
+from nocistation.model.header import LARGEST_NUMBER, SEXES, Participant, checked_name
 from nocistation.model.quantities import parse_number
 from nocistation.model.text import printable_lines
 from nocistation.protocols.library import protocol_names
@@ -30,6 +30,7 @@ _FIELDS = {
     "height": ("Height", "cm, optional"),
     "operator": ("Operator", ""),
     "protocol": ("Protocol", "a name or a file"),
+    "number": ("Number", "the participant's"),
     "rig": ("Rig", "virtual, or a file"),
     "key": ("Key", "a file, or empty"),
 }
@@ -94,8 +95,17 @@ class NewSession(Page):
         ]
 
     @property
+    def _shown_fields(self) -> list[str]:
+        """The number and the key are asked only where the protocol uses them."""
+        used = {
+            "number": self.plan and self.plan.needs_number,
+            "key": self.plan and self.plan.blinded,
+        }
+        return [name for name in _FIELDS if used.get(name, True)]
+
+    @property
     def _last_field(self) -> str:
-        return "key" if self.plan and self.plan.blinded else "rig"
+        return self._shown_fields[-1]
 
     def on_mount(self) -> None:
         self.query_one("#facts").border_title = "Before you arm"
@@ -132,10 +142,19 @@ class NewSession(Page):
 
     def on_input_changed(self) -> None:
         self._show_plan()
+        number = self._number_in_the_code()
+        hint = _FIELDS["number"][1] if number is None else f"{number}, from the code"
+        self.query_one("#number", Input).placeholder = hint
+
+    def _number_in_the_code(self) -> int | None:
+        try:
+            return Participant(self._value("participant")).number
+        except NocistationError:
+            return None
 
     def _move(self, field: Input, by: int) -> None:
         self._show_plan()
-        names = [name for name in _FIELDS if name != "key" or self._last_field == "key"]
+        names = self._shown_fields
         at = list(_FIELDS).index(field.id or "")
         self._go_to(names[(at + by) % len(names)])
 
@@ -154,12 +173,15 @@ class NewSession(Page):
             begun = [name for name in protocol_names() if name.startswith(field.value)]
             field.value = begun[0] if len(begun) == 1 else field.value
         self._show_plan()
-        if field.id != self._last_field:
+        if field.id == "protocol" and self._number_in_the_code() is not None:
+            self._go_to("rig")  # the arrows still reach the number
+        elif field.id != self._last_field:
             self._move(field, 1)
         else:
             try:
                 participant = self._participant()
                 operator = checked_name("operator", self._value("operator"))
+                number = self._number(participant)
             except NocistationError as error:
                 self._say(str(error))
                 wrong = next(name for name in _FIELDS if name in str(error).split("'")[0])
@@ -169,18 +191,32 @@ class NewSession(Page):
             typed = self._value("key") if self._last_field == "key" else ""
             key = Path(typed).expanduser() if typed else None
             self.query_one("#entry", Line).show(Text("Starting the rig…"))
-            self._start(participant, operator, self._value("protocol"), self._value("rig"), key)
+            self._start(
+                participant, operator, self._value("protocol"), self._value("rig"), key, number
+            )
 
     @work(thread=True)
     def _start(
-        self, participant: Participant, operator: str, protocol: str, rig: str, key: Path | None
+        self,
+        participant: Participant,
+        operator: str,
+        protocol: str,
+        rig: str,
+        key: Path | None,
+        number: int | None,
     ) -> None:
         try:
             parsed, devices = preflight.load(protocol, rig)
             if self._demo_speed and not devices.wholly_virtual:
                 raise NocistationError("rig: the demo runs on a virtual rig alone")
             header = launch.new_header(
-                parsed, devices, participant, operator, speed=self._demo_speed or 1
+                parsed,
+                devices,
+                participant,
+                operator,
+                speed=self._demo_speed or 1,
+                number=number,
+                with_key=key is not None,
             )
             session = places.new_session_path(self._folder, participant.code, parsed.name)
             launch.start(parsed, devices, header, session, key)
@@ -204,6 +240,18 @@ class NewSession(Page):
         sex = self._value("sex") or None
         return Participant(self._value("participant"), numbers["age"], sex, numbers["height"])
 
+    def _number(self, participant: Participant) -> int | None:
+        """The number that was typed, or None to take the one in the code."""
+        if "number" not in self._shown_fields:
+            return None
+        typed = self._value("number")
+        if not typed and len(participant.numbers) > 1:
+            numbers = " or ".join(map(str, participant.numbers))
+            raise NocistationError(f"number: type it, since the code may mean {numbers}")
+        if typed and not (typed.isdecimal() and len(typed) <= len(str(LARGEST_NUMBER))):
+            raise NocistationError("number: give a whole number, such as 7, or leave it empty")
+        return int(typed) if typed else None
+
     def _show_plan(self) -> None:
         if (named := (self._value("protocol"), self._value("rig"))) == self._planned:
             return
@@ -218,7 +266,8 @@ class NewSession(Page):
         else:
             steps.update(tables.plan_steps(self.plan))
             facts.update(tables.plan_facts(self.plan))
-        self.query("#form > Horizontal").last().display = self._last_field == "key"
+        for name, row in zip(_FIELDS, self.query("#form > Horizontal"), strict=True):
+            row.display = name in self._shown_fields
         title = f"{len(self.plan.steps)} steps" if self.plan else "Cannot be run"
         self.query_one("#plan").border_title = title
         self.redraw()

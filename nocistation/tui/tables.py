@@ -37,6 +37,15 @@ def span(interval: tuple[float, float] | None) -> str:
     return "" if interval is None else " ({:.4g}–{:.4g})".format(*interval)
 
 
+def _number(summary: Summary) -> str | None:
+    """The participant's number. While the session is blinded, that is its row of the key."""
+    header = summary.header
+    if header.number is None:
+        return None
+    blinded = header.key_id and not summary.arms
+    return f"key row {header.number}" if blinded else f"number {header.number}"
+
+
 def summary_page(summary: Summary) -> RenderableType:
     header, person, montage = summary.header, summary.header.participant, summary.montage
     title = plain(f"{person.code} · {header.protocol or header.source} · {summary.status}", "bold")
@@ -44,6 +53,7 @@ def summary_page(summary: Summary) -> RenderableType:
         person.age_years is not None and f"{person.age_years:g} years",
         header.species,
         header.key_id and ("unblinded" if summary.arms else "blinded"),
+        _number(summary),
         person.sex,
         person.height_cm and f"{person.height_cm:g} cm",
         f"{started(header)} by {header.operator}",

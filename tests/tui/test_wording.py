@@ -73,7 +73,23 @@ async def test_a_form_typed_in_one_burst_keeps_each_value_in_its_field(tmp_path,
         assert "Starting arms nothing" in text_of(form)
     [(person, *rest)] = started
     assert (person.code, person.age_years, person.height_cm) == ("P07", 34, 171)
-    assert rest == ["Kim", "lance", "virtual", None]
+    assert rest == ["Kim", "lance", "virtual", None, None]
+
+
+@awaited
+async def test_the_form_asks_for_the_number_when_the_code_has_two(tmp_path, monkeypatch):
+    started = []
+    monkeypatch.setattr(NewSession, "_start", lambda _, *given: started.append(given))
+    form = app.Workstation(lambda a: a.push_screen(NewSession(tmp_path, 1)), "op")
+    async with form.run_test() as pilot:
+        await pilot.pause()
+        for typed, said in (("P7v2////Kim/lan////", "may mean 7 or 2"), ("x///", "whole number")):
+            for key in typed:
+                form.post_message(events.Key({"/": "enter"}.get(key, key), None))
+            await pilot.pause()
+            assert (said in text_of(form), form.focused.id, started) == (True, "number", [])
+        await pilot.press("7", "enter", "enter", "enter")
+    assert started[0][-1] == 7
 
 
 def test_a_key_that_does_nothing_is_named_as_it_is_on_the_keyboard():

@@ -21,6 +21,7 @@ class Origin:
     species: str | None = None
     started_at: str | None = None
     simulated: bool | None = None
+    number: int | None = None
 
     def over(self, other: "Origin") -> "Origin":
         """`other` fills in what this one does not say."""

@@ -37,7 +37,13 @@ def plan_each_epoch(path: Path, request: Request) -> list[Planned]:
     """For a file whose epochs are different people's averages. They must be written in order."""
     given = request.origin
     why = "each epoch is another participant, and --trials can give a row for each"
-    refuse_options(why, age=given.age_years, sex=given.sex, height=given.height_cm)
+    refuse_options(
+        why,
+        age=given.age_years,
+        sex=given.sex,
+        height=given.height_cm,
+        number=given.number is not None,
+    )
     found = _surveyed(path, request, unwatched)
     whole, table = found.timeline, found.table
     if whole.epoch is None:

@@ -41,6 +41,7 @@ def header_for(origin: Origin, operator: str, recipe: Recipe, source: str, now: 
         simulated=bool(origin.simulated),
         source=printable(source),
         species=origin.species,
+        number=origin.number,
         started_at=origin.started_at or now,
     )
 

@@ -13,7 +13,7 @@ from nocistation.engine.importing.request import Request, refuse_options
 from nocistation.engine.importing.session import Planned
 from nocistation.engine.store.new_file import refuse_existing
 from nocistation.model.errors import NocistationError
-from nocistation.model.header import checked_name
+from nocistation.model.header import check_number, checked_name
 from nocistation.model.progress import Progress, one_of, unwatched
 from nocistation.model.tabular import open_table
 from nocistation.model.text import counted, file_stem
@@ -34,6 +34,7 @@ def import_sessions(
     What was assumed is in each session's log, as `Notice` entries.
     """
     request.origin.person()
+    check_number(request.origin.number)
     if one is None and (out.is_dir() or out.suffix.casefold() in _SESSION_SUFFIXES):
         one = not out.is_dir()
     if one is not False:
@@ -110,7 +111,13 @@ def _plan_dataset(folder: Path, request: Request) -> list[Planned]:
         files = [file for file in files if bids.code(file) == code]
     elif len(codes) > 1:
         why = f"{folder} holds {len(codes)} participants, whom its participants.tsv describes"
-        refuse_options(why, age=given.age_years, sex=given.sex, height=given.height_cm)
+        refuse_options(
+            why,
+            age=given.age_years,
+            sex=given.sex,
+            height=given.height_cm,
+            number=given.number is not None,
+        )
 
     def write(file: Path, out: Path, progress: Progress) -> None:
         planned = _plan(file, request)

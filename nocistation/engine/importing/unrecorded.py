@@ -58,7 +58,13 @@ def plan(trials: TrialTable, request: Request, known: Origin | None = None) -> l
         groups = {sitting: rows for sitting, rows in groups.items() if sitting[0] == code}
     elif len(codes) > 1:
         why = f"{path} holds {len(codes)} participants, who need a column for it"
-        refuse_options(why, age=given.age_years, sex=given.sex, height=given.height_cm)
+        refuse_options(
+            why,
+            age=given.age_years,
+            sex=given.sex,
+            height=given.height_cm,
+            number=given.number is not None,
+        )
     account = columns.account(trials.table, trials.places)
     planned = []
     for (own_code, visit), rows in groups.items():
