@@ -3,7 +3,9 @@
 import hmac
 import json
 import random
+import re
 import secrets
+import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -126,12 +128,25 @@ def _quoted(text: str) -> str:
 
 
 def read_key(path: Path) -> Key:
-    """A mistake is not quoted, since that could unblind whoever reads it."""
+    """Read a key file. A mistake is not quoted, since that could unblind whoever reads it."""
     document = read_document(path)
+    refusal = f"{path} is no key file, or it was changed"
     try:
-        file = document.parse(_KeyFile, document.table())
+        table = tomllib.loads(document.text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"\(at (line \d+)", str(error))
+        raise NocistationError(
+            f"{refusal}: {line[1] if line else 'it'} is not valid TOML. Use an unchanged copy, "
+            "since pasting can bring in curly quotes and no-break spaces"
+        ) from None
+    try:
+        file = document.parse(_KeyFile, table)
     except NocistationError:
-        raise NocistationError(f"{path} is no key file, or it was changed") from None
+        missing = ", ".join(name for name in _KeyFile.model_fields if not table.get(name))
+        cause = (
+            f"it lacks {missing}" if missing else "it has an entry that does not belong in a key"
+        )
+        raise NocistationError(f"{refusal}: {cause}. Use an unchanged copy") from None
     protocols = (file.protocol,) if isinstance(file.protocol, str) else file.protocol
     return Key(path, protocols=protocols, id=file.id, seed=file.seed, rows=file.participants)
 

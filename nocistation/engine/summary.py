@@ -47,6 +47,7 @@ class Summary:
     answers: list[log.Answer]  # those of a step: measurements and questionnaires
     treatments: list[log.Treated]
     arms: dict[str, str] | None  # by code, once it is unblinded
+    number: int | None = None  # the participant's: as confirmed at unblinding, or else at the start
 
     def as_json(self) -> dict[str, Any]:
         header, montage = self.header, self.montage
@@ -57,7 +58,7 @@ class Summary:
             "height_cm": header.participant.height_cm,
             "operator": header.operator,
             "species": header.species,
-            "number": header.number,
+            "number": self.number,
             "blinding": header.key_id and {"key": header.key_id, "arms": self.arms},
             "protocol": header.protocol,
             "source": header.source,
@@ -118,6 +119,7 @@ def summarise(reader: Reader) -> Summary:
     reasons += [entry.reason for entry in reader.entries(log.Ended)]
     samples = sum(segment.stop - segment.start for segment in reader.segments())
     arms = next((entry.arms for entry in reader.entries(log.Unblinded)), None)
+    rows = (entry.row for entry in reader.entries(log.Unblinded) if entry.row is not None)
     treated = reader.entries(log.Treated)
     return Summary(
         header=reader.header,
@@ -134,6 +136,7 @@ def summarise(reader: Reader) -> Summary:
         answers=[a for a in log.standing_answers(reader.entries(log.Answer)) if a.step is not None],
         treatments=[replace(t, name=(arms or {}).get(t.name, t.name)) for t in treated],
         arms=arms,
+        number=next(rows, reader.header.number),
         warnings=_warnings(reader, trials, averages),
     )
 

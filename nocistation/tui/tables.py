@@ -39,11 +39,10 @@ def span(interval: tuple[float, float] | None) -> str:
 
 def _number(summary: Summary) -> str | None:
     """The participant's number. While the session is blinded, that is its row of the key."""
-    header = summary.header
-    if header.number is None:
+    if summary.number is None:
         return None
-    blinded = header.key_id and not summary.arms
-    return f"key row {header.number}" if blinded else f"number {header.number}"
+    blinded = summary.header.key_id and not summary.arms
+    return f"key row {summary.number}" if blinded else f"number {summary.number}"
 
 
 def summary_page(summary: Summary) -> RenderableType:

@@ -85,7 +85,8 @@ def test_without_a_key_the_seed_tells_nothing_of_the_allocation(study, tmp_path)
         ("P07_v2", ("", ""), "may be 7 or 2, and it decides their row of the key"),
         ("P01", ('"creams"', '"gels"'), "made for the protocol 'gels', not 'creams'"),
         ("P01", ("vehicle", "menthol"), "made for other arms"),
-        ("P01", ("[participants]", "[participants"), "is no key file, or it was changed"),
+        ("P01", ("[participants]", "[participants"), "or it was changed: line 6 is not valid"),
+        ("P01", ("seed =", "# seed ="), "or it was changed: it lacks seed"),
     ],
 )
 def test_a_key_that_does_not_fit_is_refused_without_a_word_of_it(study, participant, edit, message):
@@ -198,6 +199,7 @@ def test_an_old_session_that_took_the_visit_for_its_row_is_unblinded_by_the_righ
     with pytest.raises(NocistationError, match=f"took row 2, but .* may be {other} or 2"):
         session.unblind("done", key)
     assert session.unblind("done", key, number=int(other)) == rows(key)[other]
+    assert session.summary()["number"] == int(other)
 
 
 def test_a_fingerprint_cannot_be_matched_without_a_secret_seed(study, tmp_path):
