@@ -1,6 +1,7 @@
 """Serial ports and TCP connections. Every read has a time-out, and every error says what to do."""
 
 import errno
+import fcntl
 import os
 import select
 import socket
@@ -17,6 +18,8 @@ from nocistation.devices.interfaces import DeviceError
 T = TypeVar("T")
 
 WRITE_PATIENCE_S = 0.5
+
+_PTY_MAJORS = range(136, 144)  # Linux's device numbers for /dev/pts
 
 
 class Wire:
@@ -57,7 +60,11 @@ class Wire:
 
 
 class SerialPort(Wire):
-    """8N1, no flow control, locked against other programs. `gap_s` spaces the bytes it writes."""
+    """A serial port: 8N1, no flow control. `gap_s` spaces the bytes it writes.
+
+    While it is open, the kernel refuses to open it again, except for root. A pty has only the
+    advisory lock, because it would keep the kernel's lock after this process was killed.
+    """
 
     def __init__(self, device: str, address: str, baud: int, gap_s: float = 0) -> None:
         super().__init__(device, address)
@@ -70,7 +77,10 @@ class SerialPort(Wire):
             self._port = serial.Serial(
                 self.address, self._baud, timeout=0, write_timeout=WRITE_PATIENCE_S, exclusive=True
             )
+            if not _is_pty(self._port.fileno()):
+                fcntl.ioctl(self._port.fileno(), termios.TIOCEXCL)
         except (OSError, ValueError, termios.error) as error:
+            self.close()
             raise DeviceError(f"{self.device}: {self._advice(error)}") from None
 
     def write(self, data: bytes) -> None:
@@ -90,6 +100,9 @@ class SerialPort(Wire):
     def close(self) -> None:
         port, self._port = self._port, None
         if port is not None:
+            # The lock would last as long as any program that had the port open before this one.
+            with suppress(OSError):
+                fcntl.ioctl(port.fileno(), termios.TIOCNXCL)
             with suppress(OSError, termios.error):
                 port.close()
 
@@ -153,6 +166,10 @@ class TcpConnection(Wire):
         if self._socket is None:
             raise DeviceError(f"{self.device} at {self.address} is not connected")
         return self._socket
+
+
+def _is_pty(descriptor: int) -> bool:
+    return os.major(os.fstat(descriptor).st_rdev) in _PTY_MAJORS
 
 
 def port_identity(address: str) -> str:
