@@ -22,5 +22,8 @@ if __name__ == "__main__":
         for source in select.select([near, far] if os.isatty(far) else [near], [], [])[0]:
             at_s, data = time.monotonic(), os.read(source, 65536)
             os.write(far if source == near else near, data)
-            if source == near and data.startswith((FIRE, ABORT)):
-                print("fire" if data.startswith(FIRE) else "abort", at_s, flush=True)
+            # A fire and its mask of outputs end their write, and a stop begins with an abort.
+            if source == near and data[-3:-1] == FIRE:
+                print("fire", at_s, flush=True)
+            elif source == near and data.startswith(ABORT):
+                print("abort", at_s, flush=True)

@@ -1,20 +1,19 @@
-"""What all stimulators on a Pulse Pal share: the rig file's keys, and the device."""
+"""What all stimulators on a Pulse Pal share: the rig file's keys, and each output's program."""
 
-import time
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from nocistation.devices.drivers import StimulatorDriver
-from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
+from nocistation.devices.interfaces import Report
 from nocistation.devices.pulsepal import codec
-from nocistation.devices.pulsepal.box import Box
 from nocistation.devices.pulsepal.codec import TICK_S, Output, ticks
 from nocistation.devices.pulsepal.emulator import PulsePalEmulator
+from nocistation.devices.pulsepal.stimulator import PulsePalStimulator
 from nocistation.devices.pulsepal.wiring import MarkerLine, Mirror, Socket, Spot, Switch, Volts
 from nocistation.devices.room import Room
 from nocistation.devices.transport import port_identity
@@ -26,8 +25,6 @@ from nocistation.model.stimulus import Stimulus
 MOST_PULSES = 5000
 
 _PERIOD_TOLERANCE = 0.001
-_HEARTBEAT_S = 0.25
-_AFTERMATH_S = 0.1  # allows for the fire command's journey, and for the two clocks' difference
 
 
 @dataclass(frozen=True)
@@ -135,11 +132,37 @@ class PulsePalDriver(StimulatorDriver):
             outputs[self.switch.output] = Output(level, level)
         return outputs | (self.mirror.steer(spots, period) if self.mirror else {})
 
-    def build(self, room: Room) -> "PulsePalStimulator":
+    def report(
+        self, stimulus: Stimulus, outputs: dict[int, Output], version: codec.Version
+    ) -> Report:
+        """What these outputs give, after rounding to the converter's steps."""
+        pulses = outputs[self.fire]
+        held = {n: codec.quantised_v(out.resting_v, version) for n, out in outputs.items()}
+        drive = Drive(codec.quantised_v(pulses.pulse_v, version), pulses.width * TICK_S)
+        values = {"pulse_v": drive.pulse_v, "width_s": drive.width_s}
+        if stimulus.pulses > 1:
+            values["period_s"] = (pulses.width + pulses.gap) * TICK_S
+        if stimulus.bursts > 1:
+            values["burst_period_s"] = (pulses.burst + pulses.burst_gap) * TICK_S
+        if control := self.control_line():
+            values["control_v"] = held[control]
+            drive = replace(drive, control_v=held[control])
+        if effect := self.effect(drive):
+            values[f"intensity_{self.capabilities().unit.lower()}"] = effect[0]
+        if self.switch:
+            values["switch_v"] = held[self.switch.output]
+        if mirror := self.mirror:
+            for axis, number, scale in zip("xy", mirror.outputs, mirror.per_volt, strict=True):
+                values[f"first_{axis}_mm"] = held[number] * scale
+        return Report({key: tidy(value) for key, value in values.items()})
+
+    def build(self, room: Room) -> PulsePalStimulator:
         return PulsePalStimulator(self, sum(stimulus.pulses for stimulus in room.past))
 
     @contextmanager
-    def emulated(self, room: Room, firmware: int = 21) -> Iterator[tuple[Self, PulsePalEmulator]]:
+    def emulated(
+        self, room: Room, firmware: int = 21, beta: bool = False
+    ) -> Iterator[tuple[Self, PulsePalEmulator]]:
         def attached(pulse_v: float, width_s: float, control_v: float) -> tuple[float, float]:
             if effect := self.effect(Drive(pulse_v, width_s, control_v)):
                 return effect
@@ -148,7 +171,7 @@ class PulsePalDriver(StimulatorDriver):
 
         marker = self.marker.output if self.marker else None
         with PulsePalEmulator(
-            room, attached, self.fire, self.control_line(), marker, firmware
+            room, attached, self.fire, self.control_line(), marker, firmware, beta
         ) as emulator:
             yield self.model_copy(update={"port": emulator.port}), emulator
 
@@ -177,153 +200,3 @@ def require_resolution(step_v: float) -> None:
     """`step_v` is the least that one step of the intensity grid moves an output."""
     if step_v < 2 * codec.STEP_V:
         raise ValueError("grid is finer than the Pulse Pal can set; coarsen it, or attenuate")
-
-
-@dataclass(frozen=True)
-class _Loaded:
-    stimulus: Stimulus
-    playing: tuple[int, ...]
-    length_s: float
-    report: Report
-    settled_s: float
-
-
-class PulsePalStimulator:
-    """`pulses_given` says where on its grid the mirror goes on."""
-
-    def __init__(self, settings: PulsePalDriver, pulses_given: int) -> None:
-        self._settings = settings
-        self._box = Box(settings.port, settings.fire)
-        self._pulses_given = pulses_given
-        self._loaded: _Loaded | None = None
-        self._ready = False
-        self._asked = self._confirmed = ""
-        self._over_s: float | None = None  # when the stimulus that is playing will be over
-        self._heard_s = 0.0
-        self._reports: list[Report] = []
-
-    def open(self) -> str:
-        self._forget()
-        self._confirmed, self._over_s = "", None
-        self._box.open()
-        if self._box.version == 1 and (self._settings.analogue or self._settings.mirror):
-            self._box.close()
-            raise DeviceError(
-                "this is a Pulse Pal 1, whose steps of 78 mV are too coarse to set an intensity "
-                "or steer a mirror. Use a Pulse Pal 2"
-            )
-        return f"{self._settings.driver} on a Pulse Pal, firmware {self._box.firmware}"
-
-    def poll(self) -> Sequence[Report | Press]:
-        try:
-            self._box.listen()
-            # The box reads commands in the interrupt that times its pulses: none during a train.
-            if not self._playing() and time.monotonic() - self._heard_s >= _HEARTBEAT_S:
-                if self._loaded is None:
-                    self._box.rest()  # sends nothing, unless it has failed since
-                self._box.check()
-                self._heard_s = time.monotonic()
-        except DeviceError:
-            self._forget()
-            raise
-        reports, self._reports = self._reports, []
-        return reports
-
-    def prepare(self, stimulus: Stimulus) -> Waiting | None:
-        self._ready = False
-        if self._loaded is None or self._loaded.stimulus != stimulus:
-            self._loaded = None
-            if not self._settings.covers(stimulus):
-                raise DeviceError(f"{stimulus} is outside what this stimulator can give")
-            if objection := next(self._settings.objections(stimulus), None):
-                raise DeviceError(objection)
-            # A fire sent during a train is latched, and plays even after an abort.
-            if self._playing():
-                return Waiting("the last stimulus is still playing")
-            if (instruction := self._settings.instruction(stimulus)) != self._confirmed:
-                # Whatever was confirmed no longer holds once the operator may have turned a dial.
-                self._asked, self._confirmed = instruction, ""
-                self._box.rest()
-                return Waiting(instruction, confirm=True)
-            self._loaded = self._load(stimulus)
-        if time.monotonic() < self._loaded.settled_s:
-            return Waiting("the outputs are settling")
-        self._ready = True
-        return None
-
-    def confirm(self) -> None:
-        if self._asked:
-            self._asked, self._confirmed = "", self._asked
-
-    def fire(self) -> None:
-        loaded, ready = self._loaded, self._ready
-        self._loaded, self._ready = None, False
-        if loaded is None or not ready:
-            raise NotDeliveredError("the Pulse Pal has no stimulus ready")
-        self._pulses_given += loaded.stimulus.pulses
-        try:
-            self._box.fire(loaded.playing)
-        finally:
-            self._over_s = time.monotonic() + loaded.length_s * 1.001 + _AFTERMATH_S
-        self._reports.append(loaded.report)
-
-    def abort(self) -> None:
-        self._forget()
-        self._box.stop()
-        self._over_s = None
-
-    def close(self) -> None:
-        with suppress(DeviceError):
-            self.abort()
-        self._box.close()
-
-    def _forget(self) -> None:
-        self._loaded, self._ready, self._asked = None, False, ""
-        if self._settings.set_by_hand:
-            self._confirmed = ""
-
-    def _playing(self) -> bool:
-        """Once a stimulus is over, this puts the box back to rest."""
-        if self._over_s is not None and time.monotonic() >= self._over_s:
-            self._box.stop()
-            self._over_s = None
-        return self._over_s is not None
-
-    def _load(self, stimulus: Stimulus) -> _Loaded:
-        settings, spots = self._settings, stimulus.spots_mm
-        settle_s = settings.settle if settings.control_line() or settings.switch else 0
-        if mirror := settings.mirror:
-            onward = range(self._pulses_given, self._pulses_given + stimulus.pulses)
-            spots = spots or tuple(mirror.spot(index) for index in onward)
-            settle_s = max(settle_s, mirror.settle)
-        outputs = settings.outputs(stimulus, spots)
-        self._box.load(outputs)
-        playing = tuple(
-            n for n, out in outputs.items() if out.custom or out.pulse_v != out.resting_v
-        )
-        length_s = max(stimulus.length_s, *(out.length * TICK_S for out in outputs.values()))
-        report = self._report(stimulus, outputs)
-        return _Loaded(stimulus, playing, length_s, report, time.monotonic() + settle_s)
-
-    def _report(self, stimulus: Stimulus, outputs: dict[int, Output]) -> Report:
-        settings, pulses = self._settings, outputs[self._settings.fire]
-        held = {
-            n: codec.quantised_v(out.resting_v, self._box.version) for n, out in outputs.items()
-        }
-        drive = Drive(codec.quantised_v(pulses.pulse_v, self._box.version), pulses.width * TICK_S)
-        values = {"pulse_v": drive.pulse_v, "width_s": drive.width_s}
-        if stimulus.pulses > 1:
-            values["period_s"] = (pulses.width + pulses.gap) * TICK_S
-        if stimulus.bursts > 1:
-            values["burst_period_s"] = (pulses.burst + pulses.burst_gap) * TICK_S
-        if control := settings.control_line():
-            values["control_v"] = held[control]
-            drive = replace(drive, control_v=held[control])
-        if effect := settings.effect(drive):
-            values[f"intensity_{settings.capabilities().unit.lower()}"] = effect[0]
-        if settings.switch:
-            values["switch_v"] = held[settings.switch.output]
-        if mirror := settings.mirror:
-            for axis, number, scale in zip("xy", mirror.outputs, mirror.per_volt, strict=True):
-                values[f"first_{axis}_mm"] = held[number] * scale
-        return Report({key: tidy(value) for key, value in values.items()})

@@ -4,6 +4,8 @@ import time
 from contextlib import closing, contextmanager
 from importlib.resources import files
 
+import serial
+
 from nocistation.devices.clock import RealClock
 from nocistation.devices.pulsepal.dial import DialDriver
 from nocistation.devices.pulsepal.ds5 import Ds5Driver
@@ -38,6 +40,14 @@ def shock(current_ma=2, width_s=0.0005, site="hand", **more):
 
 def flash(energy_j=0.2, width_s=0.02, **more):
     return Stimulus("laser", energy_j, "J", width_s, "hand", **more)
+
+
+def other_program(emulator, data):
+    """Writes to the port in spite of its lock, as root can, and waits until that is heard."""
+    heard = len(emulator.received)
+    with serial.Serial(emulator.port) as port:
+        port.write(data)
+    until(lambda: data in emulator.received[heard:])
 
 
 def until(condition):
