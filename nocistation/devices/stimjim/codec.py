@@ -19,6 +19,10 @@ STOP = b"T-1\nU-1\n"
 STOPPED = ("Forcing T train to stop", "Forcing U train to stop")
 DETACH = b"R0,-1\nR1,-1\n"
 DETACHED = ("Detaching interrupt to IN0", "Detaching interrupt to IN1")
+# Firmware that drives the trigger sockets as markers adds one of these to that answer. The first
+# is from August 2024, and has no line end. The second took its place in April 2025.
+_UNENDED = "Trying to set R"
+MARKS = (_UNENDED, "Programming IN0 as output that indicates activity on output 0")
 GROUND_OUTPUTS = b"M0,3\nM1,3\n"
 GROUNDED = ("Set channel 0 to mode 3", "Set channel 1 to mode 3")
 
@@ -70,6 +74,11 @@ def start(slot: int) -> bytes:
     return f"T{_slot(slot)}\n".encode()
 
 
+def fire(train: Train) -> bytes:
+    """Define the train again and start it, so that nothing can change it in between."""
+    return SPOIL + define(train) + start(train.slot)
+
+
 def started(slot: int) -> str:
     return f"Started T train with parameters of PulseTrain {slot}"
 
@@ -83,7 +92,8 @@ class Parser:
         self._pulses: int | None = None
 
     def feed(self, data: bytes) -> list[Message]:
-        *lines, partial = (self._partial + data).split(b"\n")
+        unended = _UNENDED.encode()
+        *lines, partial = (self._partial + data).replace(unended, unended + b"\n").split(b"\n")
         self._partial = partial[:_LONGEST_LINE]
         texts = (line[:_LONGEST_LINE].decode("ascii", "replace").strip() for line in lines)
         return [message for text in texts if (message := self._take(text))]

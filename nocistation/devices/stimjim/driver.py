@@ -26,7 +26,10 @@ _SHORTEST_GAP_S = 0.0005
 _LONGEST_PERIOD_S = 10
 _SLOT = 1  # a bare T fires slot 0, so that one is kept empty
 _PATIENCE_S = 0.6
-_HEARTBEAT_S = 0.25
+# `prepare` checks the device more often than `poll` does. So `poll`, which may run on another
+# thread, has nothing to send in the moment before an onset, and cannot hold the fire up.
+_PREPARE_CHECK_S = 0.1
+_POLL_CHECK_S = 0.25
 
 
 class StimjimDriver(StimulatorDriver):
@@ -75,8 +78,8 @@ class StimjimDriver(StimulatorDriver):
         return Stimjim(self)
 
     @contextmanager
-    def emulated(self, room: Room) -> Iterator[tuple[Self, StimjimEmulator]]:
-        with StimjimEmulator(room, self.channel if self.marker else None) as emulator:
+    def emulated(self, room: Room, year: int = 2025) -> Iterator[tuple[Self, StimjimEmulator]]:
+        with StimjimEmulator(room, self.channel if self.marker else None, year) as emulator:
             yield self.model_copy(update={"port": emulator.port}), emulator
 
 
@@ -108,7 +111,7 @@ class Stimjim:
         self._port.open()
         try:
             self._port.write(codec.SPOIL)
-            self._ask(
+            answers = self._ask(
                 codec.DETACH + codec.STOP + codec.GROUND_OUTPUTS,
                 "the commands that make it safe",
                 *codec.DETACHED,
@@ -116,27 +119,27 @@ class Stimjim:
                 *codec.GROUNDED,
             )
             self._define(codec.Train(0))
+            marks = any(sign in answers for sign in codec.MARKS)
+            if self._settings.marker and not marks:
+                raise DeviceError(
+                    f"the Stimjim on {self._port.address} has firmware from before 21 August 2024, "
+                    "which gives no marker on its trigger sockets. Install the current "
+                    "stimjimPulser, or take the marker from a trigger box and set marker = false"
+                )
         except DeviceError:
             self._port.close()
             raise
-        return f"Stimjim, channel {self._settings.channel}"
+        name = f"Stimjim, channel {self._settings.channel}"
+        return name if marks else f"{name}, with old firmware that gives no marker"
 
     def poll(self) -> Sequence[Report | Press]:
-        try:
-            self._watch()
-            now_s, playing = time.monotonic(), self._playing
-            # A summary is printed from an interrupt, and would land in the middle of a read-back.
-            clear = playing is None or (playing.started and now_s < playing.over_s - _PATIENCE_S)
-            if clear and now_s - self._heard_s >= _HEARTBEAT_S:
-                self._ask(codec.read_back(0), "a read-back", codec.Train(0))
-        except DeviceError:
-            self._loaded = None
-            raise
+        self._check_device(every_s=_POLL_CHECK_S)
         reports, self._reports = self._reports, []
         return reports
 
     def prepare(self, stimulus: Stimulus) -> Waiting | None:
         if self._loaded is not None and self._loaded[0] == stimulus:
+            self._check_device(every_s=_PREPARE_CHECK_S)
             return None
         self._loaded = None
         train = self._settings.train(stimulus)
@@ -155,7 +158,7 @@ class Stimjim:
             raise NotDeliveredError("the Stimjim has no stimulus ready")
         (stimulus, train), self._loaded = self._loaded, None
         self._playing = _Playing(stimulus, train.period_us / 1e6, time.monotonic())
-        self._port.write(codec.start(_SLOT))
+        self._port.write(codec.fire(train))
 
     def abort(self) -> None:
         self._loaded = None
@@ -167,15 +170,38 @@ class Stimjim:
             self.abort()
         self._port.close()
 
+    def _check_device(self, every_s: float) -> None:
+        """See that the device answers, and still holds the prepared train or else the empty one."""
+        try:
+            self._watch()
+            now_s, playing = time.monotonic(), self._playing
+            # A summary is printed from an interrupt, and would land in the middle of a read-back.
+            clear = playing is None or (playing.started and now_s < playing.over_s - _PATIENCE_S)
+            if clear and now_s - self._heard_s >= every_s:
+                train = self._loaded[1] if self._loaded else codec.Train(0)
+                self._ask(codec.read_back(train.slot), "a read-back", train)
+        except DeviceError:
+            self._loaded = None
+            raise
+
     def _define(self, train: codec.Train) -> None:
         self._ask(codec.define(train), "with the settings that were sent", train)
 
-    def _ask(self, command: bytes, what: str, *answers: codec.Message) -> None:
-        awaited = set(answers)
+    def _ask(self, command: bytes, what: str, *answers: codec.Message) -> list[codec.Message]:
+        """Send a command and wait for all these answers. Returns everything that was heard."""
+        slots = {answer.slot for answer in answers if isinstance(answer, codec.Train)}
+        heard: list[codec.Message] = []
 
         def answered(data: bytes) -> bool | None:
-            awaited.difference_update(self._hear(data))
-            return None if awaited else True
+            for message in self._hear(data):
+                heard.append(message)
+                is_read_back = isinstance(message, codec.Train) and message.slot in slots
+                if is_read_back and message not in answers:
+                    raise DeviceError(
+                        f"the Stimjim on {self._port.address} holds other settings than were "
+                        "sent. It was restarted, or another program uses it: close that program"
+                    )
+            return True if set(answers) <= set(heard) else None
 
         self._hear(self._port.read())  # a late answer to something else confirms nothing
         self._port.write(command)
@@ -185,6 +211,7 @@ class Stimjim:
             self._parser = codec.Parser()
             raise
         self._heard_s = time.monotonic()
+        return heard
 
     def _watch(self) -> None:
         self._hear(self._port.read())

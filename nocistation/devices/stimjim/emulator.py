@@ -1,9 +1,10 @@
-"""A Stimjim with a resistor on each channel, as its firmware behaves."""
+"""A Stimjim with a resistor on each channel, written from the maker's firmware."""
 
 import math
 import re
 import time
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from nocistation.devices.emulation import SerialEmulator
 from nocistation.devices.room import Room
@@ -34,14 +35,23 @@ def _numbers(text: str) -> list[int]:
 
 
 class StimjimEmulator(SerialEmulator):
-    """`marker` is the channel whose BNC socket, high during a train, goes to the amplifier."""
+    """`marker` is the channel whose BNC socket, high during a train, goes to the amplifier.
 
-    def __init__(self, room: Room, marker: int | None = None) -> None:
+    `year` picks the firmware: 2025, that of August 2024, or an earlier one that gives no marker.
+    """
+
+    def __init__(self, room: Room, marker: int | None = None, year: int = 2025) -> None:
         super().__init__()
-        self._room, self._marker = room, marker
-        self._line = b""
-        self.slots = [_Slot() for _ in range(100)]
+        self._room, self._marker, self._year = room, marker, year
+        self._marks = year >= 2024
         self.load_kohm = 2.0
+        self.reboot()
+
+    def reboot(self) -> None:
+        """Lose everything that the driver has sent. A real one would also drop its port."""
+        self._line = b""
+        self._socket_high = [False, False]
+        self.slots = [_Slot() for _ in range(100)]
         self.modes = [3, 3]
         self.inputs = [-1, -1]  # the slot that each starts
         self.playing: dict[str, tuple[float, _Slot, list[dict[str, float]]]] = {}
@@ -55,13 +65,15 @@ class StimjimEmulator(SerialEmulator):
     def tick(self) -> None:
         for timer, (start_s, slot, _) in list(self.playing.items()):
             if time.monotonic() >= start_s + slot.pulses * slot.period_us / 1e6:
-                del self.playing[timer]
+                self._end(timer, slot.pulses)
                 self._print(*self._summary(slot))
 
     def _obey(self, line: str) -> None:
         letter, numbers = line[:1], _numbers(line[1:])
         first, second, third = (*numbers, 0, 0, 0)[:3]
         index = second if letter == "R" else first
+        if letter == "R" and self._year == 2024:
+            self.say(b"Trying to set R")
         if letter in ("S", "T", "U", "R") and (index > 99 or (letter == "S" and index < 0)):
             self.rejected.append(line)
             self._print("Invalid PulseTrain index.")
@@ -71,15 +83,16 @@ class StimjimEmulator(SerialEmulator):
             self._stop(letter)
         elif letter in ("T", "U"):
             self._start(letter, first)
-        elif letter == "R" and second >= 0 and not third:
+        elif letter == "R" and second >= 0 and not (third and self._marks):
             self.inputs[bool(first)] = second
             self._print(f"Attaching interrupt to IN{first} to run PulseTrain[{second}]")
         elif letter == "R":
             self.inputs[bool(first)] = -1
-            self._print(
-                f"Detaching interrupt to IN{first}",
-                f"Programming IN{first} as output that indicates activity on output {first}",
-            )
+            self._print(f"Detaching interrupt to IN{first}")
+            if self._year >= 2025:
+                self._print(
+                    f"Programming IN{first} as output that indicates activity on output {first}"
+                )
         elif letter == "M":
             self.modes[bool(first)] = second & 3
             self._print(f"Set channel {first} to mode {second}")
@@ -87,14 +100,18 @@ class StimjimEmulator(SerialEmulator):
             self.rejected.append(line)
 
     def _define(self, index: int, head: list[int], stages: list[str]) -> None:
-        if len(head) == 4:
-            triples = [stage for stage in map(_numbers, stages) if len(stage) == 3]
-            if len(triples) > 10 or min(head[2:]) < 1 or any(s[2] < 20 for s in triples):
-                self.rejected.append(f"S{index}: times or stages out of range")
-                return
-            modes = [mode if 0 <= mode <= 3 else 3 for mode in head[:2]]
-            self.slots[index] = _Slot(modes, head[2], head[3], triples)
+        """The slot changes in place, even while it plays, and as far as the line goes."""
         slot = self.slots[index]
+        triples = list(takewhile(lambda stage: len(stage) >= 3, map(_numbers, stages)))
+        if len(triples) > 10 or min(head[2:], default=1) < 1 or any(s[2] < 20 for s in triples):
+            self.rejected.append(f"S{index}: times or stages out of range")
+            return
+        for channel, mode in enumerate(head[:2]):
+            slot.modes[channel] = mode if 0 <= mode <= 3 else 3
+        if len(head) >= 3:
+            slot.period_us = head[2]
+        if len(head) >= 4:
+            slot.duration_us, slot.stages = head[3], [stage[:3] for stage in triples]
         units = ["uA" if mode else "mV" for mode in slot.modes]
         period, duration = slot.period_us, slot.duration_us
         self._print(
@@ -112,7 +129,9 @@ class StimjimEmulator(SerialEmulator):
         )
 
     def _start(self, timer: str, index: int) -> None:
+        """A train that this timer is playing gives way, with no summary."""
         slot, given = self.slots[index], []
+        self._cut_short(timer, lower_sockets=False)
         self._print(f"\r\nStarted {timer} train with parameters of PulseTrain {index}")
         for channel, mode in enumerate(slot.modes):
             if mode == 1 and slot.stages:
@@ -126,18 +145,30 @@ class StimjimEmulator(SerialEmulator):
                     }
                 )
                 self._room.stimulated()
-            if mode < 2 and channel == self._marker:
-                self._room.mark(1)
+            if mode < 2 and self._marks and self.inputs[channel] < 0:
+                if channel == self._marker and not self._socket_high[channel]:
+                    self._room.mark(1)
+                self._socket_high[channel] = True
         self.playing[timer] = (time.monotonic(), slot, given)
         self.given += given
 
     def _stop(self, timer: str) -> None:
-        if timer in self.playing:
-            start_s, slot, given = self.playing.pop(timer)
-            begun = (time.monotonic() - start_s) * 1e6 // slot.period_us + 1
-            for stimulus in given:
-                stimulus["pulses"] = min(stimulus["pulses"], begun)
+        self._cut_short(timer)
         self._print(f"Forcing {timer} train to stop")
+
+    def _cut_short(self, timer: str, lower_sockets: bool = True) -> None:
+        if timer in self.playing:
+            start_s, slot, _ = self.playing[timer]
+            begun = int((time.monotonic() - start_s) * 1e6 // slot.period_us) + 1
+            self._end(timer, min(slot.pulses, begun), lower_sockets)
+
+    def _end(self, timer: str, pulses: int, lower_sockets: bool = True) -> None:
+        _, slot, given = self.playing.pop(timer)
+        for stimulus in given:
+            stimulus["pulses"] = pulses
+        for channel, mode in enumerate(slot.modes):
+            if mode < 2 and lower_sockets:
+                self._socket_high[channel] = False
 
     def _current_ua(self, asked_ua: int) -> int:
         code = (int(asked_ua / _UA_PER_CODE) + _OFFSET_CODES + 32768) % 65536 - 32768

@@ -1,16 +1,18 @@
 import pytest
-import serial
 
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError
-from tests.devices.pulsepal.bench import connected, give, plugged, settings, shock, until
+from nocistation.devices.stimjim.emulator import StimjimEmulator
+from tests.devices.pulsepal.bench import (
+    connected,
+    give,
+    other_program,
+    plugged,
+    settings,
+    shock,
+    until,
+)
 
 LONG_TRAIN = shock(pulses=1000, period_s=0.1)
-
-
-def other_program(emulator, text):
-    with serial.Serial(emulator.port) as port:
-        port.write(text)
-    until(lambda: emulator.received.endswith(text))
 
 
 def test_it_is_for_animals_only():
@@ -39,10 +41,59 @@ def test_a_current_that_the_electrodes_do_not_pass_is_a_problem():
 
 def test_a_wrong_count_is_a_problem():
     with connected(settings("stimjim")) as (device, emulator, _):
-        device.prepare(shock(pulses=4, period_s=0.005))
-        emulator.slots[1].duration_us = 7000
+        device.prepare(LONG_TRAIN)
         device.fire()
-        assert "delivered 2 of 4" in until(device.poll)[0].problem
+        until(lambda: emulator.playing)
+        emulator.slots[1].duration_us = 150_000
+        assert "delivered 2 of 1000" in until(device.poll)[0].problem
+
+
+def reprogram(emulator):
+    other_program(emulator, b"S1,1,1,2000,20000;3000,3000,900\nT")
+
+
+@pytest.mark.parametrize("upset", [reprogram, StimjimEmulator.reboot])
+def test_a_change_just_before_the_fire_does_not_change_the_stimulus(upset):
+    with plugged(settings("stimjim")) as (device, emulator, _):
+        device.open()
+        device.prepare(shock(1))
+        upset(emulator)
+        device.fire()
+        assert until(device.poll)[0].problem == ""
+    assert [(given["intensity"], given["pulses"]) for given in emulator.given] == [(1, 1)]
+
+
+@pytest.mark.parametrize("call", ["poll", "prepare"])
+def test_a_prepared_train_is_read_back_while_it_waits(call):
+    with connected(settings("stimjim")) as (device, emulator, _):
+        device.prepare(shock(1))
+        emulator.reboot()
+        with pytest.raises(DeviceError, match="holds other settings"):
+            until(device.poll if call == "poll" else lambda: device.prepare(shock(1)))
+        with pytest.raises(NotDeliveredError):
+            device.fire()
+    assert emulator.given == []
+
+
+@pytest.mark.parametrize("fault", [None, "split"])
+def test_the_firmware_of_2024_connects_and_marks_although_it_runs_two_replies_together(fault):
+    with plugged(settings("stimjim", marker=True), year=2024) as (device, emulator, room):
+        emulator.fault = fault
+        assert device.open() == "Stimjim, channel 0"
+        give(device, emulator, shock(1))
+        assert len(room.marker_line) == 1
+
+
+def test_firmware_with_no_marker_is_refused_only_where_the_marker_is_wired():
+    with plugged(settings("stimjim", marker=True), year=2020) as (device, emulator, room):
+        with pytest.raises(DeviceError, match="before 21 August 2024"):
+            device.open()
+        other_program(emulator, b"S1,1,3,2000,1000;100,0,100\nT1\n")
+        until(lambda: emulator.given)
+        assert not room.marker_line
+    with plugged(settings("stimjim"), year=2020) as (device, emulator, _):
+        assert "gives no marker" in device.open()
+        assert give(device, emulator, shock(1))[0]["intensity"] == 1
 
 
 def test_the_emulator_reverses_a_current_that_overflows_and_fires_on_a_bare_t():
