@@ -54,6 +54,7 @@ class Live(Page):
         self._step: int | None = None
         self._first_channel, self._watching_eeg = 0, False
         self._drawn, self._prompt_title = 0, ""
+        self._answers = ""
         self._scaled: Traces | None = None
         self._spacing_uv = 0
 
@@ -154,6 +155,14 @@ class Live(Page):
         )
         self._show_plot(now, average)
         self._show_prompt(now)
+        self._show_latest_answers(now, wanted=not recent.display and not now.replay)
+
+    def _show_latest_answers(self, now: Snapshot, wanted: bool) -> None:
+        """In the prompt's border, so that answers from the participant's screen are always seen."""
+        answers = panes.latest_answers(now, self.app.size.width - 6) if wanted else ""
+        if answers != self._answers:
+            self._answers = answers
+            self.query_one("#prompt", Line).border_subtitle = plain(answers) if answers else None
 
     def _show_prompt(self, now: Snapshot) -> None:
         prompt, number = self.query_one("#prompt", Line), self._attachment.entry.prompt

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from textwrap import wrap
 
+from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
@@ -15,6 +16,7 @@ from nocistation.tui.tables import amplitude, figure, losses, outlook, response,
 from nocistation.tui.text import plain
 
 _MARKS = {"finished": ("✓", "green"), "skipped": ("–", "dim"), "pending": (" ", "")}
+_EARLIER_ANSWERS = 4
 
 
 def _rows(rows: Sequence[tuple[Text, Text]], width: int) -> Text:
@@ -105,6 +107,21 @@ def trials_pane(now: Snapshot, rejected: dict[int, str], width: int, height: int
         label = plain(f"{trial.trial:>3} {trial.level:<7} ")
         rows.append((label + plain(cause.partition(":")[0], "yellow"), plain(trial.answer, "bold")))
     return _rows(rows, width)
+
+
+def latest_answers(now: Snapshot, width: int) -> str:
+    """The latest trials' answers on one line, for a screen with no room for the trials pane."""
+    answered = [trial for trial in now.recent if trial.names]
+    if not answered:
+        return ""
+    last, *earlier = reversed(answered)
+    line = f"Trial {last.trial} ({last.level}): {last.answer}"
+    for number, trial in enumerate(earlier):
+        longer = f"{line}{' · before: ' if number == 0 else ' · '}{trial.answer}"
+        if number == _EARLIER_ANSWERS or cell_len(longer) > width:
+            break
+        line = longer
+    return line
 
 
 def words_pane(question: Question, width: int, height: int) -> RenderableType:
