@@ -15,7 +15,7 @@ from pathlib import Path
 
 import nocistation
 
-PARTS = ("averaging", "starting", "scaling", "timing", "link", "recording")
+PARTS = ("averaging", "starting", "scaling", "timing", "stopping", "link", "recording")
 
 
 def main(arguments: list[str]) -> bool:

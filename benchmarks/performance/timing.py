@@ -1,7 +1,6 @@
-"""Onsets, the live average and the stop key, while 64 channels record and the screen draws."""
+"""Onsets and the live average, while 64 channels record and the screen draws."""
 
 import os
-import random
 import re
 import subprocess
 import sys
@@ -19,11 +18,9 @@ from benchmarks.performance.measuring import Row
 from benchmarks.performance.recordings import recording
 from benchmarks.performance.terminals import Timed
 from tests.processes import eventually
-from tests.terminal import CTRL_C, ESCAPE
 
 PERIOD_S = 0.5
 _EPOCH_END_S = 1
-_STOPS = 200
 _KEPT = re.compile(rb"(\d+) of \d+ kept")
 
 
@@ -50,16 +47,6 @@ def measure(folder: Path, share: float) -> Iterator[Row]:
             errors_ms = (_error_ms(each.times_s["fire"]) for each in (tap, third))
             yield Row("the same percentile, and PsychoPy's", "ms", *errors_ms)
         delays_ms = _redrawn_ms(terminal, onsets_s)
-        terminal.type("e")  # the EEG, which is the most to draw
-        app = stack.enter_context(Timed(*bare, "benchmarks.performance.bare_app", beside.port))
-        app.shows("Sessions")
-        for name, key in (("Ctrl-C", CTRL_C), ("ESC", ESCAPE)):
-            pairs = [
-                (_stop_ms(terminal, tap, key), _stop_ms(app, beside, key))
-                for _ in range(round(_STOPS * share))
-            ]
-            yield Row(f"{name} to abort, median", "ms", *np.median(pairs, axis=0))
-            yield Row.within(2, f"{name}, 99th percentile", "ms", *np.percentile(pairs, 99, axis=0))
     yield from _averages(folder, delays_ms)
 
 
@@ -108,12 +95,3 @@ def _averages(folder: Path, delays_ms: list[float]) -> Iterator[Row]:
     yield Row.within(0.1, "redrawn at trial 200, and MNE", "ms", at(200), took_ms[0])
     yield Row("the same, if MNE need not filter", "ms", at(200), took_ms[1])
     yield Row.within(1.1, "redrawn at trial 1,000, and at 100", "ms", at(1000), at(100))
-
-
-def _stop_ms(terminal: Timed, tap: Tap, key: str) -> float:
-    time.sleep(random.uniform(0.03, 0.08))
-    aborts_s, pressed_s = tap.times_s["abort"], time.monotonic()
-    terminal.type(key)
-    time.sleep(0.02)
-    arrived_s = eventually(lambda: next((s for s in aborts_s[-9:] if s > pressed_s), 0))
-    return (arrived_s - pressed_s) * 1000
