@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis.internal.conjecture import providers
 
-from nocistation.rig import places
-from tests.processes import rig_processes
+from nocistation.rig import live_rigs, places
+from tests.processes import eventually, rig_processes
 
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
@@ -33,10 +33,20 @@ def own_folders(tmp_path_factory, monkeypatch):
     for name in ("XDG_DATA_HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME", "NOCISTATION_SESSIONS"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.delenv("NOCISTATION_NORMS", raising=False)
+    # `stop` fails beside any rig on the machine that it did not stop, such as another worker's.
+    own = tmp_path_factory.getbasetemp().resolve()
+    monkeypatch.setattr(
+        live_rigs,
+        "live_rigs",
+        lambda every=live_rigs.live_rigs: [
+            rig for rig in every() if rig.session and rig.session.is_relative_to(own)
+        ],
+    )
     yield home
     for session in places.running():
         for process in rig_processes(session):
             os.kill(process, signal.SIGKILL)
+        eventually(lambda path=session: not rig_processes(path))
 
 
 @pytest.fixture

@@ -118,14 +118,21 @@ def attach(session: Path, operator: str | None) -> None:
     _run(lambda app: app.watch_feed(session, feed), who)
 
 
-def display(session: Path) -> None:
-    from nocistation.rig.client import Connection
+def display(session: Path | None) -> None:
+    """The participant's screen. It waits for a session, and returns only once it is closed."""
+    from nocistation.engine.store.reader import read
+    from nocistation.rig.following import SessionChoice
     from nocistation.tui.display import ParticipantsScreen
+    from nocistation.tui.display_link import DisplayLink
+    from nocistation.tui.display_process import keep_showing
 
-    if not places.is_running(session):
-        raise NocistationError(f"{session} is not running; start it with run, or attach to it")
+    if session is not None and not places.is_running(session):
+        with read(session) as reader:
+            if (status := reader.status()) not in ("interrupted", "running", "paused"):
+                raise NocistationError(f"{session} is {status}; leave it out to wait for the next")
     terminal.require("the operator can type the answers without it")
-    terminal.run(ParticipantsScreen(Connection(session)))
+    choice = SessionChoice(session)
+    keep_showing(lambda: ParticipantsScreen(DisplayLink(choice)))
 
 
 def _home(folder: Path, demo_speed: float | None) -> None:

@@ -15,6 +15,7 @@ from nocistation.model.recipe import RecipeOptions, Span
 if TYPE_CHECKING:
     from nocistation.model.findings import Findings
     from nocistation.model.results import Average
+    from nocistation.rig.stopping import StopResult
 
 Location = str | PathLike[str]
 
@@ -173,7 +174,7 @@ class Session:
         attach(self.path, operator)
 
     def display(self) -> None:
-        """The participant's screen, for a session that is running."""
+        """The participant's screen, for this session and the next ones, until it is closed."""
         from nocistation.api.screens import display
 
         display(self.path)
@@ -227,18 +228,20 @@ def open_session(path: Location) -> Session:
     return Session(Path(path))
 
 
-def stop(sessions: list[Path], end: bool) -> list[Path]:
-    """Gives those that had a rig to stop. The file is not opened until the stop has been sent."""
-    from nocistation.rig import client, lifetime, places
+def stop(sessions: list[Path], end: bool) -> "StopResult":
+    """Stop these sessions' rigs, and with `end` close them.
+
+    Raises `NocistationError`, which names the hardware stop, if a stimulus may still be running.
+    """
+    from nocistation.rig import lifetime, stopping
 
     who = lifetime.login_name()
-    live = [session for session in sessions if places.is_running(session)]
-    replies = client.stop_all(live, who, end)
-    if failures := [f"{path}: {reply.message}" for path, reply in replies.items() if not reply.ok]:
-        raise NocistationError("\n".join(failures))
+    result = stopping.stop_named(sessions, who, end)
+    if result.failures:
+        raise NocistationError("\n".join(result.failures))
     for session in sessions:
-        if session not in live:
+        if session not in result.stopped:
             format_version(session)
         if end:
             lifetime.see_closed(session, who)
-    return live
+    return result

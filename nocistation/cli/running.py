@@ -1,15 +1,21 @@
 """The commands that start, join and stop a live session."""
 
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from nocistation.cli import options, output
 from nocistation.cli.home import mention_open_sessions
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, UsageError
+from nocistation.model.text import counted
 
+if TYPE_CHECKING:
+    from nocistation.rig.stopping import StopResult
+
+_RECENT = timedelta(hours=1)
 _Speed = Annotated[float, Option(metavar="X", help="Virtual rig: shorten the waits.")]
 _Which = Annotated[
     Path | None, Argument(metavar="[SESSION]", help="May be left out where only one is open.")
@@ -98,47 +104,148 @@ def run(
 def attach(session: _Which = None, operator: options.Operator = None) -> None:
     """Return to a running session, or reopen an interrupted one.
 
+    One that was interrupted over an hour ago must be named.
+
     Example: nocistation attach
     """
     from nocistation.api import screens
 
-    screens.attach(session or _the_open_session("attach to"), operator)
+    if session is None:
+        session = _the_open_session("attach to")
+        _refuse_if_old(session)
+    screens.attach(session, operator)
     mention_open_sessions()
 
 
-def display(session: _Which = None) -> None:
-    """The participant's screen, for a second terminal. Ctrl-Q leaves it.
+def display(
+    session: _Which = None,
+    close: Annotated[
+        bool, Option("--close", help="Close your participant's screens, from another terminal.")
+    ] = False,
+) -> None:
+    """The participant's screen, for a second terminal.
+
+    It waits for a session, and then for the next. None of its keys closes it.
 
     Example: nocistation display
     """
     from nocistation.api import screens
+    from nocistation.rig import places
+    from nocistation.tui.display_process import close_screens
 
-    screens.display(session or _the_open_session("show"))
+    if close:
+        if session is not None:
+            raise UsageError("--close closes every participant's screen of yours; name no session")
+        closed = counted(close_screens(), "participant's screen")
+        output.say(f"Closed {closed}.")
+        return
+    if session is None and len(places.running()) > 1:
+        session = _the_open_session("show")
+    screens.display(session)
 
 
 def stop(
     session: Annotated[
-        Path | None, Argument(metavar="[SESSION]", help="Else all of yours.")
+        # Typer would refuse another account's file, with no word of the hardware stop.
+        Path | None, Argument(metavar="[SESSION]", help="Else all of yours.", readable=False)
     ] = None,
     end: Annotated[bool, Option("--end", help="Also close the session and its rig.")] = False,
 ) -> None:
     """Halt stimulation, from any shell.
 
+    It fails, and says to use the hardware stop, if a stimulus may still come.
+
     Example: nocistation stop
     """
-    from nocistation.api.session import stop as stop_sessions
-    from nocistation.rig import places
+    if session is not None:
+        _stop_named(session, end)
+    elif end:
+        _end_the_open_session()
+    else:
+        _stop_own()
 
-    sessions = [session] if session else places.running()
-    if end and len(sessions) != 1:
-        stop_sessions(sessions, end=False)
-        sessions = [_the_open_session("end", "Stimulation is halted, but ")]
-    live = stop_sessions(sessions, end)
-    for path in sessions:
-        done = "Closed" if end else "Stopped, and paused" if path in live else "Not running"
-        output.say(f"{done}: {output.quoted(path)}")
-    if not sessions:
+
+def _stop_named(session: Path, end: bool) -> None:
+    from nocistation.api.session import stop as stop_sessions
+    from nocistation.rig.stopping import other_rigs
+
+    # Where the name leads to no rig, it may be the wrong one, typed in a hurry.
+    try:
+        result = stop_sessions([session], end)
+    except (NocistationError, OSError) as error:
+        raise NocistationError("\n".join([str(error), *other_rigs([session])])) from None
+    if end:
+        output.say(f"Closed: {output.quoted(session)}")
+        return
+    _say_what_was_stopped(result)
+    if not result.stopped:
+        output.say(f"Not running: {output.quoted(session)}")
+        _fail_for(other_rigs([session]))
+
+
+def _stop_own() -> None:
+    from nocistation.rig import lifetime, stopping
+
+    result = stopping.stop_own(lifetime.login_name())
+    _say_what_was_stopped(result)
+    _fail_for(result.failures)
+    if not result.stopped:
         output.say("No session of yours is running.")
+
+
+def _end_the_open_session() -> None:
+    from nocistation.rig import lifetime, stopping
+
+    result = stopping.stop_own(lifetime.login_name())
+    try:
+        session = _the_open_session("end", "Stimulation is halted, but ")
+    except NocistationError:
+        _fail_for(result.failures)
+        raise
+    _stop_named(session, end=True)
+    _fail_for(result.failures)
+
+
+def _say_what_was_stopped(result: "StopResult") -> None:
+    for path in result.stopped:
+        output.say(f"Stopped, and paused: {output.quoted(path)}")
+    for path in result.interrupted:
+        output.say(
+            f"Interrupted: {output.quoted(path)}\n"
+            "  Its rig has gone. If a stimulus is still running, use the hardware stop."
+        )
+
+
+def _fail_for(failures: list[str]) -> None:
+    if failures:
+        raise NocistationError("\n".join(failures))
+
+
+def _refuse_if_old(session: Path) -> None:
+    """An old interrupted session is probably not that of the person who is now in the chair."""
+    from nocistation.engine.store.reader import read
+
+    with read(session) as reader:
+        if reader.status() != "interrupted":
+            return
+        header, records = reader.header, reader.records()
+    last = datetime.fromisoformat(records[-1].at if records else header.started_at)
+    age = datetime.now(UTC) - last.astimezone(UTC)
+    if abs(age) < _RECENT:
+        return
+    raise NocistationError(
+        f"the only open session is that of {header.participant.code} ({header.protocol}). "
+        f"It is interrupted, and its last entry is {_age_in_words(age)}.\n"
+        f"  To go on with it: nocistation attach {output.quoted(session)}\n"
+        f"  To close it: nocistation stop --end {output.quoted(session)}"
+    )
+
+
+def _age_in_words(age: timedelta) -> str:
+    if age < timedelta(0):
+        return "later than this machine's clock"
+    hours = age // timedelta(hours=1)
+    return f"{counted(hours, 'hour') if hours < 48 else counted(age.days, 'day')} old"
 
 
 def _the_open_session(verb: str, lead: str = "") -> Path:

@@ -3,14 +3,16 @@
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Protocol
 
+from nocistation.engine.store.claims import file_identity
 from nocistation.model.commands import Command, Stop
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import Event, Reply, unconfirmed_stop
-from nocistation.rig import places, wire
+from nocistation.rig import live_rigs, places, wire
 
 STOP_PATIENCE_S = 3  # a second more than the rig waits for a stimulator that is busy
 _OPENING_PATIENCE_S = 2
@@ -30,16 +32,18 @@ class Feed(Protocol):
 
 class Connection:
     def __init__(self, session: Path, timeout_s: float | None = None) -> None:
+        wire.prepare_for_a_stop()
         deadline = time.monotonic() + _OPENING_PATIENCE_S
         while True:
-            self._socket = places.unix_socket()
-            self._socket.settimeout(timeout_s)
-            try:
-                with places.short_address(places.socket_path(session)) as address:
-                    self._socket.connect(address)
-                return
-            except OSError:
-                self._socket.close()
+            for path in _socket_paths(session):
+                self._socket = places.unix_socket()
+                self._socket.settimeout(timeout_s)
+                try:
+                    with places.short_address(path) as address:
+                        self._socket.connect(address)
+                    return
+                except OSError:
+                    self._socket.close()
             if not places.is_running(session) or time.monotonic() > deadline:
                 raise NocistationError(
                     f"the rig of {session} cannot be reached: it has ended, or is another user's"
@@ -63,18 +67,30 @@ class Connection:
         self._socket.close()
 
 
+def _socket_paths(session: Path) -> Iterator[Path]:
+    """Where the rig may listen: in this state folder, or in the one that it was started with."""
+    with suppress(NocistationError, OSError):
+        yield places.socket_path(session)
+    with suppress(OSError):
+        identity = file_identity(session)
+        for rig in live_rigs.live_rigs():
+            if rig.identity == identity and rig.state_folder is not None:
+                yield places.socket_path(session, rig.state_folder)
+
+
 def stop_all(sessions: list[Path], who: str, end: bool = False) -> dict[Path, Reply]:
-    """Every stop is sent before any reply is waited for."""
-    replies: dict[Path, Reply] = {}
-    connections: dict[Path, Connection] = {}
-    for session in sessions:
-        try:
-            connections[session] = Connection(session, STOP_PATIENCE_S)
-            connections[session].send(Stop(who, end))
-        except NocistationError as error:
-            replies[session] = unconfirmed_stop(str(error))
-    for session, connection in connections.items():
-        answers = (event for event in connection.events() if isinstance(event, Reply))
-        replies[session] = next(answers, unconfirmed_stop("the rig does not answer"))
-        connection.close()
-    return replies
+    """Stop these rigs side by side, so that one that does not answer delays no other."""
+    with ThreadPoolExecutor(max(len(sessions), 1)) as threads:
+        replies = threads.map(lambda session: _stop(session, Stop(who, end)), sessions)
+        return dict(zip(sessions, replies, strict=True))
+
+
+def _stop(session: Path, stop: Stop) -> Reply:
+    try:
+        connection = Connection(session, STOP_PATIENCE_S)
+    except (NocistationError, OSError) as error:
+        return unconfirmed_stop(str(error))
+    with closing(connection):
+        connection.send(stop)
+        replies = (event for event in connection.events() if isinstance(event, Reply))
+        return next(replies, unconfirmed_stop("the rig does not answer"))

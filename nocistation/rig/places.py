@@ -4,7 +4,7 @@ import hashlib
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -51,13 +51,17 @@ def shown(path: Path) -> str:
     return f"~/{path.relative_to(Path.home())}" if path.is_relative_to(Path.home()) else str(path)
 
 
-def socket_path(session: Path) -> Path:
-    return state_folder() / f"{file_identity(session)}.sock"
+def socket_path(session: Path, folder: Path | None = None) -> Path:
+    """The socket of a session's rig, in this state folder unless another is given."""
+    return (folder or state_folder()) / f"{file_identity(session)}.sock"
 
 
 @contextmanager
 def short_address(path: Path) -> Iterator[str]:
-    """A socket's address holds only 107 bytes, so reach it through a handle on its folder."""
+    """A socket's address holds only 107 bytes, so reach it through a handle on its folder.
+
+    `live_rigs` knows a rig's socket by this form of address.
+    """
     folder = os.open(path.parent, os.O_PATH)
     try:
         yield f"/proc/self/fd/{folder}/{path.name}"
@@ -100,3 +104,19 @@ def is_running(session: Path) -> bool:
 
 def running() -> list[Path]:
     return [session for session in remembered() if is_running(session)]
+
+
+def running_or_killed() -> list[Path]:
+    """The sessions with a socket in this state folder. A rig that closes properly removes its own.
+
+    This is on the way of a stop, so it takes little time over sessions that are long finished.
+    """
+    folder = state_folder()
+    entries = list(os.scandir(folder))
+    names = {entry.name for entry in entries}
+    sessions = []
+    for link in entries:
+        with suppress(OSError):  # the file has gone, or is out of reach
+            if link.name.endswith(".session") and f"{file_identity(link)}.sock" in names:
+                sessions.append(Path(link).readlink())
+    return sorted(sessions)

@@ -69,6 +69,7 @@ class Server:
         self._terminals: dict[int, _Terminal] = {}
         self._latest: dict[Hashable, bytes] = {}
         self._lock = threading.Lock()
+        wire.prepare_for_a_stop()
         self._listener = unix_socket()
         path.unlink(missing_ok=True)  # the session's claim is held, so any socket here is dead
         with short_address(path) as address:

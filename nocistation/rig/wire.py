@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TypeVar, get_args
 
 from nocistation.model.codec import from_json, kind_of, to_json
-from nocistation.model.commands import Command
+from nocistation.model.commands import Command, Stop
 from nocistation.model.events import Event
 
 T = TypeVar("T")
@@ -23,3 +23,8 @@ def decode(line: bytes, kinds: Mapping[str, type[T]]) -> T:
     if (cls := kinds.get(kind.decode())) is None:
         raise ValueError(f"no such kind of message: {kind[:40]!r}")
     return from_json(cls, body)
+
+
+def prepare_for_a_stop() -> None:
+    """Build the codec of a stop now. Its first use takes longer than a whole stop may."""
+    decode(encode(Stop("")), COMMANDS)

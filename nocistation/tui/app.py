@@ -58,6 +58,7 @@ class Workstation(ProbingApp):
     def on_mount(self) -> None:
         self.set_interval(_TICK_S, self._tick)
         self._opening(self)
+        self.call_after_refresh(self._prepare_to_stop)
 
     def on_unmount(self) -> None:
         self.detach()
@@ -71,7 +72,9 @@ class Workstation(ProbingApp):
             return
         if isinstance(event, events.Key | events.Paste) and not event.is_forwarded:
             if is_stop(event):
-                self.stop_everything()
+                if self.is_headless:  # there is no keyboard's thread
+                    self.stop_ahead()
+                self._after_stop_key()
                 return
             self.notice = ""
             if attachment and attachment.is_rig:
@@ -93,33 +96,39 @@ class Workstation(ProbingApp):
 
     def on_key_behind_stop(self, message: KeyBehindStop) -> None:
         if self.attachment is not None and self.attachment.is_rig:
-            from nocistation.tui.entry import BEHIND_A_STOP
-
             key = message.key
-            self.attachment.entry.drop(key.key, key.character, key.time, BEHIND_A_STOP)
+            self.attachment.entry.drop_behind_stop(key.key, key.character, key.time)
 
     def stop_ahead(self) -> None:
+        """Stop the session that is attached; with none, every session of this user."""
         if (attachment := self.attachment) and attachment.is_rig:
             attachment.stop_ahead(self.who)
+        else:
+            threading.Thread(target=self._stop_others).start()
 
-    def stop_everything(self) -> None:
-        """The session that is attached; with none, every session of this user."""
+    def _after_stop_key(self) -> None:
         if self.attachment is not None:
             self.attachment.stop(self.who)
             self.attachment.entry.interrupt()
-        if self.attachment is None or not self.attachment.is_rig:
-            self._stop_others()
         if isinstance(self.screen, Help):
             self.pop_screen()
         self._redraw()
 
     @work(thread=True)
-    def _stop_others(self) -> None:
-        from nocistation.rig.client import stop_all
+    def _prepare_to_stop(self) -> None:
+        """Load what a stop needs, once the first screen is up."""
+        import_module("nocistation.rig.stopping")
+        import_module("nocistation.rig.wire").prepare_for_a_stop()
 
-        replies = stop_all(places.running(), self.who).values()
-        self.alarm = next((reply.message for reply in replies if not reply.ok), "")
-        self.notice = "" if self.alarm else "Stopped." if replies else "Nothing is running."
+    def _stop_others(self) -> None:
+        from nocistation.rig.stopping import stop_own
+
+        result = stop_own(self.who)
+        self.alarm = result.failures[0] if result.failures else ""
+        if result.stopped:
+            self.notice = "Stopped."
+        else:
+            self.notice = "" if result.failures else "Nothing is running."
 
     def attach(self, session: Path, who: str | None = None, replace: bool = False) -> None:
         """Reopens it first, if it was interrupted."""
@@ -144,6 +153,7 @@ class Workstation(ProbingApp):
             self.call_from_thread(self.watch_feed, session, feed, replace)
 
     def watch_feed(self, session: Path, feed: "Feed", replace: bool = False) -> None:
+        from nocistation.rig import lifetime, logout
         from nocistation.tui.attachment import Attachment
         from nocistation.tui.live import Live
 
@@ -152,6 +162,8 @@ class Workstation(ProbingApp):
         self.notice = self.alarm = ""
         self.link = Link(self.probe)
         attachment = self.attachment = Attachment(session, feed, self.link, self.who)
+        if not self.is_headless and logout.logout_ends_the_rig(lifetime.login_name()):
+            attachment.own_warnings = (logout.WARNING,)
         threading.Thread(target=self._listen, args=(attachment,), daemon=True).start()
         self._live = Live(attachment)
         if replace:

@@ -1,6 +1,7 @@
 """This terminal's connection to a rig or a replay, and the latest of each of its events."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from nocistation.model import commands
@@ -34,6 +35,7 @@ class Attachment:
         self.averages: dict[str, Average] = {}
         self.traces: Traces | None = None
         self.impedances_kohm: dict[str, float] = {}
+        self.own_warnings: tuple[str, ...] = ()  # shown after the rig's
         self.over = False
         self._unanswered_s: dict[str, float] = {}
         self._stop_failure = ""
@@ -84,6 +86,8 @@ class Attachment:
             case Snapshot():
                 if event.alarm:
                     self._stop_failure = ""  # the rig holds the alarm from here on
+                if not event.replay:
+                    event = replace(event, warnings=(*event.warnings, *self.own_warnings))
                 self.snapshot = event
                 self.entry.follow(event)
             case Role():

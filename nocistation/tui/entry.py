@@ -18,7 +18,7 @@ _LONGEST_NUMBER = 12
 _LONGEST_LINE = 2000
 _TYPING_GAP_S = 1.5
 TOO_EARLY = "That was typed before the prompt was on the screen. Type it again."
-BEHIND_A_STOP = "Keys typed straight after a stop are ignored."
+_BEHIND_A_STOP = "Keys typed straight after a stop are ignored."
 _STALLED = "The link stalled, so what was typed meanwhile was dropped."
 _START_AGAIN = " Press ENTER, and start again."
 
@@ -103,6 +103,13 @@ class Entry:
             self.spoil(message + _START_AGAIN, math.inf)
         else:
             self.spoil(message, stamp)
+
+    def drop_behind_stop(self, key: str, character: str | None, stamp: float) -> None:
+        """With nothing open to type in, a pause in the typing is enough to start again."""
+        if self._question is None and self.dialog is None and key != "enter":
+            self.spoil(_BEHIND_A_STOP, stamp)
+        else:
+            self.drop(key, character, stamp, _BEHIND_A_STOP)
 
     def cover(self, covered: bool) -> None:
         """Whether another screen hides the prompt."""

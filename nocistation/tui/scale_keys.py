@@ -9,6 +9,10 @@ _LINE_STEPS = 100
 _MOST_WHOLE_STEPS = 100
 _MOVES = {"left": -1, "right": 1, "up": -1, "down": 1}
 _BIG_MOVE = 10
+_LONGEST_NUMBER = 8
+_TYPED_FORMS = ("number", "category")
+_SPOILT = "?"
+_YES_OR_NO = {"y": 1.0, "ye": 1.0, "yes": 1.0, "n": 0.0, "no": 0.0}
 
 
 @dataclass
@@ -30,17 +34,43 @@ class Choice:
         if form == "time":
             return NOW if key in ("enter", "space") else None
         if key == "enter":
+            self._forget_a_spoilt_number()
             return self._answer()
         before = self.value
         if key in _MOVES:
             self._move(key)
         elif form == "words" and key == "space" and self.value is not None:
             self.words ^= {self.value}
-        elif form == "yes_no" and character in ("y", "n"):
-            self.value = float(character == "y")
-        elif form in ("number", "category"):
+        elif form == "yes_no" and character and character.isalnum():
+            self._type_yes_or_no(character)
+        elif form in _TYPED_FORMS:
             self._type(key, character)
         return f"{self.value:g}" if form == "continuous" and self.value != before else None
+
+    def miss(self, key: str, character: str | None) -> None:
+        """Take note of a key that must not act. Without its 1, a 10 must not become a 0."""
+        if key == "enter":
+            self._forget_a_spoilt_number()
+        elif key == "backspace" or (character or "").isdecimal():
+            self.spoil()
+
+    def spoil(self) -> None:
+        """Take no number until ENTER, BACKSPACE or an arrow starts it again."""
+        if self.question.form in _TYPED_FORMS:
+            self.typed = _SPOILT
+            self.value = None
+
+    def _forget_a_spoilt_number(self) -> None:
+        if self.value is None:
+            self.typed = ""
+
+    def _type_yes_or_no(self, character: str) -> None:
+        """Only y, n and their whole words choose. Anything else leaves nothing chosen."""
+        word = self.typed + character.lower()
+        if self.value is not None and word not in _YES_OR_NO and character.lower() in "yn":
+            word = character.lower()  # a change of mind
+        self.typed = word
+        self.value = _YES_OR_NO.get(word)
 
     def _answer(self) -> str | None:
         if self.value is None or self.question.form == "continuous":
@@ -72,10 +102,15 @@ class Choice:
         self.typed = ""
 
     def _type(self, key: str, character: str | None) -> None:
-        """A number that runs off the scale is dropped whole, and never read as its last digit."""
-        if key != "backspace" and not (character and character in "0123456789.,"):
+        """A number that is off the scale, too long or broken by another key is dropped whole."""
+        if key == "backspace":
+            self.typed = self.typed[:-1]
+        elif not character or not character.isprintable() or (key == "space" and not self.typed):
             return
-        self.typed = self.typed[:-1] if key == "backspace" else (self.typed + (character or ""))[:8]
+        elif character in "0123456789.," and len(self.typed) < _LONGEST_NUMBER:
+            self.typed += character
+        else:
+            self.spoil()
         try:
             value = parse_number(self.typed)
         except ValueError:

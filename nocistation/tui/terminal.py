@@ -27,14 +27,18 @@ def require(otherwise: str) -> None:
         raise NocistationError(f"this needs a terminal (over SSH, use ssh -t); {otherwise}")
 
 
-def run(app: "ProbingApp") -> None:
-    """On a signal or a hang-up: leave properly if the terminal still listens, at once if not."""
-    over = threading.Event()
+def run(app: "ProbingApp") -> bool:
+    """Run the app, and return whether a signal or a hang-up ended it.
+
+    It then leaves properly if the terminal still listens, and at once if not.
+    """
+    over, signalled = threading.Event(), threading.Event()
     for stale in ("COLUMNS", "LINES"):  # exported, they would pin the size whatever the window does
         os.environ.pop(stale, None)
     os.environ.pop("TEXTUAL_ALLOW_SIGNALS", None)  # with it, Ctrl-C would never come as a key
 
     def leave(*_: object) -> None:
+        signalled.set()
         threading.Thread(
             target=lambda: over.wait(_LAST_WORDS_S) or os._exit(1), daemon=True
         ).start()
@@ -61,3 +65,4 @@ def run(app: "ProbingApp") -> None:
         over.set()
         for number, handler in before.items():
             signal.signal(number, handler)
+    return signalled.is_set()

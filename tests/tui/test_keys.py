@@ -10,7 +10,7 @@ from nocistation.model.events import Reply, Snapshot, StepView
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Stimulus
 from nocistation.tui.attachment import Attachment
-from nocistation.tui.entry import BEHIND_A_STOP, TOO_EARLY, Entry
+from nocistation.tui.entry import TOO_EARLY, Entry
 from nocistation.tui.link import Link
 
 READY = Snapshot(
@@ -260,7 +260,7 @@ def test_an_answer_that_is_too_long_is_refused_and_never_cut(keyboard, form, typ
     [
         lambda keyboard: keyboard.type("1", "o"),
         lambda keyboard: (keyboard.type("1"), keyboard.entry.paste("0")),
-        lambda keyboard: keyboard.entry.drop("1", "1", keyboard.time_s, BEHIND_A_STOP),
+        lambda keyboard: keyboard.entry.drop_behind_stop("1", "1", keyboard.time_s),
     ],
     ids=["stray key", "paste", "behind a stop"],
 )

@@ -7,13 +7,14 @@ silently drop SQLite's own locks.
 
 import errno
 import hashlib
+import os
 import socket
 from pathlib import Path
 
 from nocistation.model.errors import NocistationError
 
 
-def file_identity(path: Path) -> str:
+def file_identity(path: Path | os.DirEntry[str]) -> str:
     """The same for every name and link of a file."""
     status = path.stat()
     return f"{status.st_dev:x}-{status.st_ino:x}"
@@ -22,6 +23,18 @@ def file_identity(path: Path) -> str:
 def _address(resource: str) -> bytes:
     digest = hashlib.sha256(resource.encode(errors="surrogateescape")).hexdigest()
     return b"\0nocistation/" + digest.encode()
+
+
+def claim_name(resource: str) -> str:
+    """How a claim on `resource` appears among `bound_socket_names`."""
+    return "@" + _address(resource)[1:].decode()
+
+
+def bound_socket_names() -> set[str]:
+    """The names of all Unix sockets on this machine, whoever owns them, from the kernel's list."""
+    table = Path("/proc/self/net/unix").read_text("utf-8", errors="replace")
+    rows = (line.split(maxsplit=7) for line in table.splitlines()[1:])
+    return {row[7] for row in rows if len(row) == 8}
 
 
 def claim(resource: str, shown_as: str) -> socket.socket:
