@@ -2,6 +2,7 @@
 
 import os
 import select
+import threading
 import time
 from dataclasses import dataclass
 
@@ -59,18 +60,22 @@ def _parsed(text: str) -> list[Message]:
 class _StopKeyDriver(LinuxDriver):
     """Textual's driver, with the stop key taken from the bytes before Textual sees them."""
 
+    _reader: threading.Thread | None = None
+
     def start_application_mode(self) -> None:
-        # After SIGSTOP and SIGCONT Textual starts again, and two threads would share the bytes.
-        if self._key_thread is not None and self._key_thread.is_alive():
-            self.exit_event.set()
-            self._key_thread.join()
-            self.exit_event.clear()
+        # After SIGSTOP and SIGCONT, Textual starts a second thread to read the keyboard. The first
+        # must go on alone, because it may be holding an ESC.
+        still_reading = self._key_thread is not None and self._key_thread.is_alive()
+        self._reader = self._key_thread if still_reading else None
         super().start_application_mode()  # type: ignore[no-untyped-call]
+        self._key_thread = self._reader or self._key_thread
         if self._writer_thread is not None:
             self.write(_NUMERIC_KEYPAD)
 
     def run_input_thread(self) -> None:
         assert isinstance(self._app, ProbingApp)
+        if self._reader not in (None, threading.current_thread()):
+            return
         scanner = StopKeyScanner()
         while not self.exit_event.is_set():
             data = self._read(scanner.deadline_s)

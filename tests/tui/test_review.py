@@ -274,7 +274,7 @@ async def test_slow_work_holds_up_no_stop_and_its_result_is_never_shown_late(ses
         return Findings({}, facts={"From": "before the rejection"})
 
     monkeypatch.setattr(analyses, "run", run)
-    monkeypatch.setattr(app.Workstation, "stop_everything", lambda _: stops.append(1))
+    monkeypatch.setattr(app.Workstation, "stop_ahead", lambda _: stops.append(1))
     async with reviewing(session) as kim:
         await kim.type("7")
         await asyncio.to_thread(started.wait, 30)

@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import termios
+import threading
 import time
 from collections import Counter
 from datetime import datetime
@@ -224,8 +225,8 @@ def test_escape_stops_whatever_follows_it_and_the_keys_behind_it_neither_arm_nor
         stop_with(ESCAPE, "y" + ENTER)
         terminal.shows("Keys typed straight after a stop are ignored")
         terminal.signal(signal.SIGSTOP)  # Textual starts its keyboard again after this
-        time.sleep(0.05)
-        terminal.signal(signal.SIGCONT)
+        threading.Timer(0.1, terminal.signal, [signal.SIGCONT]).start()
+        stop_with(ESCAPE)
         stop_with("\x1b[200~pasted", ESCAPE, "n", ENTER)
         assert [trial["response"] for trial in session.trials()] == [None]
         terminal.answer("Trial 1 ─", "n" + ENTER, "Saved: trial 1")
