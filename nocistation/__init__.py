@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nocistation.api.screens import demo, replay, workstation
     from nocistation.api.session import Session, open_session
     from nocistation.api.starting import simulate, start
+    from nocistation.api.verifying import verify
     from nocistation.model.errors import NocistationError
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "replay",
     "simulate",
     "start",
+    "verify",
     "workstation",
 ]
 _HOMES = (
@@ -52,6 +54,7 @@ _HOMES = (
     "api.screens",
     "api.exporting",
     "api.cohorts",
+    "api.verifying",
 )
 
 

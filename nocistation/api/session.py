@@ -161,11 +161,14 @@ class Session:
 
         return to_epochs(self.path, condition, recipe_options(recipe))
 
-    def backup(self, out: Location) -> "Session":
-        """A verified copy, even while it is recorded. `out` is the copy, or a folder for it."""
+    def backup(self, out: Location, *, salvage: bool = False) -> "Session":
+        """Make a verified copy, even while it is recorded. `out` is the copy, or a folder for it.
+
+        A damaged session raises. With `salvage`, its undamaged rows are saved instead.
+        """
         from nocistation.engine.exporting.backup import back_up
 
-        return Session(back_up([self.path], out)[0].copy)
+        return Session(back_up([self.path], out, salvage=salvage)[0].copy)
 
     def attach(self, operator: str | None = None) -> None:
         """The live screen. An interrupted session is reopened first, paused."""

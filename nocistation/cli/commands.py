@@ -18,6 +18,7 @@ _MODULES = {
     "analyzing": ("analyze",),
     "cohorts": ("cohort",),
     "exporting": ("export", "backup", "erase"),
+    "verifying": ("verify",),
     "reporting": ("report",),
     "blinding": ("key", "unblind"),
 }

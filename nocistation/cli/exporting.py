@@ -61,6 +61,9 @@ def export(
 def backup(
     sessions: Sessions,
     out: Annotated[str, Option("--out", metavar="PATH", help="The copy, or a folder for it.")],
+    salvage: Annotated[
+        bool, Option("--salvage", help="Of a damaged session, save the undamaged rows.")
+    ] = False,
 ) -> None:
     """Copy sessions, even while they run, and verify each copy.
 
@@ -69,15 +72,16 @@ def backup(
     from nocistation.engine.exporting.backup import back_up
 
     with _tidily(), output.progress_bar("Copying") as progress:
-        made = back_up(sessions, out, progress)
+        made = back_up(sessions, out, progress, salvage=salvage)
     for each in made:
-        output.say(
-            f"Copied and verified: {output.quoted(each.copy)}, {counted(each.trials, 'trial')}"
-        )
+        done = "Salvaged" if each.salvaged else "Copied and verified"
+        output.say(f"{done}: {output.quoted(each.copy)}, {counted(each.trials, 'trial')}")
+        for note in each.notes:
+            output.say(f"  Note: {printable(note)}.")
         if each.running:
             output.say(
                 "  The session is still running. This copy reads as interrupted, and lacks the "
-                "trials from now on: attaching to it would give them again."
+                "trials from now on: do not resume the session from it."
             )
         if each.blinded:
             output.say("  It is blinded, and its key file was not copied.")

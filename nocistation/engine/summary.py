@@ -159,6 +159,7 @@ def _condition(trials: list[Trial], average: Average | None) -> Condition:
 def _warnings(reader: Reader, trials: list[Trial], averages: dict[str, Average]) -> list[str]:
     gaps, flags = reader.entries(log.Gap), reader.entries(log.TriggerFlag)
     found = [
+        *reader.warnings,
         *map(str, reader.entries(log.AdverseEvent)),
         *(str(stop) for stop in reader.entries(log.Stopped) if not stop.confirmed),
         *(

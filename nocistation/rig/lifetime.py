@@ -49,8 +49,9 @@ def spawn(session: Path) -> None:
 
 def see_closed(session: Path, who: str) -> None:
     """Wait for a rig that was told to end. An interrupted one is ended with no device touched."""
+    from nocistation.engine.store import completeness
     from nocistation.engine.store.reader import read
-    from nocistation.engine.store.writer import open_live
+    from nocistation.engine.store.writer import open_closed
     from nocistation.engine.stored_averages import store_averages
     from nocistation.model import log
 
@@ -64,7 +65,10 @@ def see_closed(session: Path, who: str) -> None:
             if reader.entries(log.Ended):
                 return
             time_s = max((record.time_s for record in reader.records()), default=0)
-        with closing(open_live(session)) as writer:
-            ended = log.Ended("stopped", "closed after an interruption")
-            writer.append([log.Record(ended, who, now_iso(), time_s)])
+            entries: list[log.Entry] = [log.Ended("stopped", "closed after an interruption")]
+            if reader.incomplete:
+                warning = completeness.described(reader.incomplete)
+                entries.insert(0, log.Notice(warning, warning=True))
+        with closing(open_closed(session)) as writer:
+            writer.append([log.Record(entry, who, now_iso(), time_s) for entry in entries])
             store_averages(writer)

@@ -4,14 +4,14 @@ import os
 import signal
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from queue import Empty
 
 from nocistation.devices.clock import RealClock
 from nocistation.engine.store.claims import claim, file_identity
 from nocistation.engine.store.reader import Reader
-from nocistation.engine.store.writer import Writer, open_live
+from nocistation.engine.store.writer import StoreError, Writer, copy_from, open_live
 from nocistation.engine.stored_averages import store_averages
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
@@ -170,6 +170,7 @@ def serve(session: Path) -> None:
             reader = Reader(session, writer.connection)
             if ended := reader.entries(log.Ended):
                 raise NocistationError(f"{session} is {ended[-1].status}; open it with review")
+            writer.checkpoint_in_background()
             protocol, rig = documents_of(reader.header)
             clock = RealClock(resume_time_s(reader, time.time()), reader.header.speed)
             station = Station(writer, protocol, rig, clock, Machine())
@@ -183,17 +184,21 @@ def serve(session: Path) -> None:
                 loop.run()
             if runner.state == "ended":
                 store_averages(writer)
-            elif not loop.file_is_in_place():
+            if not loop.file_is_in_place():
                 _rescue(writer, reader.header)
 
 
 def _rescue(writer: Writer, header: Header) -> None:
-    """All of it can still be read through the open connection, and is lost once that closes."""
-    folder = places.sessions_folder()
-    copy = places.new_session_path(folder, header.participant.code, "rescued")
-    folder.mkdir(parents=True, exist_ok=True)
-    writer.connection.execute("VACUUM INTO ?", [str(copy)])
+    """Save a session whose file was moved or deleted, from the connection that is still open.
+
+    The moved file is marked, so that only the rescued one can be resumed.
+    """
+    copy = places.new_session_path(places.sessions_folder(), header.participant.code, "rescued")
+    writer.stop_checkpoints()
+    copy_from(writer.connection, copy)
     places.remember(copy)
+    with suppress(StoreError):  # with no WAL, SQLite refuses to write to a file that has moved
+        writer.mark_incomplete("moved_while_running")
 
 
 def _tell_launcher(text: str) -> None:

@@ -6,12 +6,12 @@ import signal
 import sqlite3
 import stat
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
 
-from nocistation import NocistationError, open_session, start
+from nocistation import NocistationError, open_session, start, verify
 from nocistation.model import commands
 from nocistation.model.events import Snapshot
 from nocistation.model.results import Average
@@ -204,3 +204,24 @@ def test_a_file_that_goes_while_it_is_open_is_rescued(session, how):
     assert open_session(copy).summary()["status"] == "interrupted"
     assert open_session(copy).trials()[0]["response"] == "no"
     assert "moved or deleted" in reasons(open_session(copy))
+    assert verify(copy)["sessions"][0]["incomplete"] is None
+    if how == "moved":
+        moved = Path(f"{session.path}2")
+        assert list(moved.parent.iterdir()) == [moved]
+        assert open_session(moved).log() == open_session(copy).log()
+        with pytest.raises(NocistationError, match=r"cannot be resumed.*rescued"):
+            lifetime.spawn(moved)
+
+
+def test_the_main_file_of_a_running_session_soon_holds_its_trials(session, tmp_path):
+    with Watcher(session) as watcher:
+        watcher.sees(lambda now: now.last_answered)
+    alone = tmp_path / "alone.sqlite"
+
+    def has_a_trial():
+        shutil.copy(session.path, alone)
+        with suppress(NocistationError):  # copied in the middle of a checkpoint
+            return open_session(alone).trials()
+
+    eventually(has_a_trial)
+    assert "lost its -wal" in open_session(alone).summary()["warnings"][0]

@@ -195,6 +195,8 @@ def _cautions(kept: list[Candidate], members: list[Member], blinded: bool) -> It
         )
     if unfinished := [m.path.name for m in members if m.status in ("stopped", "interrupted")]:
         yield f"Not run to the end, and included: {', '.join(unfinished)}."
+    for each in kept:
+        yield from (f"{each.path.name}: {warning}." for warning in each.file_warnings)
     if len(cleanings := {str(each.recipe).casefold() for each in kept if each.recipe}) > 1:
         yield f"The sessions are cleaned by {counted(len(cleanings), 'different rule')}."
     if (texts := len({_header(each).protocol_text for each in kept})) > 1:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from nocistation.engine.averaging import cutter_for
+from nocistation.engine.exporting.salvaging import salvage_warnings
 from nocistation.engine.store.reader import Reader, read
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
@@ -33,6 +34,7 @@ class Candidate:
     conditions: tuple[str, ...] = ()
     arms: dict[str, str] = field(default_factory=dict)  # by code, once it is unblinded
     coded: dict[str, str] = field(default_factory=dict)  # its conditions' names before that
+    file_warnings: tuple[str, ...] = ()  # it may be incomplete, or was salvaged
 
 
 def survey(options: RecipeOptions, path: Path) -> Candidate:
@@ -52,6 +54,7 @@ def survey(options: RecipeOptions, path: Path) -> Candidate:
                 conditions=tuple(dict.fromkeys(t.condition for t in trials if t.condition)),
                 arms=arms,
                 coded=_coded(trials, arms),
+                file_warnings=(*reader.warnings, *salvage_warnings(reader)),
             )
             if found.status in ("running", "paused"):
                 return replace(found, problem="it is still being recorded")

@@ -1,8 +1,9 @@
-"""What an export may say of a session. No format reads the log for itself, so what is stripped
-here is in none of them."""
+"""What an export may say of a session.
+
+No format reads the log for itself, so what `anonymizing` removes from this is in none of them.
+"""
 
 import hashlib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -18,8 +19,6 @@ from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
 
 Happening = log.OtherMarker | log.Tagged | log.Treated | log.Rest
-REMOVED = "reason removed"
-_TRIGGER_CODE = re.compile(r"(Stimulus/|Response/)?[SR]? *\d{1,5}")
 
 
 @dataclass(frozen=True)
@@ -112,27 +111,6 @@ def gather(reader: Reader, scales: Mapping[str, Question] | None = None) -> Cont
         operator=header.operator,
         source=header.source,
         records=records,
-    )
-
-
-def stripped(contents: Contents) -> Contents:
-    """Without dates, operators, file names, and all that was typed freely during or after it."""
-    return replace(
-        contents,
-        trials=[replace(t, rejected=t.rejected and REMOVED) for t in contents.trials],
-        answers=[answer | {"who": None} for answer in contents.answers],
-        happenings=[
-            replace(each, label="marker")
-            if isinstance(each, log.OtherMarker) and not _TRIGGER_CODE.fullmatch(each.label)
-            else each
-            for each in contents.happenings
-        ],
-        bad_channels=dict.fromkeys(contents.bad_channels, ""),
-        marked=tuple(replace(mark, label="") for mark in contents.marked),
-        started=None,
-        operator=None,
-        source=None,
-        records=[],
     )
 
 

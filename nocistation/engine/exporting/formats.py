@@ -8,9 +8,11 @@ from itertools import count
 from pathlib import Path
 
 from nocistation.engine.exporting import brainvision, csv_tables, edf
+from nocistation.engine.exporting.anonymizing import anonymized
 from nocistation.engine.exporting.bids_index import Index
-from nocistation.engine.exporting.contents import Contents, fingerprint, gather, stripped
+from nocistation.engine.exporting.contents import Contents, fingerprint, gather
 from nocistation.engine.exporting.marks import given_at_s, marks
+from nocistation.engine.exporting.salvaging import salvage_warnings
 from nocistation.engine.exporting.signal import Signal
 from nocistation.engine.exporting.staging import staged
 from nocistation.engine.exporting.tables import Table, trials_table
@@ -61,11 +63,13 @@ class _Job:
             with read(source.path) as reader:
                 contents = gather(reader, self.scales(source.header))
                 contents = replace(contents, averages=all_averages(reader, part(share, 0, 0.1)))
+                warnings = [*reader.warnings, *salvage_warnings(reader)]
             if contents.status == "interrupted":
                 self.notes.append(
                     f"{source.path} was interrupted, and is exported as far as it got"
                 )
-            yield source, stripped(contents) if self.anonymize else contents, part(share, 0.1, 1)
+            self.notes.extend(f"{source.path}: {warning}" for warning in warnings)
+            yield source, anonymized(contents) if self.anonymize else contents, part(share, 0.1, 1)
 
     def names(self) -> dict[Path, str]:
         """A session file's own name usually holds its date."""

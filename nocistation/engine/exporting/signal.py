@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.store.reader import Segment, read
+from nocistation.engine.store.reader import Segment
+from nocistation.engine.store.samples import sample_reader
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.signal import Montage
 
@@ -45,12 +46,12 @@ class Signal:
         """The parts of a stretch that hold signal, each with its first sample."""
         start, stop = start + self.first, stop + self.first
         skipped = bisect_right(self.segments, start, key=lambda segment: segment.stop)
-        with read(self.path) as reader:
+        with sample_reader(self.path, channels=len(self.montage.channels)) as read_samples:
             for segment in self.segments[skipped:]:
                 if segment.start >= stop:
                     break
                 first = max(start, segment.start)
-                yield first - self.first, reader.samples(first, min(stop, segment.stop))
+                yield first - self.first, read_samples(first, min(stop, segment.stop))
 
     def between(self, start: int, stop: int) -> Block:
         """(channels, time), with zeros in the gaps and past the end."""

@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
@@ -13,23 +13,43 @@ APPLICATION_ID = 0x4E4F4349  # "NOCI"
 FORMAT_VERSION = 2
 
 
+class DamagedError(NocistationError):
+    """A session file is damaged. `cause` says where."""
+
+    cause = ""
+
+
 def connect(
     path: Path, mode: Literal["ro", "rw"], *, immutable: bool = False
 ) -> sqlite3.Connection:
     address = f"file:{quote(os.fsencode(path.absolute()))}?mode={mode}&immutable={int(immutable)}"
-    return sqlite3.connect(address, uri=True, isolation_level=None, timeout=5)
-
-
-def damaged(path: Path, cause: object) -> NocistationError:
-    return NocistationError(
-        f"{path} is damaged ({cause}). It was left as it is; restore it from a copy"
+    return sqlite3.connect(
+        address, uri=True, isolation_level=None, timeout=5, check_same_thread=mode == "ro"
     )
+
+
+def damaged(path: Path, cause: object) -> DamagedError:
+    error = DamagedError(
+        f"{path} is damaged ({cause}). It was left as it is; restore it from a copy. "
+        "nocistation verify lists the damage, and nocistation backup --salvage saves the rest"
+    )
+    error.cause = str(cause)
+    return error
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
     """Open a session of any format, read-only. An older format is read as it is."""
     format_version(path)
     return _connect_for_reading(path)
+
+
+def open_even_if_damaged(path: Path) -> sqlite3.Connection:
+    """As `open_for_reading`, but SQLite accepts a file that is cut short or has a bad schema."""
+    with suppress(DamagedError):
+        format_version(path)
+    connection = _connect_for_reading(path)
+    connection.execute("PRAGMA writable_schema = ON")  # the connection is still read-only
+    return connection
 
 
 def bring_up_to_date(connection: sqlite3.Connection) -> None:
@@ -65,6 +85,8 @@ def format_version(path: Path) -> int:
         raise explained(path, error) from None
     if application != APPLICATION_ID:
         raise foreign
+    if version < 1:
+        raise damaged(path, f"its format number is {version}")
     if version > FORMAT_VERSION:
         raise NocistationError(
             f"{path} was written by a newer Nocistation (format {version}; this one reads up to "
@@ -82,7 +104,7 @@ def is_database(path: Path) -> bool:
         return error.sqlite_errorcode == sqlite3.SQLITE_CORRUPT
 
 
-def explained(path: Path, error: sqlite3.Error) -> NocistationError:
+def explained(path: Path, error: sqlite3.Error | UnicodeDecodeError) -> NocistationError:
     """What an error while reading means to the user."""
     code = (getattr(error, "sqlite_errorcode", 0) or 0) & 0xFF
     if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
@@ -105,7 +127,10 @@ def _roll_back(path: Path) -> None:
         connection.execute("PRAGMA user_version")
 
 
+def is_on_read_only_media(path: Path) -> bool:
+    """There, SQLite cannot make the -shm file that a database in WAL mode asks for."""
+    return not os.access(path.resolve().parent, os.W_OK) and not _has_journal(path)
+
+
 def _connect_for_reading(path: Path) -> sqlite3.Connection:
-    # On read-only media SQLite cannot make the -shm file that a database in WAL mode asks for.
-    frozen = not os.access(path.resolve().parent, os.W_OK) and not _has_journal(path)
-    return connect(path, "ro", immutable=frozen)
+    return connect(path, "ro", immutable=is_on_read_only_media(path))

@@ -4,13 +4,15 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from itertools import takewhile
+from functools import cache, cached_property
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
 
+from nocistation.engine.store import completeness, damage
 from nocistation.engine.store.claims import file_identity, is_claimed
 from nocistation.engine.store.opening import damaged, explained, open_for_reading
+from nocistation.engine.store.samples import stored_samples
 from nocistation.model.codec import from_json, kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.header import Header, Participant
@@ -19,6 +21,7 @@ from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
 from nocistation.model.signal import Channel, Montage
 from nocistation.model.standing import Decisions, decided, not_undone
+from nocistation.model.text import printable
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -43,14 +46,33 @@ class Segment:
 
 
 class Reader:
+    """Reads a session, and raises rather than return anything that fails its checksum.
+
+    The whole log is checked at the first read, and after that each new row. A chunk of signal or a
+    stored result is checked when it is read. `warnings` holds doubts about the file itself.
+    """
+
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self.path = path
+        self.warnings: list[str] = []
         self._connection = connection
+        self._chain = damage.ChainCheck(connection)
+        self._chain_damage: damage.Damage | None = None
+
+    @cached_property
+    def has_checksums(self) -> bool:
+        return bool(self._unchecked_rows("PRAGMA user_version")[0][0] != 1)
+
+    @cached_property
+    def incomplete(self) -> completeness.Incomplete | None:
+        """Why the file may lack the end of its session, if it may."""
+        with self._explaining_errors():
+            return completeness.why_incomplete(self.path, self._connection)
 
     @cached_property
     def header(self) -> Header:
         """With the standing recipe, so that no path can analyse by one that review replaced."""
-        return replace(self._first_header, recipe=self.decisions.recipe)
+        return replace(self.stored_header, recipe=self.decisions.recipe)
 
     @cached_property
     def decisions(self) -> Decisions:
@@ -58,13 +80,16 @@ class Reader:
         entries: list[Any] = self.entries(Ended, Rejection, *get_args(Decision))
         ended = any(isinstance(entry, Ended) for entry in entries)
         arms = {code: arm for entry in self.entries(Unblinded) for code, arm in entry.arms.items()}
-        return decided(self._first_header.recipe, not_undone(entries), ended, arms)
+        return decided(self.stored_header.recipe, not_undone(entries), ended, arms)
 
     @cached_property
-    def _first_header(self) -> Header:
+    def stored_header(self) -> Header:
+        """As the session began, with its first recipe."""
         # A field that an older format has no column for takes its default.
         columns = {row[0] for row in self._rows("SELECT name FROM pragma_table_info('session')")}
         names = [field.name for field in fields(Header) if field.name in columns]
+        if missing := {"participant", "operator", "recipe", "simulated", "autopilot"} - columns:
+            raise damaged(self.path, f"its session table has no column {min(missing)}")
         rows = self._rows(f"SELECT age_years, sex, height_cm, {', '.join(names)} FROM session")
         if len(rows) != 1:
             raise damaged(self.path, "its session table does not have one row")
@@ -83,8 +108,20 @@ class Reader:
         return Montage(tuple(Channel(*row[:-1]) for row in rows), rows[0][-1]) if rows else None
 
     def check(self) -> None:
-        """Raises if the parts that every use needs are damaged. The signal is checked as read."""
+        """Raise if the parts that every use needs are damaged, and warn of an incomplete file."""
+        with self._one_moment():
+            if self.incomplete:  # first, since a lost WAL can look like damage too
+                self._warn(completeness.described(self.incomplete))
+            self._refuse(damage.truncation(self.path, self._connection))
+            self._check_chain()
+            if self.has_checksums:
+                self._refuse(damage.schema_damage(self._connection))
+            self._refuse(damage.structure_damage(self._connection, "log"))  # with its indexes
         _ = self.header, self.montage
+
+    def check_readable(self) -> None:
+        """Raise unless the header, the views and the signal's index can all be read."""
+        _ = self.header, self.trials(), self.answers(), self.segments()
 
     def check_every_page(self) -> None:
         """Before writing: to add to a damaged file could spoil what might still be saved."""
@@ -140,20 +177,52 @@ class Reader:
 
     def stored_average(self, condition: str) -> Average | None:
         """The result that was stored for it, unless a trial or a decision has changed since."""
-        rows = self._rows(
-            f"""SELECT average FROM results WHERE condition = ?
+        with self._one_moment():
+            return self._stored_average(condition)
+
+    def _stored_average(self, condition: str) -> Average | None:
+        keys = self._rows(
+            f"""SELECT id FROM results WHERE condition = ?
             AND through_seq >= (SELECT coalesce(max(seq), 0) FROM log
                 WHERE trial IS NOT NULL OR kind IN ('unblinded', {_DECISION_KINDS}))
             ORDER BY id DESC LIMIT 1""",
             [condition],
         )
-        return self._decode(Average, rows[0][0]) if rows else None
+        if not keys:
+            return None
+        key = keys[0][0]
+        row = damage.readable_row(self._connection, "results", key)
+        if row is None or (
+            self.has_checksums and damage.crc_damage(self._connection, "results", key, row)
+        ):
+            self._warn(f"the stored average of {condition} is damaged, and was computed again")
+            return None
+        return self._decode(Average, str(row["average"]))
 
     def segments(self) -> list[Segment]:
+        """The unbroken stretches of signal, in order."""
+        with self._one_moment():
+            segments = self._indexed_segments()
+            if self.has_checksums:
+                self._check_segments(segments)
+        return segments
+
+    def _check_segments(self, segments: list[Segment]) -> None:
+        """Their lengths add up to what was written, unless chunks are lost or the index is bad."""
+        are_numbers = all(isinstance(n, int) for s in segments for n in (s.start, s.stop))
+        samples = sum(s.stop - s.start for s in segments) if are_numbers else -1
+        in_order = are_numbers and all(a.stop <= b.start for a, b in pairwise(segments))
+        if in_order and samples == damage.total(self._connection, "samples"):
+            return
+        channels = len(self.montage.channels) if self.montage else 0
+        self._refuse(damage.signal_damage(self._connection, channels=channels, has_checksums=True))
+        raise damaged(self.path, "the index of its signal is wrong")
+
+    def _indexed_segments(self) -> list[Segment]:
         """By hops along the index, so the time does not grow with the length of the signal."""
-        rows = self._rows(
+        rows = self._unchecked_rows(
             """WITH RECURSIVE numbers(n) AS (
-                SELECT min(segment) FROM signal UNION ALL
+                SELECT min(segment) FROM signal UNION
                 SELECT (SELECT min(segment) FROM signal WHERE segment > n)
                 FROM numbers WHERE n NOTNULL
             )
@@ -169,39 +238,67 @@ class Reader:
 
     def samples(self, start: int, stop: int) -> "NDArray[Any]":
         """(channels, stop − start), from within one segment, as float32."""
-        import numpy as np  # nothing else here needs it, and it would be a third of `summary`
-
         assert self.montage is not None
         channels = len(self.montage.channels)
-        rows = self._rows(
-            """SELECT first_sample, samples, data FROM signal WHERE first_sample < ?2 AND
-            first_sample >= (SELECT max(first_sample) FROM signal WHERE first_sample <= ?1)
-            ORDER BY first_sample""",
-            [start, stop],
-        )
-        if any(len(data) != 4 * channels * samples for _, samples, data in rows):
-            raise damaged(self.path, f"a chunk of signal near sample {start} has the wrong size")
-        parts = [
-            np.frombuffer(data, "<f4").reshape(channels, -1)[
-                :, max(start - first, 0) : stop - first
-            ]
-            for first, _, data in rows
-        ]
-        if sum(part.shape[1] for part in parts) != stop - start:
-            raise damaged(self.path, f"signal is missing between samples {start} and {stop}")
-        return np.concatenate(parts, axis=1)
+        with self._one_moment():
+            return stored_samples(self.path, self._connection, start, stop, channels=channels)
 
     def _rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
-        try:
+        self._check_chain()
+        return self._unchecked_rows(query, values)
+
+    def _unchecked_rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
+        with self._explaining_errors():
             return self._connection.execute(query, values).fetchall()
-        except sqlite3.Error as error:
+
+    def _check_chain(self) -> None:
+        if self.has_checksums and not self._chain_damage and not self._chain.is_up_to_date():
+            with self._one_moment():
+                self._chain_damage = next(self._chain.new_damage(), None)
+        if self._chain_damage:
+            raise damaged(self.path, self._chain_damage.text)
+
+    def _refuse(self, found: Iterator[damage.Damage]) -> None:
+        if first := next(found, None):
+            raise damaged(self.path, first.text)
+
+    @contextmanager
+    def _explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, UnicodeDecodeError) as error:
             raise explained(self.path, error) from None
+
+    @contextmanager
+    def _one_moment(self) -> Iterator[None]:
+        with self._explaining_errors(), damage.snapshot(self._connection):
+            yield
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            _log_once(printable(f"Warning: {self.path}: {text}"))
 
     def _decode(self, cls: type[T], text: str) -> T:
         try:
             return from_json(cls, text)
         except ValueError:
             raise damaged(self.path, f"a stored {kind_of(cls)} cannot be read") from None
+
+
+class UncheckedReader(Reader):
+    """Reads without checking the log's chain: for erasing and salvaging, never for a result."""
+
+    def _check_chain(self) -> None:
+        pass
+
+
+@cache
+def _log_once(text: str) -> None:
+    """Python prints it on stderr, unless the program has set up logging in its own way."""
+    import logging  # rarely needed, and every command would pay for it
+
+    logging.getLogger("nocistation").warning(text)
 
 
 @contextmanager

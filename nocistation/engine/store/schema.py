@@ -4,6 +4,7 @@ import sqlite3
 
 from sqlite_utils import Database, Migrations
 
+from nocistation.engine.store import checksums
 from nocistation.engine.store.opening import APPLICATION_ID
 
 migrations = Migrations("nocistation")
@@ -11,7 +12,11 @@ migrations = Migrations("nocistation")
 
 def migrate(connection: sqlite3.Connection) -> None:
     """Bring a new or older file up to this version's format."""
-    migrations.apply(Database(connection, execute_plugins=False))
+    database = Database(connection, execute_plugins=False)
+    with database.atomic():
+        migrations.apply(database)
+        for name in checksums.SCHEMA_OBJECTS:
+            checksums.add_crc32(connection, "sqlite_schema", name)
 
 
 def _latest(kind: str, expression: str, condition: str = "") -> str:
@@ -145,6 +150,32 @@ def format_1(db: Database) -> None:
 def format_2(db: Database) -> None:
     db.execute("ALTER TABLE session ADD COLUMN rig_path TEXT")
     db.execute("ALTER TABLE session ADD COLUMN key_check TEXT")
+    # The checksums have tables of their own, so that migrating rewrites no row and no signal.
+    db.execute(
+        """CREATE TABLE chain (
+            position INTEGER PRIMARY KEY, table_name TEXT NOT NULL, row_key INTEGER NOT NULL,
+            sha256 TEXT NOT NULL
+        )"""
+    )
+    db.execute(
+        """CREATE TABLE checksums (
+            table_name TEXT NOT NULL, row_key NOT NULL, crc32 TEXT NOT NULL,
+            PRIMARY KEY (table_name, row_key)
+        ) WITHOUT ROWID"""
+    )
+    db.execute(
+        """CREATE TABLE totals (
+            chain_length INTEGER NOT NULL, chunks INTEGER NOT NULL, samples INTEGER NOT NULL,
+            migrated_chain INTEGER NOT NULL, migrated_chunks INTEGER NOT NULL, incomplete TEXT
+        )"""
+    )
+    db.execute("INSERT INTO totals VALUES (0, 0, 0, 0, 0, NULL)")
+    for change in ("update", "delete"):
+        db.execute(
+            f"""CREATE TRIGGER chain_no_{change} BEFORE {change} ON chain
+            BEGIN SELECT RAISE(ABORT, 'the chain is append-only'); END"""
+        )
+    checksums.add_for_existing_rows(db.conn)
     db.execute("PRAGMA user_version = 2")
 
 

@@ -98,7 +98,7 @@ def made(
 ):
     """Whatever an operator typed starts with zq-. With no channels, it has no EEG."""
     usual = {"started_at": STARTED, "protocol": "small", "protocol_text": PROTOCOL}
-    usual |= {"rig": "zq-rig", "rig_text": f"# zq-rig {path}"}
+    usual |= {"rig": "zq-rig", "rig_text": f"# zq-rig {path}", "rig_path": "/zq-path/rig.toml"}
     recipe = Recipe(epoch_ms=(-200, 600), baseline_ms=(-200, 0))
     person = Participant(code, age_years, sex, 170)
     logged = [*(entries(note, rate_hz) if course is None else course)]

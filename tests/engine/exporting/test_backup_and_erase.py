@@ -9,6 +9,7 @@ import pytest
 
 import nocistation
 from nocistation import NocistationError, open_session
+from nocistation.engine.blinding import make_key
 from nocistation.engine.exporting import backup, erasing
 from nocistation.engine.store.claims import claim, file_identity
 from nocistation.engine.store.writer import Chunk, open_live
@@ -147,3 +148,31 @@ def test_a_code_is_no_pattern_or_path(cli, tmp_path, code):
     made(tmp_path / "own", code, channels=())
     assert f"1 session of '{code}'" in cli("erase", code, tmp_path, "--yes")[1]
     assert list(tree(tmp_path)) == ["x"]
+
+
+def test_erase_takes_a_sessions_own_key_and_names_a_shared_one(tmp_path):
+    study, arms = tmp_path / "study", ["drug", "placebo"]
+    own = make_key(study / "was here.key.toml", "small", arms, range(1, 2))
+    shared = make_key(study / "study.toml", "small", arms, range(1, 9))
+    others = make_key(study / "P02.key.toml", "small", arms, range(2, 3))
+    for name, key_id in (("moved/a", own.id), ("b", shared.id), ("c", "elsewhere")):
+        made(study / name, channels=(), key_id=key_id)
+    said = "\n".join(nocistation.erase("P01", study, confirm=True)["not_reached"])
+    assert sorted(study.glob("*.toml")) == [others.path, shared.path]
+    assert f"Left alone: {shared.path}" in said and "key with the id elsewhere" in said
+    assert "P02" not in said
+
+
+def test_erase_names_a_journal_whose_session_was_moved_away(folder):
+    (folder / "crashed.sqlite").rename(folder / "deep/crashed.sqlite")
+    for where in ([folder], []):  # the second: by the home screen's memory of the old place
+        said = "\n".join(nocistation.erase("P01", where)["not_reached"])
+        assert f"{folder}/crashed.sqlite-wal is a journal whose session file is gone" in said
+
+
+def test_erase_reaches_a_damaged_session_but_not_one_whose_code_is_damaged(tmp_path):
+    own, other = made(tmp_path / "own"), made(tmp_path / "other", "P03")
+    own.write_bytes(own.read_bytes().replace(b"zq-note", b"zq-nose")[:-100])
+    other.write_bytes(other.read_bytes().replace(b"P03", b"P01"))
+    done = nocistation.erase("P01", tmp_path, confirm=True)
+    assert done["erased"] == [str(own)] and "the session row" in done["not_reached"][0]

@@ -1,0 +1,82 @@
+"""Whether a session file holds all that was recorded, and may therefore be resumed.
+
+While a session runs, its newest rows are in the `-wal` file. The main file alone then always says
+`incomplete = 'checkpoint'` in its `totals` table, and the WAL holds the change that clears that
+(see `checkpoints`). So the mark is seen just when the WAL is gone, and not when another program
+has merged the WAL into the file.
+"""
+
+import sqlite3
+from pathlib import Path
+from typing import Literal, get_args
+
+from nocistation.engine.store.opening import damaged, is_on_read_only_media
+
+Incomplete = Literal["wal_lost", "wal_maybe_lost", "copied_while_running", "moved_while_running"]
+CHECKPOINT = "checkpoint"
+
+_TEXTS: dict[Incomplete, str] = {
+    "wal_lost": "this file has lost its -wal file, so its last trials and stops may be missing",
+    "wal_maybe_lost": "this file was interrupted and has no -wal file. Unless an SQLite program "
+    "merged that into it, its last trials and stops may be missing",
+    "copied_while_running": "this copy was made while the session ran, and lacks what came later",
+    "moved_while_running": "this file was moved while it was recorded. The session was saved "
+    "under a name with 'rescued' in it, and may have gone on there",
+}
+_REMEDIES: dict[Incomplete, str] = {
+    "wal_lost": "Put its -wal file back beside it, as {name}-wal",
+    "wal_maybe_lost": "Put its -wal file back beside it, as {name}-wal. If you know that it was "
+    "merged, run PRAGMA journal_mode = DELETE on the file with sqlite3",
+    "copied_while_running": "Attach to the original",
+    "moved_while_running": "Attach to the rescued file, which the home screen lists",
+}
+
+
+def described(reason: Incomplete) -> str:
+    return _TEXTS[reason]
+
+
+def refusal_to_resume(path: Path, reason: Incomplete) -> str:
+    remedy = _REMEDIES[reason].format(name=path.resolve().name)
+    return (
+        f"{path} cannot be resumed, since the safety limits would not know of every stimulus and "
+        f"objection: {described(reason)}. {remedy}. Or close it as it is, with nocistation stop "
+        "SESSION --end, and start a new session"
+    )
+
+
+def has_wal(path: Path) -> bool:
+    """An empty one does not count: any reader makes that."""
+    try:
+        return Path(f"{path.resolve()}-wal").stat().st_size > 0
+    except FileNotFoundError:
+        return False
+
+
+def why_incomplete(path: Path, connection: sqlite3.Connection) -> Incomplete | None:
+    """None for a file that lacks nothing, as far as can be told."""
+    if connection.execute("PRAGMA user_version").fetchone()[0] == 1:
+        suspicion: Incomplete | None = "wal_maybe_lost" if _in_wal_mode(path, connection) else None
+    else:
+        (mark,) = connection.execute("SELECT max(incomplete) FROM totals").fetchone()
+        if mark in get_args(Incomplete):
+            reason: Incomplete = mark
+            return reason
+        if mark not in (None, CHECKPOINT):
+            raise damaged(path, "its totals table cannot be read")
+        suspicion = "wal_lost" if mark else None
+    if suspicion is None or has_wal(path):
+        return None
+    has_ended = connection.execute("SELECT count(*) FROM log WHERE kind = 'ended'").fetchone()[0]
+    return None if has_ended else suspicion
+
+
+def set_mark(connection: sqlite3.Connection, mark: Incomplete | None) -> None:
+    connection.execute("UPDATE totals SET incomplete = ?", [mark])
+
+
+def _in_wal_mode(path: Path, connection: sqlite3.Connection) -> bool:
+    if is_on_read_only_media(path):  # opened as immutable, which hides the mode and takes no locks
+        with path.open("rb") as file:
+            return file.read(20)[18:] == b"\2\2"
+    return bool(connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal")

@@ -1,0 +1,50 @@
+"""Remakes the kept session of the newest format: python -m tests.remake_format_file
+
+Run it when the format changes, until that format is released. After that the file never changes.
+It holds the session of format-1.sqlite, and an example of each entry that has been added since.
+"""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+from nocistation.engine.store.opening import FORMAT_VERSION
+from nocistation.engine.store.reader import read
+from nocistation.engine.store.writer import Chunk, draft
+from nocistation.engine.stored_averages import store_averages
+from nocistation.model import log
+from tests.bench import FILES
+
+# One example of each kind of entry, and of each field, that format 1 lacks.
+NEW_ENTRIES = [
+    log.Notice("second format"),
+]
+_CHUNK_SAMPLES = 500
+
+
+def remake(path):
+    with read(FILES / "format-1.sqlite") as old:
+        header = replace(old.stored_header, rig_path="/lab/rig.toml", key_check="0123456789abcdef")
+        records = old.records()
+        end = next(n for n, record in enumerate(records) if isinstance(record.entry, log.Ended))
+        records[end:end] = [replace(records[end], entry=entry) for entry in NEW_ENTRIES]
+        with draft(path, header) as writer:
+            writer.set_montage(old.montage)
+            writer.append(records, _chunks(old))
+            store_averages(writer)
+    with closing(sqlite3.connect(path)) as file:
+        file.executescript("PRAGMA page_size = 1024; VACUUM")  # to keep the file small
+
+
+def _chunks(reader):
+    for segment in reader.segments():
+        for start in range(segment.start, segment.stop, _CHUNK_SAMPLES):
+            stop = min(start + _CHUNK_SAMPLES, segment.stop)
+            yield Chunk(start, segment.number, reader.samples(start, stop))
+
+
+if __name__ == "__main__":
+    kept = FILES / f"format-{FORMAT_VERSION}.sqlite"
+    kept.unlink(missing_ok=True)
+    remake(kept)
+    kept.chmod(0o644)
