@@ -18,16 +18,17 @@ from nocistation.model.events import ChannelView, Scene, Traces
 from nocistation.model.findings import Curve, Curves
 from nocistation.model.question import Question
 from nocistation.tui import app, charts, home, prompt, traces
-from nocistation.tui.display import FromRig, ParticipantsScreen
+from nocistation.tui.display import ParticipantsScreen
+from nocistation.tui.display_link import LinkState
 from nocistation.tui.figure_curves import curves_chart
 from nocistation.tui.help import Help
 from nocistation.tui.new_session import NewSession
 from nocistation.tui.page import Page, idle_key
 from nocistation.tui.review import TABS, ReviewScreen
 from tests.bench import FILES
+from tests.tui.test_display import StillRig
 from tests.tui.test_keys import READY, Keyboard
 from tests.tui.test_review import awaited
-from tests.tui.test_snapshots import Still
 
 
 def text_of(running):
@@ -51,13 +52,17 @@ def test_every_screen_is_a_page_with_help_for_f1_to_show():
 @awaited
 async def test_the_participant_has_help_that_goes_with_the_scene():
     scene = Scene("Sit still.", None, "ESC stops", "ENTER confirms", "yes", "no")
-    async with (screen := ParticipantsScreen(Still([scene]))).run_test() as pilot:
+    rig = StillRig()
+    rig.state = LinkState(scene)
+    async with (screen := ParticipantsScreen(rig)).run_test() as pilot:
+        screen.on_scene_changed()
         await pilot.press("f1")
-        assert "^Q closes" in text_of(screen)
+        assert "arrows or digits choose" in text_of(screen)
         assert "Sit still." in text_of(screen)
-        screen.post_message(FromRig(replace(scene, text="")))
+        rig.state = LinkState(replace(scene, text=""))
+        screen.on_scene_changed()
         await pilot.pause()
-        assert "^Q closes" not in text_of(screen)
+        assert "arrows or digits choose" not in text_of(screen)
 
 
 @awaited
