@@ -15,7 +15,7 @@ from pathlib import Path
 
 import nocistation
 
-PARTS = ("averaging", "starting", "scaling", "timing", "stopping", "link", "recording")
+PARTS = ("averaging", "starting", "scaling", "timing", "stopping", "link", "recording", "store")
 
 
 def main(arguments: list[str]) -> bool:
