@@ -32,6 +32,7 @@ def check_protocol(protocol: Location, rig: Location = "virtual") -> dict[str, A
         "seconds": list(plan.seconds),
         "stimuli": list(plan.stimuli),
         "highest": {"value": plan.highest, "unit": plan.unit},
+        "coldest": {"value": plan.coldest, "unit": plan.unit},
         "most_dose": {"value": plan.most_dose, "unit": plan.dose_unit},
         "cautions": list(plan.cautions),
     }

@@ -5,6 +5,8 @@ from typing import Protocol
 
 
 class Clock(Protocol):
+    runs_by_itself: bool  # as real time does, while the rig is busy or waits for the disk
+
     def now(self) -> float: ...
 
     def sleep_until(self, time_s: float) -> None: ...
@@ -12,6 +14,8 @@ class Clock(Protocol):
 
 class RealClock:
     """Starts at `start_s`. Only a wholly virtual rig is ever given a `speed` other than 1."""
+
+    runs_by_itself = True
 
     def __init__(self, start_s: float = 0, speed: float = 1) -> None:
         self._speed = speed
@@ -44,6 +48,8 @@ class RealClock:
 
 class VirtualClock:
     """Sleeping is all that moves it."""
+
+    runs_by_itself = False
 
     def __init__(self, start_s: float = 0) -> None:
         self._now = start_s

@@ -100,7 +100,12 @@ def find_rig(name_or_path: str | Path, needs: Needs | Modality) -> Document:
         raise NocistationError(
             f"there is no rig file '{name_or_path}'; give the path of a TOML file, or {VIRTUAL}"
         )
-    return with_calibration(read_document(path), path.parent)
+    return read_rig(path)
+
+
+def read_rig(path: Path) -> Document:
+    """A rig file's text, with any calibration table written into it."""
+    return replace(with_calibration(read_document(path), path.parent), path=path.absolute())
 
 
 def rehearsed(document: Document) -> Document:
@@ -146,9 +151,8 @@ def _mistakes(rig: Rig) -> Iterator[str]:
 
 def required_limits(device: Capabilities) -> list[str]:
     """Without the optional ones, the rig gives no trains, no cold, and no ramp past a step."""
-    others = {"max_train", "max_ramp", "min_temperature", *_OWN_LIMIT.values()} - {
-        _OWN_LIMIT.get(device.modality)
-    }
+    optional = {"max_train", "max_ramp", "min_temperature", "min_first", "max_cold_step"}
+    others = {*optional, *_OWN_LIMIT.values()} - {_OWN_LIMIT.get(device.modality)}
     return [key for key in Limits.model_fields if key not in others]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from nocistation.engine.store.reader import Reader, Status
 from nocistation.engine.stored_averages import all_averages
-from nocistation.model import log
+from nocistation.model import log, safety_log
 from nocistation.model.header import Header
 from nocistation.model.results import Average, Trial, by_condition, reason_counts
 from nocistation.model.signal import Montage
@@ -170,6 +170,7 @@ def _warnings(reader: Reader, trials: list[Trial], averages: dict[str, Average])
         *(map(str, gaps) if len(gaps) <= 3 else [f"the signal has {len(gaps)} gaps; see the log"]),
         *(map(str, flags) if len(flags) <= 3 else [f"{len(flags)} triggers were flagged"]),
         *(str(report) for report in reader.entries(log.DeviceReport) if report.problem),
+        *map(str, reader.entries(safety_log.Lifted, safety_log.RigEdited, safety_log.LongBreak)),
         *(notice.text for notice in reader.entries(log.Notice) if notice.warning),
         *(note for average in averages.values() for note in average.notes),
     ]

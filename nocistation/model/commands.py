@@ -140,6 +140,14 @@ class GiveTestPulse:
 
 
 @dataclass(frozen=True)
+class Lift:
+    """Lift the safeguard that was shown with this text."""
+
+    what: str
+    why: str
+
+
+@dataclass(frozen=True)
 class Finish:
     why: str = ""
 
@@ -167,5 +175,6 @@ Command = (
     | Repeat
     | SetIntensity
     | GiveTestPulse
+    | Lift
     | Finish
 )

@@ -49,6 +49,7 @@ class Document:
     name: str
     text: str
     doubt: str = ""  # how its encoding was guessed, if it had to be
+    path: Path | None = None  # where a rig file was read from
 
     def table(self) -> dict[str, Any]:
         try:

@@ -42,6 +42,15 @@ class TrialView:
 
 
 @dataclass(frozen=True)
+class Safeguard:
+    """Something that holds stimuli back until the operator lifts it."""
+
+    kind: Literal["objection", "screen", "rig file"]
+    text: str
+    trial: int | None = None  # the trial that was objected to
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """All that the live screen shows, apart from the EEG. It is the same on every terminal."""
 
@@ -85,6 +94,7 @@ class Snapshot:
     stimuli_before_check: int | None = None  # set once the presence check is near
     alarm: str = ""  # a stop that the stimulator did not confirm
     warnings: tuple[str, ...] = ()
+    safeguards: tuple[Safeguard, ...] = ()
 
     @property
     def coming(self) -> str:

@@ -25,6 +25,8 @@ class Limits(Table):
     max_heat: tuple[HeatLimit, ...] | None = None
     max_ramp: Annotated[float, in_unit("°C/s")] | None = None
     min_temperature: Annotated[float, in_unit("°C", signed=True)] | None = None
+    min_first: Annotated[float, in_unit("°C", signed=True)] | None = None
+    max_cold_step: Annotated[float, in_unit("°C")] | None = None
     min_interval: Seconds | None = None
     max_site_stimuli: Count | None = None
     max_session_stimuli: Count | None = None

@@ -11,6 +11,7 @@ from typing import Literal, get_args
 from nocistation.model.codec import kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.quantities import show
+from nocistation.model.safety_log import SafetyEntry
 from nocistation.model.stimulus import Stimulus
 from nocistation.model.verdict import Response
 
@@ -73,6 +74,7 @@ class Intent:
     intensity: float | None = None  # these three: all that an imported table says of a stimulus
     unit: str | None = None
     site: str | None = None
+    relies_on_button: bool = False  # a ramp that was allowed only because a button ends it
 
     def __str__(self) -> str:
         return f"trial {self.trial}: {self.stimulus or self.role or self.condition} ({self.label})"
@@ -491,6 +493,7 @@ Entry = (
     | Rest
     | Unblinded
     | Decision
+    | SafetyEntry
 )
 ENTRY_KINDS: dict[str, type[Entry]] = {kind_of(cls): cls for cls in get_args(Entry)}
 

@@ -17,6 +17,13 @@ INTENSITY_UNIT: dict[Modality, str] = {
     "mechanical": "mN",
 }
 DOSE_UNIT: dict[Modality, str] = {"laser": "J", "electrical": "mC", "heat": "s", "mechanical": "mN"}
+SKIN_DEGC = 32
+LONG_STIMULUS_S = 0.1  # from this length on, the end of a stimulus is logged as well as its start
+
+
+def neutral_level(modality: Modality, baseline: float | None = None) -> float:
+    """The level that is no stimulus: a thermode's baseline, or else the skin's; otherwise zero."""
+    return (baseline or SKIN_DEGC) if modality == "heat" else 0
 
 
 @dataclass(frozen=True)
@@ -102,6 +109,11 @@ class Capabilities:
     @property
     def unit(self) -> str:
         return INTENSITY_UNIT[self.modality]
+
+    @property
+    def neutral(self) -> float:
+        """The level that is no stimulus. Strength is the distance from it."""
+        return neutral_level(self.modality, self.baseline)
 
     @property
     def beam_mm2(self) -> float | None:

@@ -14,6 +14,7 @@ from nocistation.model.errors import choices
 from nocistation.model.log import Intent, Role
 from nocistation.model.question import RATINGS, Question
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.strength import Direction
 from nocistation.protocols import orders
 from nocistation.protocols.goals import Until
 from nocistation.protocols.pulse import Intensity, Pulse, Relative
@@ -227,9 +228,19 @@ class Block(Stimulating):
         return None
 
     def _level(self, kind: Kind, inputs: Inputs) -> float | Blocked:
-        if kind.intensity is None:
-            return 0
-        return kind.resolved(inputs.set_by_hand.get(self.identity_of(kind), kind.intensity), inputs)
+        written = self.written_level(kind, inputs)
+        by_hand = inputs.set_by_hand.get(self.identity_of(kind))
+        if by_hand is None:
+            return written
+        if not by_hand.at_most:
+            return by_hand.level
+        if isinstance(written, Blocked):
+            return written
+        return min(by_hand.level, written, key=lambda level: abs(level - inputs.device.neutral))
+
+    def written_level(self, kind: Kind, inputs: Inputs) -> float | Blocked:
+        """The level that the protocol gives this stimulus, whatever was set by hand."""
+        return 0 if kind.intensity is None else kind.resolved(kind.intensity, inputs)
 
     def next(self, inputs: Inputs) -> Request:
         met: dict[str, str] | Assess = {}
@@ -250,12 +261,13 @@ class Block(Stimulating):
         assert not isinstance(level, Blocked)
         role: Role | None = "target" if kind.name in self.targets else "non-target"
         role = "lead-in" if leading else role if self.targets else None
-        by_hand = self.identity_of(kind) in inputs.set_by_hand
+        by_hand = inputs.set_by_hand.get(self.identity_of(kind))
+        remark = "set by hand" if by_hand and by_hand.level == level else ""
         return Give(
             kind.stimulus(level, inputs),
             kind.drawn_interval_s(inputs),
             None if leading or self.bins or not self.average else self.key_of(kind),
-            ", ".join(filter(None, (kind.name, "set by hand" * by_hand))),
+            ", ".join(filter(None, (kind.name, remark))),
             kind.name or None,
             role,
             jitter_s=kind.jitter_s(inputs),
@@ -270,11 +282,19 @@ class Block(Stimulating):
         return next(chain(lacking, due, self.stimuli))
 
     def strongest(self, inputs: Inputs) -> list[Stimulus]:
-        """At each site: of its single pulses, of its trains, and each instrument."""
+        """At each site: of its single pulses, of its trains, and each instrument.
+
+        Heat and cold each have their own.
+        """
         levels = ((kind, self._level(kind, inputs)) for kind in self.stimuli)
         stimuli = [kind.stimulus(x) for kind, x in levels if not isinstance(x, Blocked)]
-        stimuli.sort(key=lambda stimulus: (stimulus.intensity, stimulus.dose))
-        return list({(s.site, s.instrument, s.pulses > 1): s for s in stimuli}.values())[::-1]
+        neutral = inputs.device.neutral
+        stimuli.sort(key=lambda stimulus: (abs(stimulus.intensity - neutral), stimulus.dose))
+        by_class = {
+            (s.site, s.instrument, s.pulses > 1, Direction.of(s.intensity, neutral)): s
+            for s in stimuli
+        }
+        return list(by_class.values())[::-1]
 
     def questions(self, intent: Intent, scales: Mapping[str, Scale]) -> list[Question]:
         spans = {} if intent.role == "lead-in" else self.bins

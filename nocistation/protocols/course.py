@@ -3,13 +3,26 @@
 from dataclasses import replace
 
 from nocistation.model import log
+from nocistation.model.blinding import is_code
 from nocistation.model.question import TIMED, Question
 from nocistation.model.stimulus import Capabilities
 from nocistation.model.text import name_key
 from nocistation.protocols.block import Block
+from nocistation.protocols.checklist import Checklist
+from nocistation.protocols.objections import Objections
 from nocistation.protocols.protocol import Protocol
-from nocistation.protocols.requests import Ask, Assess, Done, Identity, Inputs, Request
+from nocistation.protocols.requests import (
+    Ask,
+    Assess,
+    Blocked,
+    Done,
+    HandSet,
+    Identity,
+    Inputs,
+    Request,
+)
 from nocistation.protocols.rounds import threshold_rounds, trial_asked_about
+from nocistation.protocols.safety_checks import SafetyChecks
 from nocistation.protocols.scales import TEST_PULSE_SCALE, delay_s, lasts_s
 from nocistation.protocols.states import StepState, TrialState
 from nocistation.protocols.stimulation import Stimulating, trial_questions
@@ -29,12 +42,16 @@ class Course:
         self.steps = [StepState() for _ in protocol.steps]
         self.trials: list[TrialState] = []
         self.treatments: list[log.Treated] = []
-        self._set_by_hand: dict[Identity, float] = {}
+        self.objections = Objections(device.neutral)
+        self._checks = SafetyChecks()
+        self._set_by_hand: dict[Identity, HandSet] = {}
         self._assessed: dict[str, tuple[int, log.Assessment]] = {}
         self._rounds = threshold_rounds(protocol.steps)
         self._moments: dict[str, float] = {}
 
     def apply(self, entry: log.Entry, time_s: float = 0) -> None:
+        self.objections.apply(entry, time_s, too_much=self._says_too_much(entry))
+        self._checks.apply(entry, in_checklist=self._is_in_a_checklist(entry))
         if isinstance(entry, log.Intent):
             self.trials.append(TrialState(entry))
             if entry.step is not None:
@@ -65,11 +82,32 @@ class Course:
             case log.StepFinished() | log.StepReopened() | log.StepSkipped() | log.StepRepeated():
                 self._step_changed(entry, time_s)
 
+    def _says_too_much(self, entry: log.Entry) -> bool:
+        if not isinstance(entry, log.Answer) or entry.trial is None:
+            return False
+        intent = self.trials[entry.trial - 1].intent
+        if intent.step is None or intent.stimulus is None:
+            return False
+        step = self.protocol.steps[intent.step].does
+        return isinstance(step, Stimulating) and step.means_too_much(entry, self.protocol.scales)
+
+    def _is_in_a_checklist(self, entry: log.Entry) -> bool:
+        if not isinstance(entry, log.Answer) or entry.step is None:
+            return False
+        return isinstance(self.protocol.steps[entry.step].does, Checklist)
+
     def _set(self, entry: log.IntensityChanged) -> None:
-        block = None if self.current is None else self.protocol.steps[self.current].does
-        if isinstance(block, Block):
-            named = (kind for kind in block.stimuli if block.name_of(kind) == entry.name)
-            self._set_by_hand |= dict.fromkeys(map(block.identity_of, named), entry.intensity)
+        if self.current is None:
+            return
+        block, neutral = self.protocol.steps[self.current].does, self._device.neutral
+        if not isinstance(block, Block):
+            return
+        for kind in block.stimuli:
+            if block.name_of(kind) == entry.name:
+                written = block.written_level(kind, self.inputs(self.current))
+                strength = abs(entry.intensity - neutral)
+                lowered = not isinstance(written, Blocked) and strength < abs(written - neutral)
+                self._set_by_hand[block.identity_of(kind)] = HandSet(entry.intensity, lowered)
 
     def _step_changed(
         self,
@@ -80,7 +118,9 @@ class Course:
         if isinstance(step.does, ThresholdStep) and not isinstance(entry, log.StepSkipped):
             self._forget_what_was_set_by_hand(step.does.place)
         if state.status == "pending":
-            state.marked_s, state.tolerances = time_s, self._tolerances(entry.step)
+            state.marked_s = time_s
+            state.tolerances = self._tolerances(entry.step)
+            state.objections = self.objections.standing
             for name in step.names:  # in a group, its label stands for its latest round
                 self._moments.pop(name, None)
             if isinstance(entry, log.StepFinished):
@@ -100,10 +140,17 @@ class Course:
                 self.steps[entry.step] = StepState(run=state.run + 1, marked_s=time_s)
 
     def _forget_what_was_set_by_hand(self, site: str) -> None:
-        """A threshold that changes outdates whatever was chosen for its site before."""
-        self._set_by_hand = {
-            of: x for of, x in self._set_by_hand.items() if name_key(of[2].site) != name_key(site)
-        }
+        """A threshold that changes outdates what was chosen for its site, but never raises it.
+
+        So a level that was turned down stays as the most that its stimulus gets.
+        """
+        for identity, chosen in list(self._set_by_hand.items()):
+            if name_key(identity[2].site) != name_key(site):
+                continue
+            if chosen.lowered:
+                self._set_by_hand[identity] = replace(chosen, at_most=True)
+            else:
+                del self._set_by_hand[identity]
 
     @property
     def current(self) -> int | None:
@@ -116,9 +163,17 @@ class Course:
         return step, 0 if step is None else self.steps[step].run
 
     def treatment_at(self, site: str) -> str | None:
-        """The last that was given there, or to the whole body."""
-        there = (t for t in reversed(self.treatments) if name_key(t.site or site) == name_key(site))
-        return next((treatment.name for treatment in there), None)
+        """The last that was given there, or to the whole body.
+
+        A drug that the operator logs does not replace the code of a blinded treatment.
+        """
+        current: str | None = None
+        for given in self.treatments:
+            blinded = current is not None and is_code(current)
+            there = name_key(given.site or site) == name_key(site)
+            if there and not (blinded and given.step is None):
+                current = given.name
+        return current
 
     def request(self) -> Request | None:
         """What comes next, or None when every step is done."""
@@ -147,37 +202,51 @@ class Course:
         state = self.steps[step]
         earlier = [found for before in self.steps[:step] for found in before.thresholds]
         return Inputs(
-            self._seed,
-            step,
-            state.run,
-            self._device,
-            self.protocol.scales,
-            state.given,
-            state.answers,
-            {found.name: found for found in earlier},
-            self._tolerances(step),
-            self._set_by_hand,
-            self._assessed,
-            trial_asked_about(self.protocol.steps, step, self.trials),
-            max(before.marked_s for before in self.steps[: step + 1]),
-            self._moments,
-            state.treated,
-            self._rounds[step],
+            seed=self._seed,
+            step=step,
+            run=state.run,
+            device=self._device,
+            scales=self.protocol.scales,
+            given=state.given,
+            answers=state.answers,
+            thresholds={found.name: found for found in earlier},
+            tolerances=self._tolerances(step),
+            objections=self.objections.standing,
+            set_by_hand=self._set_by_hand,
+            assessed=self._assessed,
+            asked_about=trial_asked_about(self.protocol.steps, step, self.trials),
+            began_s=max(before.marked_s for before in self.steps[: step + 1]),
+            moments=self._moments,
+            treated=state.treated,
+            rounds=self._rounds[step],
         )
 
-    def _tolerances(self, step: int) -> dict[str, float]:
+    def _tolerances(self, step: int) -> list[tuple[str, float]]:
         earlier = (found for before in self.steps[:step] for found in before.thresholds)
-        caps = sorted(((t.cap, t.site) for t in earlier if t.cap is not None), reverse=True)
-        return {name_key(site): cap for cap, site in caps}
+        return [(found.site, found.cap) for found in earlier if found.cap is not None]
 
     def trial_question(self) -> Ask | None:
-        """What the last trial still needs. Nothing fires, and no step changes, until it is had."""
+        """The last trial's next question, or else a safety check that is due.
+
+        Nothing fires, and no step changes, until it is answered.
+        """
+        return self._about_the_last_trial() or self._checks.question(self.trials)
+
+    @property
+    def awaits_repeat_decision(self) -> bool:
+        """Whether the operator has yet to say if a trial of unknown outcome is to be repeated."""
+        if not self.trials:
+            return False
+        trial = self.trials[-1]
+        ours = trial.intent.step is not None and trial.intent.stimulus is not None
+        return ours and trial.outcome == "unknown" and trial.repeat is None
+
+    def _about_the_last_trial(self) -> Ask | None:
         if not self.trials:
             return None
         trial = self.trials[-1]
         number = trial.intent.trial
-        ours = trial.intent.step is not None and trial.intent.stimulus is not None
-        if ours and trial.outcome == "unknown" and trial.repeat is None:
+        if self.awaits_repeat_decision:
             text = f"Trial {number} ({trial.intent.stimulus}) may have been given. Give it again?"
             return Ask(Question(f"{REPEAT_QUESTION} {number}", text, "yes_no", required=True))
         for question in self.questions_of(trial) if trial.counts else ():
@@ -218,7 +287,13 @@ class Course:
             if not state.thresholds or state.status != "finished":
                 continue
             # It is judged within the bounds that it ran in, whatever was found since.
-            request = step.does.next(replace(self.inputs(index), tolerances=state.tolerances))
+            standing = {objection.trial for objection in self.objections.standing}
+            inputs = replace(
+                self.inputs(index),
+                tolerances=state.tolerances,
+                objections=[each for each in state.objections if each.trial in standing],
+            )
+            request = step.does.next(inputs)
             if not isinstance(request, Done):
                 return log.StepReopened(index, step.label)
             if request.thresholds != state.thresholds:

@@ -60,11 +60,10 @@ class Protocol:
 
     def outlines(self) -> list[Outline]:
         searches = (step.does for step in self.steps if isinstance(step.does, ThresholdStep))
-        highest = {
-            f"{search.place} {name}": search.part().strongest.intensity
-            for search in searches
-            for name in (search.name, *search.other_names())
-        }
+        highest: dict[str, float] = {}
+        for search in searches:
+            names = (f"{search.place} {name}" for name in (search.name, *search.other_names()))
+            highest |= dict.fromkeys(names, search.part(highest).strongest.intensity)
         outlines: list[Outline] = []
         ended: dict[str, int] = {}
         for step in self.steps:

@@ -29,8 +29,9 @@ from nocistation.model.documents import (
     in_order,
     in_unit,
 )
-from nocistation.model.quantities import down_to_grid, show, tidy
+from nocistation.model.quantities import show, tidy
 from nocistation.model.stimulus import INTENSITY_UNIT, Modality, Stimulus
+from nocistation.model.strength import Direction
 from nocistation.protocols.requests import Blocked, Inputs
 from nocistation.protocols.sites import threshold_at
 
@@ -209,15 +210,32 @@ class Pulse(Table):
         return self.drawn_interval_s(inputs) - self.interval[0]
 
     def resolved(self, intensity: Relative | float, inputs: Inputs) -> float | Blocked:
-        """A derived intensity goes down to the device's grid, never up."""
+        """The level that an intensity stands for now.
+
+        A level that rests on a threshold is rounded to the weaker step of the device, and stays on
+        that threshold's side of a thermode's baseline.
+        """
         if not isinstance(intensity, Relative):
             return intensity
+        threshold = self.threshold_behind(intensity, inputs)
+        if isinstance(threshold, Blocked):
+            return threshold
+        direction = Direction.of(threshold, inputs.device.neutral)
+        level = direction.rounded(intensity.from_threshold(threshold), inputs.device.grid)
+        if self.modality == "heat" and not direction.includes(level):
+            return Blocked(
+                f"{intensity.describe(self.unit)} is {show(level, self.unit)}, which lies on the "
+                f"other side of the baseline, {show(direction.neutral, self.unit)}."
+            )
+        return level
+
+    def threshold_behind(self, intensity: Relative, inputs: Inputs) -> float | Blocked:
         name = threshold_at(self.place, intensity.of, inputs.thresholds)
         threshold = inputs.thresholds.get(name)
         if threshold is None or threshold.value is None:
             why = "its step was skipped" if threshold is None else threshold.reason
             return Blocked(f"There is no {name} threshold: {why}.")
-        return down_to_grid(intensity.from_threshold(threshold.value), inputs.device.grid)
+        return threshold.value
 
     def at_most(self, intensity: Relative | float, highest: Mapping[str, float]) -> float:
         if isinstance(intensity, Relative):

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from nocistation.model import log
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.strength import Direction
+from nocistation.model.text import name_key
+from nocistation.protocols.objections import Objection
 from nocistation.protocols.scales import Scale
 
 Identity = tuple[str, Hashable, Stimulus]  # a condition, an intensity as written, and its pulse
@@ -34,6 +37,18 @@ class Given:
 
 
 @dataclass(frozen=True)
+class HandSet:
+    """An intensity that the operator set. `lowered`: it was weaker than the protocol's own.
+
+    With `at_most`, the protocol's own intensity is used again if that has become weaker.
+    """
+
+    level: float
+    lowered: bool
+    at_most: bool = False
+
+
+@dataclass(frozen=True)
 class Inputs:
     """All that a step may depend on. Times are those of the log's entries."""
 
@@ -45,14 +60,20 @@ class Inputs:
     given: Sequence[Given]
     answers: Mapping[str, tuple[log.Answer, float]]  # the step's own, each with its time
     thresholds: Mapping[str, log.Threshold]
-    tolerances: Mapping[str, float]  # by the `name_key` of a site, as earlier steps found them
-    set_by_hand: Mapping[Identity, float]
+    tolerances: Sequence[tuple[str, float]]  # site and level, as earlier steps found them
+    objections: Sequence[Objection]
+    set_by_hand: Mapping[Identity, HandSet]
     assessed: Mapping[str, tuple[int, log.Assessment]]  # by condition, with its last trial
     asked_about: int | None  # the trial that a questions step with `of` asks about
     began_s: float
     moments: Mapping[str, float]  # when each treatment was given, and each step ended
     treated: bool
     rounds: Mapping[str, int]  # of the step's thresholds that the protocol seeks more than once
+
+    def tolerance(self, site: str, direction: Direction) -> float | None:
+        """The strongest level that earlier tolerance searches allow at that site."""
+        here = (level for place, level in self.tolerances if name_key(place) == name_key(site))
+        return min(filter(direction.includes, here), key=direction.strength, default=None)
 
     def draws(self, purpose: str) -> random.Random:
         """The same however often the session is resumed. Only its `random` is stable in Python."""

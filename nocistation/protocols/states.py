@@ -1,10 +1,11 @@
 """What the log has said so far of one trial, and of one step."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from nocistation.model import log
+from nocistation.model import log, safety_log
 from nocistation.model.events import StepStatus
+from nocistation.protocols.objections import Objection
 from nocistation.protocols.requests import Given
 
 
@@ -21,6 +22,8 @@ class TrialState:
     rejected: bool = False
     cut_short: bool = False
     disturbed: bool = False  # a stop, a fault or an interruption came before it was over
+    unwatched: bool = False  # a response may have been missed
+    over: safety_log.StimulusOver | None = None
     _given: Given | None = None
 
     def apply(self, entry: log.Entry, time_s: float) -> None:
@@ -41,6 +44,17 @@ class TrialState:
                 self.reaction = entry
             case log.DeviceReport():
                 self.reached = entry.reading("reached_degc")
+            case safety_log.Unwatched():
+                self.unwatched = True
+            case safety_log.StimulusOver():
+                self.over = entry
+
+    @property
+    def button_failed(self) -> bool:
+        """Whether it was a ramp that relied on the button, and ran to its end with no press."""
+        if not self.intent.relies_on_button or self.over is None or self.over.by != "time":
+            return False
+        return self.reaction is None or self.reaction.rt_ms / 1000 > self.over.after_s
 
     @property
     def counts(self) -> bool:
@@ -77,7 +91,8 @@ class StepState:
     answers: dict[str, tuple[log.Answer, float]] = field(default_factory=dict)
     samples: list[log.Sampled] = field(default_factory=list)
     thresholds: tuple[log.Threshold, ...] = ()
-    tolerances: Mapping[str, float] = field(default_factory=dict)  # as they were when it ended
+    tolerances: Sequence[tuple[str, float]] = ()  # these two as they were when it ended
+    objections: Sequence[Objection] = ()
     note: str = ""
     treated: bool = False
     marked_s: float = 0  # when it ended, or was started again

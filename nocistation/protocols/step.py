@@ -21,7 +21,7 @@ class StepTable(Table):
 
     @abstractmethod
     def outline(self, highest: Mapping[str, float], scales: Mapping[str, Scale]) -> Outline:
-        """`highest` is the most that each threshold could come to."""
+        """`highest` is the strongest level that each threshold could have."""
 
     @property
     def usual_label(self) -> str:

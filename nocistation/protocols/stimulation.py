@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Self
 
-from nocistation.model.log import Intent
+from nocistation.model.log import Answer, Intent
 from nocistation.model.question import RATINGS, TIMED, Question
 from nocistation.model.stimulus import Capabilities
 from nocistation.protocols.pulse import Pulse, Relative
 from nocistation.protocols.requests import Inputs, Request
-from nocistation.protocols.scales import Asks, Scale, Time, delay_s, lasts_s
+from nocistation.protocols.scales import Asks, Scale, Time, YesNo, delay_s, lasts_s
 from nocistation.protocols.step import StepTable
 
 _SECONDS_TO_SET_UP = 20
@@ -32,6 +32,10 @@ class Stimulating(StepTable, Pulse):
     def pulse_now(self, inputs: Inputs, request: Request | None) -> Pulse:
         """What a test pulse, or an intensity set by hand, takes its shape and site from."""
         return self
+
+    def means_too_much(self, answer: Answer, scales: Mapping[str, Scale]) -> bool:
+        """Whether this answer to one of its questions is an objection to the stimulus."""
+        return asks_about_tolerance(scales[answer.name]) and answer.value == 1
 
     @property
     def asks(self) -> tuple[str, ...]:
@@ -63,6 +67,11 @@ class Stimulating(StepTable, Pulse):
     @staticmethod
     def set_up(fewest_s: float, most_s: float) -> tuple[float, float]:
         return _SECONDS_TO_SET_UP + fewest_s, _SECONDS_TO_SET_UP + most_s
+
+
+def asks_about_tolerance(scale: Scale) -> bool:
+    """Whether a yes on this scale says that the participant accepts no more."""
+    return isinstance(scale, YesNo) and scale.about == "tolerance"
 
 
 def trial_questions(

@@ -22,7 +22,7 @@ from nocistation.protocols.questions import Questions
 from nocistation.protocols.step import StepTable
 from nocistation.protocols.stimulation import Stimulating
 from nocistation.protocols.thresholds.methods import Method
-from nocistation.protocols.thresholds.search import Stepped
+from nocistation.protocols.thresholds.stepped import Stepped
 from nocistation.protocols.timers import RestStep, Treatment, WaitStep
 
 MOST_STEPS = 1_000
@@ -220,6 +220,8 @@ def _defaults(step: Stimulating, file: ProtocolFile, site: str | None) -> Mappin
     defaults: dict[str, Any] = {"site": site} if site else {}
     if isinstance(step, Stepped):
         defaults["ceiling"] = file.limits.max_intensity
+        if file.stimulus.modality == "heat":
+            defaults["floor"] = file.limits.min_temperature
     if isinstance(step, Block) and file.animal:
         defaults["ask"] = ()
     return {key: value for key, value in defaults.items() if key not in step.model_fields_set}

@@ -20,7 +20,7 @@ def respond(runner: Runner, command: commands.Respond, who: str) -> str:
     after_s = round(station.clock.now() - request.opens_s, 3)
     if after_s < 0:
         raise NocistationError(f"that is asked in {-after_s:.0f} s")
-    if question.trial is None and question.step is None:
+    if question.trial is None and question.step is None and station.course.awaits_repeat_decision:
         trial = station.course.trials[-1].intent.trial
         return runner.enter(log.RepeatDecided(trial, bool(question.read(typed).value)), who)
     stopped = question.form == "time" and typed == NOW

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from nocistation.devices.interfaces import NotDeliveredError, Waiting
 from nocistation.devices.virtual.participant import Task
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
-from nocistation.model.stimulus import Stimulus
+from nocistation.model.safety_log import StimulusOver, Unwatched
+from nocistation.model.stimulus import LONG_STIMULUS_S, Stimulus
 from nocistation.protocols.requests import Ask
+from nocistation.rig.device_watch import AMPLIFIER, BUTTONS, KEYBOARD, STIMULATOR, ResponseWindow
 from nocistation.rig.station import Station
 
 INTENT_LEAD_S = 0.05  # the intent is written this long before the onset, so as not to delay it
@@ -22,6 +25,7 @@ class Fired:
     at_s: float
     ends_s: float  # by the schedule, so that small delays do not add up
     reacted: bool = False
+    end_to_log: bool = False
 
 
 class Delivery:
@@ -39,6 +43,12 @@ class Delivery:
     def ended_s(self) -> float:
         """What an interval runs from. After an interruption, that is the reopening."""
         return self.last.ends_s if self.last else self._ended_before_s
+
+    @property
+    def waits_for_the_button(self) -> bool:
+        """Whether a ramp is under way after which the operator may have to check the button."""
+        trials = self._station.course.trials
+        return bool(self.last and self.last.end_to_log and trials[-1].intent.relies_on_button)
 
     def prepare(self, stimulus: Stimulus) -> bool:
         if self.waiting is None:
@@ -64,6 +74,8 @@ class Delivery:
         station, stimulus = self._station, intent.stimulus
         assert stimulus is not None
         self._tell_the_simulation(intent)
+        window = self._response_window(stimulus)
+        station.watch.expect_response(None)
         at_s = station.clock.now()
         try:
             station.hardware.fire(stimulus)
@@ -74,6 +86,8 @@ class Delivery:
             self._expect_trigger(intent, at_s)
             self._conclude(intent, "unknown", at_s, at_s, str(error) or repr(error))
             raise
+        if window and not station.gate.device.by_hand:
+            station.watch.expect_response(window.starting_at(at_s))
         if by_hand := station.gate.device.by_hand:
             by_hand = "key" if stimulus.timed_by_key else by_hand
             how = ", and press ENTER as you do" if by_hand == "key" else ""
@@ -85,9 +99,29 @@ class Delivery:
                 intent, "delivered", at_s, due_s if at_s - due_s < INTENT_LEAD_S else at_s
             )
 
+    def _response_window(self, stimulus: Stimulus) -> ResponseWindow | None:
+        """What the coming stimulus must be watched for, as if its onset were at time 0."""
+        station, settings = self._station, self._station.hardware.amplifier_settings
+        asked = station.course.questions_of(station.course.trials[-1])
+        timed = [question for question in asked if question.form in ("reaction", "time")]
+        ramp_s = stimulus.length_s if stimulus.until_button else 0
+        seconds = max([ramp_s, *(question.highest for question in timed)])
+        # An amplifier keeps its markers through a stall, so it only matters where they end a ramp.
+        on_a_line = settings is not None and (settings.response_markers or settings.stop_markers)
+        responds = {
+            BUTTONS: station.hardware.buttons is not None,
+            STIMULATOR: station.gate.device.button,
+            AMPLIFIER: stimulus.until_button and on_a_line,
+            KEYBOARD: any(question.form == "time" for question in timed),
+        }
+        devices = tuple(device for device, used in responds.items() if used)
+        return ResponseWindow(0, seconds, devices, ramp_s) if seconds else None
+
     def withhold(self, intent: log.Intent, stimulus: Stimulus) -> None:
         """A catch trial takes the time of that stimulus, and no device hears of it."""
         now = self._station.clock.now()
+        window = self._response_window(replace(stimulus, until_button=False))
+        self._station.watch.expect_response(window and window.starting_at(now))
         self._station.room.participant.receive_nothing(intent.trial, now)
         self._conclude(replace(intent, stimulus=stimulus), "delivered", now, now)
 
@@ -120,6 +154,9 @@ class Delivery:
             self._conclude(intent, "unknown", now, now, "it was cued, but never timed")
 
     def aborted(self) -> None:
+        """Log what an abort has done to a stimulus that was still running."""
+        self._station.watch.stimulus_aborted()
+        self._note_an_early_end()
         station, last = self._station, self.last
         at_s = station.interlock.aborted_s
         running = (
@@ -130,28 +167,69 @@ class Delivery:
                 last, outcome=replace(last.outcome, detail="cut short", cut_short=True)
             )
             station.logbook.report(self.last.outcome)
+            self._log_the_end(at_s or 0, "abort")
 
-    def responded(self, after_s: float, source: str, ends_itself: bool = False) -> None:
+    def catch_up(self) -> None:
+        """Log the last stimulus's end once it has come. Raises if a response failed to end it."""
+        station, window = self._station, self._station.watch.window
+        if window is not None and (failure := window.failure) is not None:
+            window.failure = None
+            raise failure
+        self._note_an_early_end()
+        last, aborted_s = self.last, station.interlock.aborted_s
+        if last and aborted_s is not None and aborted_s < last.ends_s:
+            self._log_the_end(aborted_s, "abort")
+        elif last and station.clock.now() >= last.ends_s + station.gate.device.lag_s:
+            self._log_the_end(last.ends_s, "time")
+
+    def unwatched(self) -> Unwatched | None:
+        """The entry to log, once, if the last trial's response may have been missed."""
+        window, last = self._station.watch.window, self.last
+        if window is None or window.unwatched is None or last is None:
+            return None
+        if self._station.course.trials[last.outcome.trial - 1].unwatched:
+            return None
+        device, seconds = window.unwatched
+        return Unwatched(last.outcome.trial, device, round(seconds, 3))
+
+    def _note_an_early_end(self) -> None:
+        window, last = self._station.watch.window, self.last
+        if last and window and window.ended_s is not None and window.ended_s < last.ends_s:
+            self.last = replace(last, ends_s=window.ended_s)
+            self._log_the_end(window.ended_s, "response")
+
+    def _log_the_end(self, time_s: float, by: Literal["time", "response", "abort"]) -> None:
+        last = self.last
+        if last is not None and last.end_to_log:
+            self.last = replace(last, end_to_log=False)
+            after_s = last.stimulus.length_s if by == "time" else max(time_s - last.at_s, 0)
+            self._station.logbook.report(StimulusOver(last.outcome.trial, round(after_s, 3), by))
+
+    def responded(self, after_s: float, source: str) -> None:
         """The first press after the last stimulus. It is also the end of a ramp."""
         last, request = self.last, self._station.request
         if last is None or last.reacted or after_s <= 0:
             return
         self.last = replace(last, reacted=True)
         try:
-            self.end_early(abort=not ends_itself)
+            self.end_early()
         finally:
             awaited = isinstance(request, Ask) and request.question.trial and request.closes_s
             if awaited or after_s <= last.stimulus.length_s + REACTION_WINDOW_S:
                 reaction = log.Reaction(last.outcome.trial, round(after_s * 1000, 1), source)
                 self._station.logbook.report(reaction)
 
-    def end_early(self, abort: bool = True) -> None:
-        """A stimulus that lasts until a response has had it."""
-        last, now = self.last, self._station.clock.now()
-        if last and last.stimulus.until_button and now < last.ends_s:
-            if abort:
-                self._station.interlock.end_stimulus()
-            self.last = replace(last, ends_s=now)
+    def end_early(self) -> None:
+        """End a stimulus that lasts until a response, now that the response has come."""
+        station, last, now = self._station, self.last, self._station.clock.now()
+        station.watch.end_stimulus()
+        self.catch_up()
+        no_device_runs_it = last and (
+            station.gate.device.by_hand or station.course.trials[-1].intent.role == "catch"
+        )
+        if no_device_runs_it and last and last.stimulus.until_button and now < last.ends_s:
+            self.last = replace(self.last or last, ends_s=now)
+            self._log_the_end(now, "response")
 
     def _expect_trigger(self, intent: log.Intent, at_s: float | None) -> None:
         station = self._station
@@ -172,6 +250,14 @@ class Delivery:
         station = self._station
         assert intent.stimulus is not None
         outcome = log.Outcome(intent.trial, result, detail, station.seconds_at(at_s))
-        self.last = Fired(intent.stimulus, outcome, at_s, start_s + intent.stimulus.length_s)
+        stimulus = intent.stimulus
+        long = stimulus.length_s >= LONG_STIMULUS_S or stimulus.until_button
+        self.last = Fired(
+            stimulus=stimulus,
+            outcome=outcome,
+            at_s=at_s,
+            ends_s=start_s + stimulus.length_s,
+            end_to_log=long and intent.role != "catch",
+        )
         station.desk.unattended += 1
         station.logbook.report(outcome)

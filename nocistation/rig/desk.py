@@ -2,7 +2,11 @@
 
 from collections.abc import Callable
 
+from nocistation.model import log
+from nocistation.model.safety_log import Lifted, ParticipantScreen
+
 LEASE_S = 2.5
+_SCREEN_CONNECTED_IN_FORMAT_1 = log.Notice("the participant's screen is connected")
 
 
 class Desk:
@@ -13,6 +17,13 @@ class Desk:
         self.displays: dict[int, float] = {}  # the participant's screens: when each last answered
         self.controller: int | None = None
         self.unattended = 0  # stimuli since the controller's last key
+        self.screen_expected = False  # a participant's screen has been used, and was not waived
+
+    def apply(self, entry: log.Entry) -> None:
+        if entry in (ParticipantScreen(connected=True), _SCREEN_CONNECTED_IN_FORMAT_1):
+            self.screen_expected = True
+        elif isinstance(entry, Lifted) and entry.safeguard == "screen":
+            self.screen_expected = False
 
     @property
     def present(self) -> bool:

@@ -52,6 +52,7 @@ def new_header(
         protocol_text=protocol.document.text,
         rig=rig.document.name,
         rig_text=rig.document.text,
+        rig_path=None if rig.document.path is None else str(rig.document.path),
         seed=seed,
         speed=speed,
         autopilot=autopilot,

@@ -54,6 +54,7 @@ def see_closed(session: Path, who: str) -> None:
     from nocistation.engine.store.writer import open_closed
     from nocistation.engine.stored_averages import store_averages
     from nocistation.model import log
+    from nocistation.rig.reopening import unknown_outcomes
 
     deadline = time.monotonic() + _CLOSING_PATIENCE_S
     while places.is_running(session):
@@ -64,11 +65,12 @@ def see_closed(session: Path, who: str) -> None:
         with read(session) as reader:
             if reader.entries(log.Ended):
                 return
-            time_s = max((record.time_s for record in reader.records()), default=0)
-            entries: list[log.Entry] = [log.Ended("stopped", "closed after an interruption")]
+            past = reader.records()
+            time_s = max((record.time_s for record in past), default=0)
+            entries: list[log.Entry] = [*unknown_outcomes(past)]
             if reader.incomplete:
-                warning = completeness.described(reader.incomplete)
-                entries.insert(0, log.Notice(warning, warning=True))
+                entries.append(log.Notice(completeness.described(reader.incomplete), warning=True))
+            entries.append(log.Ended("stopped", "closed after an interruption"))
         with closing(open_closed(session)) as writer:
             writer.append([log.Record(entry, who, now_iso(), time_s) for entry in entries])
             store_averages(writer)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from nocistation.devices.interfaces import DeviceError
 from nocistation.engine.store.writer import StoreError
-from nocistation.model import commands, log
+from nocistation.model import commands, log, safety_log
 from nocistation.model.codec import kind_of
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.events import Reply
@@ -16,7 +16,7 @@ from nocistation.protocols.requests import Give
 from nocistation.protocols.states import TrialState
 from nocistation.protocols.stimulation import Stimulating
 from nocistation.protocols.thresholds.search import ThresholdStep
-from nocistation.rig import answering
+from nocistation.rig import answering, safeguards
 from nocistation.rig.runner import Runner
 from nocistation.rig.scene import participants_question
 
@@ -59,7 +59,7 @@ def _from_the_display(runner: Runner, terminal: int, command: commands.Command) 
     if isinstance(command, commands.Display | commands.Alive):
         runner.check_lease()
         if terminal not in desk.displays and runner.state != "ended":
-            runner.station.logbook.report(log.Notice("the participant's screen is connected"))
+            runner.station.logbook.report(safety_log.ParticipantScreen(connected=True))
         desk.renew_display(terminal)
         return Reply(name, True)
     if not isinstance(command, commands.Respond) or not participants_question(runner):
@@ -68,8 +68,12 @@ def _from_the_display(runner: Runner, terminal: int, command: commands.Command) 
 
 
 def leave(runner: Runner, terminal: int) -> None:
-    if runner.station.desk.displays.pop(terminal, None) is not None and runner.armed:
-        runner.pause("the participant's screen has gone, and its stop key with it")
+    displays = runner.station.desk.displays
+    if displays.pop(terminal, None) is not None and runner.state != "ended" and not runner.ending:
+        lost = safety_log.ParticipantScreen(connected=False)
+        if runner.armed or not displays:
+            runner.pause_once(str(lost))
+            runner.station.logbook.report(lost)
     if runner.station.desk.leave(terminal):
         runner.pause_once("the operator's terminal has gone")
 
@@ -157,6 +161,8 @@ class _Operator:
                 return self._repeat(command)
             case commands.SetIntensity():
                 return self._set_intensity(command)
+            case commands.Lift():
+                return self._lift(command)
             case commands.Finish():
                 runner.end(who, _text(command.why))
             case _:
@@ -165,6 +171,17 @@ class _Operator:
 
     def _commit(self, entry: log.Entry) -> str:
         return self._runner.enter(entry, self._who)
+
+    def _lift(self, command: commands.Lift) -> str:
+        """Disarms first, so that nothing stronger comes without being shown and armed."""
+        why = _text(command.why, required=True)
+        standing = safeguards.standing(self._station)
+        chosen = next((each for each in standing if each.text == command.what), None)
+        if chosen is None:
+            raise NocistationError(answering.STALE)
+        if self._runner.armed:
+            self._runner.pause("a safeguard was lifted", self._who)
+        return self._commit(safety_log.Lifted(chosen.kind, chosen.text, why, chosen.trial))
 
     def _tag(self, label: str) -> str:
         """It never holds up the next stimulus: an animal may be tagged all the time."""

@@ -26,6 +26,7 @@ class Plan:
     seconds: tuple[float, float]
     stimuli: tuple[int, int]
     highest: float | None
+    coldest: float | None  # of the stimuli below a thermode's baseline
     unit: str
     most_dose: float
     dose_unit: str
@@ -33,10 +34,13 @@ class Plan:
 
     def facts(self) -> dict[str, str]:
         durations = dict.fromkeys(show_duration(seconds) for seconds in self.seconds)
+        levels = {"Highest": "none" if self.highest is None else show(self.highest, self.unit)}
+        if self.coldest is not None:
+            levels["Coldest"] = show(self.coldest, self.unit)
         return {
             "Duration": " to ".join(durations),
             "Stimuli": " to ".join(map(str, dict.fromkeys(self.stimuli))),
-            "Highest": "none" if self.highest is None else show(self.highest, self.unit),
+            **levels,
             "Dose": f"at most {show(self.most_dose, self.dose_unit)}",
         }
 
@@ -47,6 +51,8 @@ def plan_of(protocol: Protocol, rig: Rig) -> Plan:
     cap = min(gate.tightest("max_intensity"), gate.device.highest)
     parts = [part for outline in outlines for part in outline.parts]
     capped = [_capped(part, cap, gate.device.grid) for part in parts]
+    levels = [part.strongest.intensity for part in capped]
+    cold = [max(level, gate.coldest()) for level in levels if level < gate.device.neutral]
     cautions = [
         f"in the longest session, {breach}" for breach in excesses(capped, gate, certain=False)
     ]
@@ -70,7 +76,8 @@ def plan_of(protocol: Protocol, rig: Rig) -> Plan:
         steps=tuple((s.label, o.summary) for s, o in zip(protocol.steps, outlines, strict=True)),
         seconds=(sum(o.seconds[0] for o in outlines), sum(o.seconds[1] for o in outlines)),
         stimuli=(sum(part.fewest for part in parts), sum(part.most for part in parts)),
-        highest=max((part.strongest.intensity for part in capped), default=None),
+        highest=max((x for x in levels if x >= gate.device.neutral), default=None),
+        coldest=min(cold, default=None) if protocol.modality == "heat" else None,
         unit=gate.device.unit,
         most_dose=tidy(sum(part.most * part.strongest.dose for part in capped)),
         dose_unit=DOSE_UNIT[protocol.modality],

@@ -11,6 +11,7 @@ from nocistation.engine.cohort import comparisons
 from nocistation.model.errors import NocistationError
 from nocistation.model.needs import Needs
 from nocistation.model.quantities import on_grid, show
+from nocistation.model.strength import Direction
 from nocistation.model.text import name_key
 from nocistation.protocols.block import Block
 from nocistation.protocols.file import needs_of
@@ -106,15 +107,16 @@ def _lacks(step: Step, protocol: Protocol, rig: Rig) -> Iterator[str]:
 def _in_step(step: Step, part: Part, gate: Gate) -> Iterator[str]:
     device, strongest = gate.device, part.strongest
     # What is wrong at both ends of its range lies with the pulse, whatever its intensity.
-    weakest = replace(strongest, intensity=max(device.lowest, device.baseline or 0))
+    weakest = replace(strongest, intensity=max(device.lowest, device.neutral))
     at_the_top = list(gate.own_breaches(strongest))
     of_the_pulse = [breach for breach in gate.own_breaches(weakest) if breach in at_the_top]
     yield from (f"{step.place}: {breach}" for breach in of_the_pulse)
     for key, stimulus in part.stated:
         found = (breach for breach in gate.own_breaches(stimulus) if breach not in of_the_pulse)
         yield from (f"{step.place}, {key}: {breach}" for breach in found)
+    direction = Direction.of(strongest.intensity, device.neutral)
     for stride in part.strides:
-        yield from (f"{step.place}, step: {b}" for b in gate.above("max_step", stride, device.unit))
+        yield from (f"{step.place}, step: {b}" for b in gate.large_step(stride, direction))
         if not on_grid(stride, device.grid):
             yield f"{step.place}, step: {gate.off_the_grid(stride)}"
     yield from (f"{step.place}, interval: {b}" for b in gate.too_soon(part.shortest_interval_s))
@@ -125,25 +127,23 @@ def _in_step(step: Step, part: Part, gate: Gate) -> Iterator[str]:
 
 
 def _opening_breaches(parts: list[tuple[Step, Part]], gate: Gate) -> Iterator[str]:
-    """Steps that open too high, even if all before them went as high as they can.
+    """Steps that open too strongly, even if all steps before them went as far as they can.
 
     Any stimulus of a shuffled block may be its first.
     """
-    reached: dict[str, float] = {}
+    neutral = gate.device.neutral
+    reached: dict[tuple[str, Direction], float] = {}  # the strongest level, by site and side
     for _, group in groupby(parts, key=lambda pair: id(pair[0])):
         before = dict(reached)
         for step, part in group:
-            site, unit, first = name_key(part.strongest.site), part.strongest.unit, part.first
+            site, first = name_key(part.strongest.site), part.first
             known = reached if getattr(step.does, "order", "") == "fixed" else before
-            if first and not gate.creeps(first) and first.intensity > gate.tightest("max_first"):
-                if site in known:
-                    rise = first.intensity - known[site]
-                    found = gate.above("max_step", rise, unit, "a step up of ")
-                else:
-                    found = gate.above(
-                        "max_first", first.intensity, unit, "as the first at its site, "
-                    )
+            if first and not gate.creeps(first):
+                tolerated = known.get((site, Direction.of(first.intensity, neutral)))
                 ramp = first.until_button and first.ramp_per_s
-                hint = "; only a ramp within the rig's max_ramp may aim higher" if ramp else ""
-                yield from (f"{step.place}: {breach}{hint}" for breach in found)
-            reached[site] = max(reached.get(site, 0), part.strongest.intensity)
+                hint = "; only a ramp within the rig's max_ramp may aim further" if ramp else ""
+                for breach in gate.step_breaches(first.intensity, tolerated):
+                    yield f"{step.place}, {first.site}: {breach}{hint}"
+            direction = Direction.of(part.strongest.intensity, neutral)
+            so_far = reached.get((site, direction), neutral)
+            reached[site, direction] = max(so_far, part.strongest.intensity, key=direction.strength)

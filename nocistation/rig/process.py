@@ -90,7 +90,7 @@ class RigLoop:
             self._analyst = self._runner.station.averages = None
 
     def publish(self) -> None:
-        desk, recorder = self._runner.station.desk, self._runner.station.recorder
+        desk = self._runner.station.desk
         if self._analyst and self._written != (written := self._runner.station.logbook.written):
             self._written = written
             self._analyst.wake(bool(self._watching_eeg & desk.names.keys()))
@@ -104,7 +104,7 @@ class RigLoop:
         if (seen := scene(self._runner)) != self._scene:
             self._scene = seen
             self.server.publish(SCENE, wire.encode(seen))
-        if recorder and (impedances := recorder.impedances_kohm) != self._impedances:
+        if (impedances := self._runner.station.impedances_kohm()) != self._impedances:
             self._impedances = impedances
             self.server.publish("impedances", wire.encode(Impedances(impedances)))
 

@@ -1,21 +1,23 @@
 """From the amplifier to the file: chunks and gaps, and its markers placed in the file's time."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.devices.clock import Clock
 from nocistation.devices.drivers import AmplifierDriver
-from nocistation.devices.interfaces import Amplifier, DeviceError, Reading
+from nocistation.devices.interfaces import DeviceError, Reading
 from nocistation.devices.lines import LineDetector
 from nocistation.engine.store.reader import Segment
 from nocistation.engine.store.writer import Chunk
 from nocistation.model.log import Gap
 from nocistation.model.signal import Montage
+from nocistation.rig.device_watch import Arrival
 from nocistation.rig.logbook import Logbook
 
 CHUNK_S = 0.25
 SILENCE_S = 1.0
-OTHER_MONTAGE = "the amplifier's channels or rate are not those of this session"
 
 
 class Recorder:
@@ -23,7 +25,7 @@ class Recorder:
 
     def __init__(
         self,
-        amplifier: Amplifier,
+        take_signal: Callable[[], list[Arrival]],
         settings: AmplifierDriver,
         montage: Montage,
         logbook: Logbook,
@@ -31,7 +33,7 @@ class Recorder:
         last: Segment | None,
         epoch_end_ms: float,
     ) -> None:
-        self._amplifier = amplifier
+        self._take_signal = take_signal
         self.montage = montage
         self._logbook = logbook
         self._clock = clock
@@ -49,10 +51,6 @@ class Recorder:
             self._gap(round(clock.now() * montage.rate_hz) - last.stop, "the rig was interrupted")
             self._offset = self._next
 
-    @property
-    def impedances_kohm(self) -> dict[str, float]:
-        return dict(self._amplifier.impedances_kohm())
-
     def seconds_at(self, time_s: float) -> float:
         """A time on the rig's clock, in seconds from the first sample."""
         return round(self.received_s + time_s - self._heard_s, 6)
@@ -62,27 +60,25 @@ class Recorder:
         """Where the signal ends. Whatever happens from now on lies after it."""
         return self._next / self.montage.rate_hz
 
-    @property
-    def timing(self) -> dict[str, float]:
-        return {"stated_delay_s": self._delay_s, **self._amplifier.timing()}
-
     def poll(self) -> list[tuple[float, str]]:
         """Store what has arrived, and give its markers as (seconds from the first sample, label).
 
         Raises `DeviceError` while the amplifier is silent or gone.
         """
         try:
-            readings = self._amplifier.read()
+            arrivals = self._take_signal()
         except DeviceError:
             self.flush()
             raise
         now = self._clock.now()
-        if not readings:
+        if not arrivals:
             if now - self._heard_s > CHUNK_S:
                 self.flush()
             if now - self._heard_s > SILENCE_S:
                 raise DeviceError("the amplifier has gone silent")
-            return []
+        return [marker for arrival in arrivals for marker in self._arrived(*arrival)]
+
+    def _arrived(self, now: float, readings: list[Reading]) -> list[tuple[float, str]]:
         arrived = sum(reading.lost + reading.data.shape[1] for reading in readings)
         unaccounted = round((now - self._heard_s) * self.montage.rate_hz) - arrived
         if unaccounted > SILENCE_S * self.montage.rate_hz:
@@ -90,10 +86,8 @@ class Recorder:
         self._heard_s = now
         return sorted(marker for reading in readings for marker in self._take(reading))
 
-    def reopened(self, montage: Montage) -> None:
-        if montage != self.montage:
-            self._amplifier.close()
-            raise DeviceError(OTHER_MONTAGE)
+    def reopened(self) -> None:
+        """Mark the gap up to now, from where the amplifier counts its samples anew."""
         now = self._clock.now()
         self._gap(round((now - self._heard_s) * self.montage.rate_hz), "the amplifier was lost")
         self._offset, self._heard_s = self._next, now

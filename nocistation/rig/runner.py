@@ -5,11 +5,13 @@ import traceback
 from dataclasses import dataclass, replace
 
 from nocistation.engine.store.writer import StoreError
-from nocistation.model import log
+from nocistation.model import log, safety_log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import unconfirmed_stop
+from nocistation.model.quantities import show_duration
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.requests import Blocked, Done, Give, Treat
+from nocistation.rig import safeguards
 from nocistation.rig.assessor import Assessor
 from nocistation.rig.delivery import INTENT_LEAD_S, Delivery
 from nocistation.rig.interlock import StoppedError, StopReport
@@ -60,7 +62,7 @@ class Runner:
         self._faults: set[str] = set()
         self._ending: tuple[log.Ended, str, float] | None = None
         if station.resumed:
-            self.pause("the session was interrupted; it goes on from where it stood")
+            self.pause(f"the session was interrupted for {show_duration(station.down_s)}")
             self.advance()
 
     @property
@@ -85,6 +87,8 @@ class Runner:
         """When the next stimulus will fire, if one is counting down."""
         give = self.upcoming
         if give is None or not self.armed or self.held or not self.station.interlock.is_open:
+            return None
+        if self.delivery.waits_for_the_button:
             return None
         # The participant's screen changes on arming and on an answer, which must time nothing.
         unforeseen_s = give.jitter_s if self.station.desk.displays else 0
@@ -130,6 +134,14 @@ class Runner:
             raise NocistationError(f"nothing can be armed: {TERMINAL_LOST}")
         if station.desk.display_silent:
             raise NocistationError(f"nothing can be armed: {DISPLAY_LOST}. Close it, or mend it")
+        self._check_the_rig_file(who)
+        if holds := safeguards.against_arming(station):
+            raise NocistationError(
+                f"nothing can be armed: {holds[0].text}. Put it right, or press l"
+            )
+        self._notice_a_long_break()
+        if station.course.trial_question():
+            raise NocistationError("answer the open question first")
         self.admit(give, who)
         arming = _Arming(station.course.position, who, self.state == "paused", test)
         if not station.interlock.release():
@@ -138,6 +150,23 @@ class Runner:
         self._move("arm", what, who)
         self._arming = arming
         self.postpone(COUNTDOWN_S)
+
+    def _check_the_rig_file(self, who: str) -> None:
+        """Raises, so that the operator reads it before arming, if there is news of the file."""
+        match news := self.station.rig_edits.check():
+            case safety_log.RigEdited():
+                self.station.logbook.commit(news, who)
+                raise NocistationError(f"nothing was armed: {news}")
+            case log.Notice():
+                self.station.warn(news.text)
+
+    def _notice_a_long_break(self) -> None:
+        station, request = self.station, self.station.request
+        if isinstance(request, Give | Blocked):
+            planned_s = request.interval_s if isinstance(request, Give) else 0
+            if long_break := station.breaks.due(station.clock.now(), planned_s):
+                station.logbook.report(long_break)
+                self.pause(str(long_break))
 
     def admit(self, give: Give, who: str = RIG, at_s: float = math.inf) -> None:
         """A refusal by the gate is logged, pauses, and is raised."""
@@ -158,7 +187,7 @@ class Runner:
             entry = replace(entry, label=self.station.course.protocol.steps[entry.step].label)
         logbook.commit(entry, who)
         self.postpone()
-        if isinstance(entry, log.Rejection | log.Answer) and (
+        if isinstance(entry, log.Rejection | log.Answer | safety_log.Lifted) and (
             revision := self.station.course.revision()
         ):
             logbook.report(revision, who)
@@ -289,7 +318,8 @@ class Runner:
     def _keep_time(self) -> None:
         try:
             if not self.ending:
-                self.timers.tick()
+                self._notice_a_long_break()
+                self.timers.tick(self.senses.read_s)
                 self.assessor.tick()
         finally:
             self.advance()
@@ -326,18 +356,23 @@ class Runner:
         trial = len(station.course.trials) + 1
         step, run = (None, 1) if arming.test_pulse else arming.step
         label = TEST_PULSE if step is None else station.course.protocol.steps[step].label
+        station.watch.keep_quiet_until(due_s)
         self._move("fire", "")
+        stimulus = None if give.role == "catch" else give.stimulus
         intent = log.Intent(
-            trial,
-            label,
-            None if give.role == "catch" else give.stimulus,
-            give.condition,
-            step,
-            run,
-            give.name,
-            give.role,
-            station.course.treatment_at(give.stimulus.site),
-            give.searching,
+            trial=trial,
+            label=label,
+            stimulus=stimulus,
+            condition=give.condition,
+            step=step,
+            run=run,
+            name=give.name,
+            role=give.role,
+            treatment=station.course.treatment_at(give.stimulus.site),
+            searching=give.searching,
+            relies_on_button=bool(
+                stimulus and station.gate.relies_on_button(stimulus, station.exposure)
+            ),
         )
         station.logbook.commit(intent, arming.who)
         try:

@@ -7,6 +7,7 @@ from nocistation.devices.interfaces import DeviceError, Press
 from nocistation.model import log
 from nocistation.protocols.requests import Listen
 from nocistation.rig.delivery import Delivery
+from nocistation.rig.device_watch import KEYBOARD
 from nocistation.rig.station import Station
 from nocistation.rig.timers import Timers
 
@@ -28,44 +29,45 @@ class Senses:
         self._pause, self._fail = pause, fail
         self._listening: tuple[tuple[int | None, int], float] | None = None
         self.last_heard_trial_s = -math.inf
-        self._lost: set[str] = set()
+        self.read_s = -math.inf  # every press before this time has been taken
+        self._trigger_lost = False
 
     @property
     def listening_ends_s(self) -> float | None:
         return self._listening[1] if self._listening else None
 
     def poll(self) -> None:
-        self._heed("stimulator", self._read_stimulator)
-        self._heed("trigger", self._drop_trigger)
-        self.read_buttons()
-        try:
-            self._read_amplifier()
-        except DeviceError as error:  # it is asked again and again: it may come back by itself
-            self._fail(error)
+        self.read_s = self._station.clock.now()
+        self._station.watch.heard(KEYBOARD)
+        for listen in (
+            self._read_stimulator,
+            self._drop_trigger,
+            self._read_presses,
+            self._read_amplifier,
+        ):
+            self._heed(listen)
+        self._heed(self._follow_the_stimulus)
         if (triggers := self._station.triggers) and (recorder := self._station.recorder):
             for flag in triggers.overdue(recorder.received_s):
                 self._found(flag)
         self._time_the_listening()
 
     def read_buttons(self) -> None:
-        self._heed("buttons", self._read_presses)
+        self._heed(self._read_presses)
 
     def listen_to_all(self) -> None:
-        self._lost.clear()
+        self._trigger_lost = False
 
-    def _heed(self, device: str, listen: Callable[[], object]) -> None:
-        """A lost device is left alone: waiting for it each time would starve the recording."""
-        if device not in self._lost:
-            try:
-                listen()
-            except DeviceError as error:
-                self._lost.add(device)
-                self._fail(error)
+    def _heed(self, listen: Callable[[], None]) -> None:
+        try:
+            listen()
+        except DeviceError as error:
+            self._fail(error)
 
     def _read_stimulator(self) -> None:
-        for news in self._station.interlock.poll():
+        for news in self._station.watch.stimulator.take():
             if isinstance(news, Press):
-                self._pressed(news, ends_itself=True)
+                self._pressed(news)
             elif last := self._delivery.last:
                 report = log.DeviceReport(
                     last.outcome.trial, dict(news.values), news.trace, news.problem
@@ -75,20 +77,28 @@ class Senses:
                     self._pause(f"trial {report.trial}: {news.problem}")
 
     def _read_presses(self) -> None:
-        buttons = self._station.hardware.buttons
-        for press in buttons.presses() if buttons else ():
+        for press in self._station.watch.buttons.take():
             self._pressed(press)
 
     def _drop_trigger(self) -> None:
-        if trigger := self._station.hardware.trigger:
-            trigger.poll()
+        if (trigger := self._station.hardware.trigger) and not self._trigger_lost:
+            try:
+                trigger.poll()
+            except DeviceError:
+                self._trigger_lost = True  # waiting for it each time would starve the recording
+                raise
 
-    def _pressed(self, press: Press, ends_itself: bool = False) -> None:
-        if press.button == "stop":
-            self._station.interlock.stop("participant", by_participant=True)
+    def _follow_the_stimulus(self) -> None:
+        if unwatched := self._delivery.unwatched():
+            self._station.logbook.report(unwatched)
+            self._pause(str(unwatched))
+        self._delivery.catch_up()
+
+    def _pressed(self, press: Press) -> None:
+        if press.button == "stop":  # the watch has stopped the rig already
             return
         if last := self._delivery.last:
-            self._delivery.responded(press.time_s - last.at_s, press.source, ends_itself)
+            self._delivery.responded(press.time_s - last.at_s, press.source)
         self._timers.pressed(press.time_s, press.source)
 
     def _read_amplifier(self) -> None:
@@ -101,9 +111,9 @@ class Senses:
             onset_s = triggers.onset_of(last.outcome.trial) if last else None
             if last and station.course.trials[last.outcome.trial - 1].intent.role == "catch":
                 onset_s = last.outcome.onset_s
-            if label in settings.stop_markers:
-                station.interlock.stop("participant", by_participant=True)
-            elif label in settings.response_markers and (watching or onset_s is not None):
+            if label in settings.stop_markers:  # the watch has stopped the rig already
+                continue
+            if label in settings.response_markers and (watching or onset_s is not None):
                 if onset_s is not None:
                     self._delivery.responded(at_s - onset_s, "amplifier line")
                 now = station.clock.now()

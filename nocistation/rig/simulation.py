@@ -1,5 +1,6 @@
 """A whole session on the virtual clock, through the same runner as a real one."""
 
+import math
 from pathlib import Path
 
 from nocistation.devices.clock import VirtualClock
@@ -45,7 +46,8 @@ def simulate(
         with_key=key is not None,
     )
     clock = VirtualClock()
-    machine = Machine(monotonic=clock.now, wall=clock.now)
+    # The virtual clock moves in strides, and the virtual button loses no press meanwhile.
+    machine = Machine(monotonic=clock.now, wall=clock.now, longest_unwatched_s=math.inf)
     with prepared(parsed, rig, header, out, key) as (header, arms), draft(out, header) as writer:
         station = Station(writer, parsed, rig, clock, machine, truth)
         station.room.arms = arms

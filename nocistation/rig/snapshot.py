@@ -12,6 +12,7 @@ from nocistation.protocols.requests import Ask, Assess, Blocked, Inputs, Request
 from nocistation.protocols.states import TrialState
 from nocistation.protocols.stimulation import Stimulating
 from nocistation.protocols.thresholds.search import ThresholdStep
+from nocistation.rig import safeguards
 from nocistation.rig.runner import Runner
 from nocistation.rig.station import Station
 
@@ -52,6 +53,7 @@ class Snapshots:
             stimuli_before_check=int(left) if asking else None,
             alarm=runner.alarm,
             warnings=tuple(station.warnings),
+            safeguards=tuple(safeguards.standing(station)),
         )
 
     def _timed(self) -> Snapshot:

@@ -3,7 +3,6 @@
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import datetime
 
 from nocistation.devices.clock import Clock
@@ -16,33 +15,38 @@ from nocistation.engine.live import Follower
 from nocistation.engine.store import disk
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import StoreError, Writer, versions
-from nocistation.model import log
+from nocistation.model import log, safety_log
 from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
 from nocistation.model.results import Average
 from nocistation.model.signal import Montage
+from nocistation.model.text import name_key
 from nocistation.protocols.course import Course
 from nocistation.protocols.protocol import Protocol, parse_protocol
 from nocistation.protocols.requests import Blocked, Request
 from nocistation.protocols.unfolding import Setting
+from nocistation.rig import reopening
+from nocistation.rig.breaks import Breaks
 from nocistation.rig.desk import Desk
+from nocistation.rig.device_watch import DeviceWatch
 from nocistation.rig.exposure import Exposure
 from nocistation.rig.gate import Gate
 from nocistation.rig.hardware import Hardware
 from nocistation.rig.logbook import Logbook
 from nocistation.rig.plan import plan_of
-from nocistation.rig.recorder import OTHER_MONTAGE, Recorder
+from nocistation.rig.recorder import Recorder
+from nocistation.rig.rig_edits import RigEdits
 from nocistation.rig.triggers import Triggers
 from nocistation.rig.watchdog import Machine, Watchdog
 
+OTHER_MONTAGE = "the amplifier's channels or rate are not those of this session"
 _LONGEST_TAIL_S = 10
 _DISK_ALLOWANCE = 2  # sessions overrun their plan
 _BESIDE_THE_POINT = (
     log.Onset,
     log.OtherMarker,
     log.DeviceReport,
-    log.Reaction,
     log.Gap,
     log.Note,
     log.Notice,
@@ -72,6 +76,12 @@ def resume_time_s(reader: Reader, wall_s: float) -> float:
     return max(records[-1].time_s + down_s, last.stop / montage.rate_hz if last and montage else 0)
 
 
+def _last_sign_of_life_s(reader: Reader, past: Sequence[log.Record]) -> float:
+    last, montage = reader.last_segment(), reader.montage
+    signal_s = last.stop / montage.rate_hz if last and montage else 0
+    return max(past[-1].time_s if past else 0, signal_s)
+
+
 class Station:
     """Nothing fires and nothing is computed again: the log is fed back in, and that is all."""
 
@@ -85,14 +95,16 @@ class Station:
         person: Person | None = None,
     ) -> None:
         reader = Reader(writer.path, writer.connection)
-        self.header, self.rig, self.clock, self.machine = reader.header, rig, clock, machine
+        self.header, self.clock, self.machine = reader.header, clock, machine
         protocol = protocol.arranged(setting_of(self.header, rig))
         self.gate = Gate.of(rig, protocol)
+        self.rig_edits = RigEdits(rig, self.header.rig_path)
         self.course = Course(protocol, self.header.seed or 0, rig.device)
         self.plan = plan_of(protocol, rig)
-        self.exposure = Exposure()
+        self.exposure = Exposure(self.course.objections)
         self.desk = Desk(machine.monotonic)
-        self.watchdog = Watchdog(machine, writer.path)
+        self.breaks = Breaks()
+        self.watchdog = Watchdog(machine, writer.path, self.breaks.slept)
         self.logbook = Logbook(writer, clock, self._apply)
         self.warnings: list[str] = []
         self.token = 0  # changes with every entry that could change what arming means
@@ -101,8 +113,18 @@ class Station:
         self._margin_samples = 0
         past = reader.records()
         self.resumed = bool(past)
+        sites = [{name_key(p.strongest.site) for p in o.parts} for o in protocol.outlines()]
+        reopening.check_steps(past, sites, protocol.name)
         for record in past:
             self._apply(record)
+        # First, or a new row could later pass for proof that the rig saw the stimulus end.
+        for outcome in reopening.unknown_outcomes(past, clock.now()):
+            self.logbook.commit(outcome)
+        self.down_s = clock.now() - _last_sign_of_life_s(reader, past)
+        rig_edit = self.rig_edits.check(reopening=True) if past else None
+        if rig_edit is not None:  # it is logged once its devices have opened
+            self.rig_edits.apply(rig_edit)
+        rig = self.rig
         given = [t.intent.stimulus for t in self.course.trials if t.outcome != "failed"]
         truth, past_stimuli = person or load_person(rig.person), [s for s in given if s]
         seed, animal = self.header.seed or 0, bool(self.course.protocol.animal)
@@ -115,11 +137,22 @@ class Station:
         with ExitStack() as opened:
             self.hardware = Hardware(rig, self.room, opened)
             self.interlock = self.hardware.interlock
-            self._connecting_s = clock.now()
             devices = [self.interlock.connect(), self.hardware.open_buttons()]
-            devices.append(self._start_recording(writer, reader))
+            montage = self._open_amplifier() if self.hardware.amplifier else None
+            self.watch = DeviceWatch(self.hardware, montage, clock, machine)
+            devices.append(self._start_recording(writer, reader, montage))
             self._log_opening(writer, past, [device for device in devices if device])
+            if rig_edit is not None:
+                self.logbook.commit(rig_edit)
+            if clock.runs_by_itself:
+                opened.callback(self.watch.close)
+                self.watch.start()
             self._opened = opened.pop_all()
+
+    @property
+    def rig(self) -> Rig:
+        """The rig whose devices are in use."""
+        return self.rig_edits.in_use
 
     @property
     def request(self) -> Request | None:
@@ -147,6 +180,11 @@ class Station:
         if text not in self.warnings:
             self.logbook.report(log.Notice(text, warning=True))
 
+    def impedances_kohm(self) -> dict[str, float]:
+        amplifier = self.hardware.amplifier
+        with self.watch.amplifier.lock:
+            return dict(amplifier.impedances_kohm()) if amplifier else {}
+
     def record(self) -> list[tuple[float, str]]:
         assert self.recorder is not None
         self._amplifier_lost = True
@@ -156,25 +194,36 @@ class Station:
 
     def reconnect(self) -> None:
         """Raises at the first thing that still does not work."""
-        self.interlock.connect()
-        if failure := self.interlock.abort():
-            raise DeviceError(failure)
-        self.hardware.open_buttons()
-        if self.recorder:
-            if self._amplifier_lost:
-                self.recorder.reopened(self._open_amplifier())
-                self._amplifier_lost = False
-            self.hardware.open_trigger(self.recorder.montage.rate_hz)
+        with self.watch.reconnecting():
+            self.interlock.connect()
+            if failure := self.interlock.abort():
+                raise DeviceError(failure)
+            self.hardware.open_buttons()
+            if self.recorder:
+                self._reconnect_the_recording(self.recorder)
         if trouble := self.watchdog.disk_trouble():
             raise StoreError(trouble)
         if not self.logbook.flush():
             raise StoreError(self.logbook.failure)
 
+    def _reconnect_the_recording(self, recorder: Recorder) -> None:
+        assert self.hardware.amplifier is not None
+        if self._amplifier_lost and not self.watch.amplifier.has_news:
+            if self._open_amplifier() != recorder.montage:
+                self.hardware.amplifier.close()
+                raise DeviceError(OTHER_MONTAGE)
+            recorder.reopened()
+            self._amplifier_lost = False
+        self.hardware.open_trigger(recorder.montage.rate_hz)
+
     def wind_up(self) -> None:
         """Before the end is logged: the last of the signal, and how the amplifier's clock ran."""
-        if self.recorder:
+        amplifier, settings = self.hardware.amplifier, self.hardware.amplifier_settings
+        if self.recorder and amplifier and settings:
             self.recorder.flush()
-            if any((timing := self.recorder.timing).values()):
+            with self.watch.amplifier.lock:
+                timing = {"stated_delay_s": settings.delay, **amplifier.timing()}
+            if any(timing.values()):
                 figures = ", ".join(f"{name} {value:.9g}" for name, value in timing.items())
                 self.logbook.report(log.Notice(f"amplifier timing: {figures}"))
 
@@ -188,13 +237,14 @@ class Station:
     def _open_amplifier(self) -> Montage:
         return self.course.protocol.needs.placed(self.hardware.open_amplifier())
 
-    def _start_recording(self, writer: Writer, reader: Reader) -> str | None:
+    def _start_recording(
+        self, writer: Writer, reader: Reader, montage: Montage | None
+    ) -> str | None:
         """Says what the trigger device is, if there is one."""
-        amplifier, settings = self.hardware.amplifier, self.hardware.amplifier_settings
-        if amplifier is None or settings is None:
+        settings = self.hardware.amplifier_settings
+        if montage is None or settings is None:
             self._need_room(0)
             return None
-        montage = self._open_amplifier()
         try:
             self._margin_samples = EpochCutter(self.header.recipe, montage).margin
         except NocistationError as error:
@@ -208,7 +258,7 @@ class Station:
         last = reader.last_segment()
         end_ms = self.header.recipe.epoch_ms[1]
         self.recorder = Recorder(
-            amplifier, settings, montage, self.logbook, self.clock, last, end_ms
+            self.watch.take_signal, settings, montage, self.logbook, self.clock, last, end_ms
         )
         self.triggers = Triggers(settings)
         self.averages = Follower(Reader(writer.path, writer.connection), self.header.recipe).average
@@ -221,8 +271,13 @@ class Station:
             raise StoreError(trouble)
 
     def _log_opening(self, writer: Writer, past: Sequence[log.Record], devices: list[str]) -> None:
-        self._note_a_stimulus_cut_by_reconnecting(past)
         self.logbook.commit(log.Opened(versions(), resumed=bool(past)))
+        if warning := reopening.version_warning(past, versions()):
+            self.logbook.commit(warning)
+        if long_break := self.breaks.after_an_interruption(self.down_s):
+            self.logbook.commit(long_break)
+        if self.desk.screen_expected:
+            self.logbook.commit(safety_log.ParticipantScreen(connected=False))
         emulated = " (emulated)" if self.rig.rehearse else ""
         self.logbook.commit(log.Notice(f"connected{emulated}: {'; '.join(devices)}"))
         for caution in (*self.course.protocol.cautions, *self.rig.cautions):
@@ -241,27 +296,27 @@ class Station:
         if self.recorder and not self.rig.simulated:
             for shortfall in protocol.needs.shortfalls(self.recorder.montage):
                 self.logbook.commit(log.Notice(shortfall, warning=True))
-        for trial in self.course.trials:
-            if trial.outcome is None:
-                detail = "the rig was interrupted while it was in flight"
-                self.logbook.commit(log.Outcome(trial.intent.trial, "unknown", detail))
         if revision := self.course.revision():  # the interruption came just after a correction
             self.logbook.commit(revision)
         if system := disk.network_file_system(writer.path):
             text = f"the session is on a network share ({system}); a local disk is safer"
             self.logbook.commit(log.Notice(text, warning=True))
 
-    def _note_a_stimulus_cut_by_reconnecting(self, past: Sequence[log.Record]) -> None:
-        record = next((r for r in reversed(past) if isinstance(r.entry, log.Outcome)), None)
-        if record and isinstance(outcome := record.entry, log.Outcome) and not outcome.detail:
-            stimulus = self.course.trials[outcome.trial - 1].intent.stimulus
-            if stimulus and self._connecting_s < record.time_s + stimulus.length_s:
-                self.logbook.commit(replace(outcome, detail="cut short", cut_short=True))
-
     def _apply(self, record: log.Record) -> None:
         entry = record.entry
         self.course.apply(entry, record.time_s)
         self.exposure.apply(entry, record.time_s)
-        self.token += not isinstance(entry, _BESIDE_THE_POINT)
-        if isinstance(entry, log.Notice) and entry.warning and entry.text not in self.warnings:
-            self.warnings.append(entry.text)
+        self.desk.apply(entry)
+        self.breaks.apply(entry, record.time_s)
+        self.rig_edits.apply(entry)
+        if not isinstance(entry, _BESIDE_THE_POINT):
+            self.token += 1
+        if isinstance(entry, safety_log.RigEdited):
+            self.gate = self.gate.after_edits(self.rig_edits.in_use, self.rig_edits.latest)
+            self._show_warning(str(entry))
+        elif isinstance(entry, log.Notice) and entry.warning:
+            self._show_warning(entry.text)
+
+    def _show_warning(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)

@@ -28,9 +28,10 @@ class Timers:
                 return request.opens_s
         return None
 
-    def tick(self) -> None:
+    def tick(self, inputs_read_s: float) -> None:
+        """End what was due when the devices were last read. A later press may still be queued."""
         station, request, wake_s = self._station, self._station.request, self.wake_s
-        due = wake_s is not None and station.clock.now() >= wake_s
+        due = wake_s is not None and inputs_read_s >= wake_s
         if isinstance(request, Wait) and due and (step := station.course.current) is not None:
             self.log_rest()
             label = station.course.protocol.steps[step].label
@@ -77,9 +78,14 @@ class Timers:
                 max((s.after_s for s in own), default=0) if broken else ask.closes_s - ask.opens_s
             )
             return _mean_of(question, own, until_s) if due or broken else None
+        if trial and trial.unwatched:
+            return question.answer(None)
         if trial and trial.reaction:
             return question.timed(trial.reaction.rt_ms / 1000, trial.reaction.source, trial.reached)
-        return question.answer(None) if broken else question.timed(None, "") if due else None
+        ended_early = trial is not None and trial.over is not None and trial.over.by != "time"
+        if broken or (due and ended_early):
+            return question.answer(None)
+        return question.timed(None, "") if due else None
 
 
 def _mean_of(question: Question, samples: Sequence[log.Sampled], until_s: float) -> log.Answer:

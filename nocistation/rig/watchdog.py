@@ -17,11 +17,14 @@ class Machine:
     monotonic: Callable[[], float] = time.monotonic
     wall: Callable[[], float] = time.time
     free_bytes: Callable[[Path], int] = disk.free_bytes
+    longest_unwatched_s: float = 0.3  # a press as short as this could fall between two readings
 
 
 class Watchdog:
-    def __init__(self, machine: Machine, path: Path) -> None:
+    def __init__(self, machine: Machine, path: Path, slept: Callable[[float], None]) -> None:
+        """`slept` is told the seconds by which the wall clock has jumped ahead."""
         self._machine = machine
+        self._slept = slept
         self._path = path
         self._last: tuple[float, float] | None = None
 
@@ -33,6 +36,7 @@ class Watchdog:
             return None
         elapsed = now[0] - last[0]
         if abs(jump := now[1] - last[1] - elapsed) > LARGEST_CLOCK_STEP_S:
+            self._slept(max(jump, 0))
             return f"the wall clock jumped by {jump:+.0f} s; intervals and onsets do not use it"
         return f"the rig stood still for {elapsed:.1f} s" if elapsed > LONGEST_STALL_S else None
 

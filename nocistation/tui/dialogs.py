@@ -60,7 +60,7 @@ def _arm(now: Snapshot) -> Dialog | str:
     if now.upcoming is None or now.current is None:
         return "Answer the question first." if now.question else "There is no stimulus to arm."
     text = f"Arm {now.steps[now.current].label}? First comes {now.coming}."
-    text += f" It goes up to {now.reach}." if now.reach else ""
+    text += f" Its strongest: {now.reach}." if now.reach else ""
     ask = Field(lambda _: text, confirm="enter")
     return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)
 
@@ -183,6 +183,26 @@ def _repeat(now: Snapshot) -> Dialog:
     )
 
 
+def _lift(now: Snapshot) -> Dialog | str:
+    if not now.safeguards:
+        return "There is no safeguard to lift."
+
+    def question(index: int) -> str:
+        safeguard = now.safeguards[index]
+        if safeguard.kind == "objection":
+            return f"Now {safeguard.text}. Does the participant agree to have them again?"
+        return f"Now {safeguard.text}. Go on all the same?"
+
+    return Dialog(
+        "Lift a safeguard",
+        [_sure(question), Field(lambda _: "Why? This is logged with your name.", required=True)],
+        lambda index, typed: commands.Lift(now.safeguards[index].text, typed[1]),
+        choice=len(now.safeguards) - 1,
+        choices=range(len(now.safeguards)),
+        stimulates=True,
+    )
+
+
 def _finish(now: Snapshot) -> Dialog:
     if now.current is None:
         fields = [_sure(lambda _: "Finish the session and review it?")]
@@ -204,6 +224,7 @@ ACTIONS = {
         Action("s", "skip", "Skip the rest of this step", _skip),
         Action("r", "repeat", "Start this step again, or with ↑ an earlier one", _repeat),
         Action("v", "adverse event", "Pause, and record an adverse event", _adverse_event),
+        Action("l", "lift", "Lift an objection or another safeguard, with a reason", _lift),
         Action("f", "finish", "Finish the session, or end it early", _finish),
     )
 }

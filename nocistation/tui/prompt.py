@@ -67,8 +67,18 @@ def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, 
         if not entry.failed:
             message.truncate(width, overflow="ellipsis")
         lines += [] if entry.message == now.reason else [message]
+    if entry.dialog is None and now.state in ("idle", "paused") and not now.ending:
+        lines += _safeguards(now)
     lines += [plain(f"! {warning}", "yellow") for warning in now.warnings]
     return title, Text("\n").join(lines)
+
+
+def _safeguards(now: Snapshot) -> list[Text]:
+    """The latest safeguard, unless the reason for the pause says it already."""
+    if not now.safeguards or now.safeguards[-1].text in now.reason:
+        return []
+    more = f" (and {len(now.safeguards) - 1} more)" if len(now.safeguards) > 1 else ""
+    return [plain(f"! {now.safeguards[-1].text}{more}", "yellow")]
 
 
 def _cursor(typed: str, width: int) -> Text:
@@ -192,6 +202,8 @@ def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
     if now.timer:
         return [*_named("sdo"), *looking, *_named("vf")]
     first = "sr" + "i" * bool(now.by_hand) + "u" if now.blocked else "atsru"
+    if now.safeguards:  # a lower intensity is the usual way on
+        first = first[0] + ("il" if now.by_hand else "l") + first[1:].replace("i", "")
     return [*_named(first), looking[0], *_named("ovf"), *looking[2:]]
 
 

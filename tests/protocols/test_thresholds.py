@@ -134,12 +134,13 @@ def test_a_ramp_starts_from_the_thermodes_own_baseline():
 
 def test_a_tolerance_lowers_later_searches_and_ramps():
     play = Play(ramp(trials=1, sets_tolerance=True) + ramp(name="next"), HEAT, THERMODE)
-    assert play.levels([6.0, 1.0]) == [50, 44]
+    assert play.levels([6.0, 1.0]) == [50, 43.9]  # the level of the press is withdrawn
 
 
-def test_cold_sets_no_tolerance_since_that_would_not_guard_against_cold():
-    with pytest.raises(NocistationError, match="bound cold with min_temperature"):
-        protocol(ramp(to="10 °C", sets_tolerance=True), HEAT, THERMODE)
+def test_a_tolerance_for_cold_limits_cold_alone():
+    steps = ramp(to="10 °C", trials=1, sets_tolerance=True) + ramp(name="cold", to="5 °C", trials=1)
+    play = Play(steps + ramp(name="heat"), HEAT, THERMODE)
+    assert play.levels([6.0, 1.0, 1.0]) == [10, 20.1, 50]
 
 
 def test_a_corrected_answer_changes_the_threshold():

@@ -7,6 +7,7 @@ from nocistation.devices.catalogue import example
 from nocistation.devices.rigfile import find_rig, parse_rig, required_limits
 from nocistation.model import log
 from nocistation.model.stimulus import Stimulus
+from nocistation.protocols.objections import Objections
 from nocistation.rig import preflight
 from nocistation.rig.exposure import Exposure
 from nocistation.rig.gate import Gate
@@ -26,14 +27,22 @@ def virtual_gate(modality):
     return Gate.of(parse_rig(find_rig("virtual", modality)), protocol_of(text))
 
 
-def after(*given, then=(), outcome="delivered"):
-    exposure = Exposure()
+def after(*given, then=(), outcome="delivered", neutral=0):
+    exposure = Exposure(Objections(neutral))
     for trial, stimulus in enumerate(given, 1):
-        exposure.apply(log.Intent(trial, "step", stimulus), 0)
-        exposure.apply(log.Outcome(trial, outcome), 0)
-    for entry in then:
-        exposure.apply(entry, 0)
+        feed(exposure, log.Intent(trial, "step", stimulus), log.Outcome(trial, outcome))
+    feed(exposure, *then)
     return exposure
+
+
+def after_heat(*given, **others):
+    return after(*given, neutral=32, **others)
+
+
+def feed(exposure, *entries, time_s=0):
+    for entry in entries:
+        exposure.objections.apply(entry, time_s)
+        exposure.apply(entry, time_s)
 
 
 def at(intensity, **changes):
@@ -98,13 +107,14 @@ def test_the_step_is_from_the_highest_level_tolerated_at_that_site():
 )
 def test_a_level_that_was_objected_to_is_not_tolerated(objection):
     assert gate().refusal(at(3), after(at(1.5), at(2.5)), LATER) is None
-    assert "max_step" in gate().refusal(at(3), after(at(1.5), at(2.5), then=[objection]), LATER)
+    assert after(at(1.5), at(2.5), then=[objection]).tolerated("hand") == 1.5
+    assert gate().refusal(at(3), after(at(1.5), at(2.5), then=[objection]), LATER)
 
 
 def test_an_objection_counts_after_the_gate_has_been_asked():
     exposure = after(at(1.5), at(2.5))
     assert exposure.tolerated("hand") == 2.5
-    exposure.apply(log.AdverseEvent("redness"), LATER)
+    feed(exposure, log.AdverseEvent("redness"), time_s=LATER)
     assert exposure.tolerated("hand") == 1.5
 
 
@@ -177,7 +187,10 @@ def test_a_rig_file_has_no_default_limits(key):
     ("edit", "message"),
     [
         (('"3.5 J"', '"5 J"'), "step 2, ceiling: 5 J is above this rig's limit of 4 J (rig.toml,"),
-        (('intensity = "1.5 J"', 'intensity = "2 J"'), "step 4: as the first at its site, 2 J"),
+        (
+            ('intensity = "1.5 J"', 'intensity = "2 J"'),
+            "step 4, foot: with nothing tolerated there yet, 2 J",
+        ),
         (('intensity = "1.5 J"', 'intensity = "1.3 J"'), "step 4, intensity: 1.3 J is no multiple"),
         (('["0.5 J"', '["1.25 J"'), "step 2, step: 1.25 J is above this rig's limit of 1 J"),
         (("reversals = 3", 'interleaved = [{ start = "3 J" }]'), "step 2, step: 1.5 J is above"),
@@ -251,8 +264,11 @@ def test_a_tolerance_outlives_a_search_that_found_none_or_was_given_up():
 
 def test_a_ramp_shows_only_the_temperature_that_it_reached_to_be_tolerated():
     ramp = Stimulus("heat", 51, "°C", 20, "arm", ramp_per_s=1, until_button=True)
-    assert after(ramp).tolerated("arm") is None
-    assert after(ramp, then=[log.DeviceReport(1, {"reached_degc": 47.5})]).tolerated("arm") == 47.5
+    assert after_heat(ramp).tolerated("arm") is None
+    assert (
+        after_heat(ramp, then=[log.DeviceReport(1, {"reached_degc": 47.5})]).tolerated("arm")
+        == 47.5
+    )
 
 
 def test_heat_counts_the_way_back_down():
@@ -266,7 +282,7 @@ def test_heat_counts_the_way_back_down():
 def test_only_a_slow_ramp_that_a_button_ends_may_aim_past_the_first_level():
     heat, ramp = virtual_gate("heat"), Stimulus("heat", 50, "°C", 18, "arm", ramp_per_s=1)
     ended = replace(ramp, until_button=True)
-    assert heat.refusal(ended, Exposure(), LATER) is None
+    assert heat.refusal(ended, after_heat(), LATER) is None
     no_limit = replace(heat.rig, limits=heat.rig.limits.model_copy(update={"max_ramp": None}))
     for judge, stimulus in (
         (heat, ramp),
@@ -274,19 +290,19 @@ def test_only_a_slow_ramp_that_a_button_ends_may_aim_past_the_first_level():
         (replace(heat, button=False), ended),
         (replace(heat, rig=no_limit), ended),
     ):
-        assert "max_first" in judge.refusal(stimulus, Exposure(), LATER)
-    assert "max_intensity" in heat.refusal(replace(ended, intensity=54.5), Exposure(), LATER)
+        assert "max_first" in judge.refusal(stimulus, after_heat(), LATER)
+    assert "max_intensity" in heat.refusal(replace(ended, intensity=54.5), after_heat(), LATER)
 
 
 def test_cold_needs_a_limit_of_its_own():
     heat, cold = virtual_gate("heat"), Stimulus("heat", 5, "°C", 1, "arm")
-    assert heat.refusal(cold, Exposure(), LATER) is None
+    assert heat.refusal(cold, after_heat(replace(cold, intensity=9)), LATER) is None
     assert "below this rig's limit of 5 °C" in heat.refusal(
-        replace(cold, intensity=4.9), Exposure(), LATER
+        replace(cold, intensity=4.9), after_heat(), LATER
     )
     limits = heat.rig.limits.model_copy(update={"min_temperature": None})
     warm_only = replace(heat, rig=replace(heat.rig, limits=limits))
-    assert "allows no cooling" in warm_only.refusal(cold, Exposure(), LATER)
+    assert "allows no cooling" in warm_only.refusal(cold, after_heat(), LATER)
 
 
 def test_a_lancet_is_used_once_at_a_site_even_if_nobody_knows_that_it_was():
@@ -301,11 +317,11 @@ def test_a_lancet_is_used_once_at_a_site_even_if_nobody_knows_that_it_was():
 def test_bursts_are_judged_by_their_whole_length_and_charge():
     shocks = virtual_gate("electrical")
     bursts = Stimulus("electrical", 1, "mA", 0.001, "a", 200, 0.005, bursts=10, burst_period_s=0.3)
-    assert shocks.refusal(bursts, Exposure(), LATER) is None
+    assert shocks.refusal(bursts, after(), LATER) is None
     for changes, message in (
         ({"burst_period_s": 0.4}, "max_train"),
         ({"duration_s": 0.002}, "max_charge"),
         ({"burst_period_s": 0.09}, "the bursts of the train overlap"),
         ({"bursts": 7}, "do not make 7 equal bursts"),
     ):
-        assert message in shocks.refusal(replace(bursts, **changes), Exposure(), LATER)
+        assert message in shocks.refusal(replace(bursts, **changes), after(), LATER)

@@ -284,10 +284,20 @@ def test_two_interleaved_staircases_go_on_after_a_crash(make_bench):
 
 
 def test_a_reopened_tolerance_search_waives_its_cap_for_itself_alone(make_bench):
-    bench = make_bench(edited(SHORT, ("max_trials = 12", "sets_tolerance = true")))
+    search = 'method = "limits"\nask = "painful"\nstart = "1.5 J"\nstep = "0.5 J"'
+    staircase = SHORT[SHORT.index('method = "staircase"') : SHORT.index("\nmax_trials")]
+    bench = make_bench(
+        edited(SHORT, (staircase, search), ("max_trials = 12", "sets_tolerance = true"))
+    )
     bench.answer("y")
-    bench.trials(*STAIRCASE)
-    bench.do(commands.Correct(5, "n"))
-    assert "tolerance of 1.625 J" in refused(bench, commands.GiveTestPulse(bench.now.token, "2"))
+    bench.trials("n", "y")
+    bench.do(commands.Lift(bench.now.safeguards[0].text, "misheard"))
+    bench.do(commands.Correct(2, "n"))
+    assert "tolerance of 1.75 J" in refused(bench, commands.GiveTestPulse(bench.now.token, "2"))
     bench.fire()
-    assert bench.levels[-1] == 2
+    assert bench.levels[-1] == 2.5
+    bench.answer("n")
+    bench.do(commands.Repeat(1))  # the waiver ends with that run of the search
+    bench.trials("n")
+    bench.fire()
+    assert (bench.levels[-1], "tolerance of 1.75 J" in bench.now.reason) == (1.5, True)

@@ -100,7 +100,7 @@ def test_a_screen_whose_stop_key_is_lost_pauses_the_block(watched, how):
     bench.wait(20)
     assert (bench.now.state, bench.received) == ("paused", [])
     assert "its stop key" in bench.now.reason
-    assert bench.send(commands.Arm(bench.now.token)).ok == (how == "gone")
+    assert bench.send(commands.Arm(bench.now.token)).ok is False
 
 
 def test_its_words_are_the_protocols(watched):

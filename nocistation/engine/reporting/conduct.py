@@ -6,7 +6,7 @@ from typing import get_args
 from nocistation.engine.reporting.content import Block, Points, Words, grid
 from nocistation.engine.reporting.evidence import Evidence
 from nocistation.engine.reporting.wording import clock, moment, numbered, with_error
-from nocistation.model import log
+from nocistation.model import log, safety_log
 from nocistation.model.decisions import Decision
 from nocistation.model.results import SURPLUS
 from nocistation.model.text import counted
@@ -17,6 +17,7 @@ _ALWAYS = (
     *(log.StepSkipped, log.StepRepeated, log.StepReopened, log.IntensityChanged, log.Rejection),
     *(log.RepeatDecided, log.Refused, log.Stopped, log.AdverseEvent, log.Gap, log.TriggerFlag),
     log.Unblinded,
+    *(safety_log.Lifted, safety_log.LongBreak, safety_log.RigEdited, safety_log.Unwatched),
     *get_args(Decision),
 )
 

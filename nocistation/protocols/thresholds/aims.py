@@ -15,7 +15,8 @@ from nocistation.model.question import RATINGS, Question
 from nocistation.protocols.requests import Given
 from nocistation.protocols.scales import ADJUST, Asks, Range, Scale
 from nocistation.protocols.thresholds import tracks
-from nocistation.protocols.thresholds.search import Span, Stepped
+from nocistation.protocols.thresholds.search import Span
+from nocistation.protocols.thresholds.stepped import Stepped
 from nocistation.protocols.thresholds.tracks import Bounds, Result, Sides
 
 _OVERSHOOTS = 4
@@ -27,6 +28,10 @@ class _Aiming(Stepped):
 
     @abstractmethod
     def wanted(self) -> Span: ...
+
+    @property
+    def yes_is_too_much(self) -> bool:
+        return False
 
     def yes_for(self, question: Question, track: str | None) -> Span:
         return self.wanted()
@@ -144,6 +149,10 @@ class CheckStep(_Aiming):
 
     def wanted(self) -> Span:
         return self.rating or self.reaction or ((1, 1) if self.answer == "yes" else (0, 0))
+
+    @property
+    def yes_is_too_much(self) -> bool:
+        return self.sets_tolerance and self.answer == "no"
 
     def yes_for(self, question: Question, track: str | None) -> Span:
         return (1, 1) if self.answer else self.wanted()

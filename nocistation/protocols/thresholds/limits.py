@@ -6,22 +6,19 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Annotated, Literal, Self
 
-from pydantic import PrivateAttr
-
 from nocistation.model.documents import Count, Level, Name, Number, Table, in_unit
 from nocistation.model.log import Intent
-from nocistation.model.quantities import down_to_grid, show, tidy
+from nocistation.model.quantities import show, tidy
 from nocistation.model.question import RATINGS, Question
 from nocistation.model.stimulus import Capabilities, Stimulus
-from nocistation.model.text import name_key
+from nocistation.model.strength import Direction
 from nocistation.protocols.pulse import Pulse
 from nocistation.protocols.requests import Blocked, Given, Inputs, Part
 from nocistation.protocols.scales import Scale
 from nocistation.protocols.thresholds import tracks
-from nocistation.protocols.thresholds.search import Span, ThresholdStep, YesNoSearch, yeses
+from nocistation.protocols.thresholds.search import Span, ThresholdStep
+from nocistation.protocols.thresholds.stepped import YesNoSearch, yeses
 from nocistation.protocols.thresholds.tracks import Bounds, Result
-
-_USUAL_BASELINE_DEGC = 32
 
 
 class Landmark(Table):
@@ -92,17 +89,15 @@ class RampStep(ThresholdStep):
     to: Annotated[float, in_unit("°C", signed=True)]
     trials: Count = 3
     max_trials: Count = 6
-    _baseline_degc: float = PrivateAttr(default=_USUAL_BASELINE_DEGC)
 
     def completed(self, parent: Pulse, device: Capabilities | None) -> Self:
-        step = self.inheriting(parent)
-        step._baseline_degc = (device and device.baseline) or _USUAL_BASELINE_DEGC
+        step = super().completed(parent, device)
         longest_s = step._seconds_to(step.to) if step.ramp else 1
         return step.model_copy(update={"until_button": True, "duration": longest_s})
 
     def _seconds_to(self, level: float) -> float:
         assert self.ramp is not None
-        return math.ceil(tidy(abs(level - self._baseline_degc) / self.ramp * 1000)) / 1000
+        return math.ceil(tidy(abs(level - self._neutral) / self.ramp * 1000)) / 1000
 
     def stimulus(self, intensity: float, inputs: Inputs | None = None) -> Stimulus:
         return replace(super().stimulus(intensity, inputs), duration_s=self._seconds_to(intensity))
@@ -110,10 +105,8 @@ class RampStep(ThresholdStep):
     def search_mistakes(self, deciding: Question, scales: Mapping[str, Scale]) -> Iterator[str]:
         if self.modality != "heat" or self.ramp is None:
             yield 'ramp: this method needs heat, and a rate such as "1 degC/s"'
-        elif self.to == self._baseline_degc:
+        elif self.to == self._neutral:
             yield f"to: it is the baseline, {show(self.to, '°C')}"
-        elif self.sets_tolerance and self.to < self._baseline_degc:
-            yield "sets_tolerance: a tolerance caps heat alone; bound cold with min_temperature"
         if deciding.form != "reaction":
             yield f"ask: '{deciding.name}' must be a reaction scale, which the button answers"
         within_s = getattr(scales[deciding.name], "within", None)
@@ -128,28 +121,44 @@ class RampStep(ThresholdStep):
         as_long = intent.stimulus or self.stimulus(self.to)  # a catch trial has none
         first, *others = super().questions(replace(intent, stimulus=as_long), scales)
         if (stimulus := intent.stimulus) and self.ramp:
-            rate = math.copysign(self.ramp, stimulus.intensity - self._baseline_degc)
-            meaning = replace(first.meaning, ramp=(self._baseline_degc, stimulus.intensity, rate))
+            rate = math.copysign(self.ramp, stimulus.intensity - self._neutral)
+            meaning = replace(first.meaning, ramp=(self._neutral, stimulus.intensity, rate))
             first = replace(first, meaning=meaning)
         return [first, *others]
 
+    def direction(self, inputs: Inputs) -> Direction:
+        return Direction.of(self.to, self._neutral)
+
     def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
-        """One ramp that runs to its end is enough to say that there is no threshold."""
-        tolerance = inputs.tolerances.get(name_key(self.place), self.to)
-        tolerance = down_to_grid(tolerance, inputs.device.grid)
-        if tolerance <= self._baseline_degc < self.to:
-            return Blocked(f"The tolerance at the {self.place} leaves no room for a ramp.")
-        if unanswered := [trial.level for trial in given if trial.yes is False]:
-            return Result(None, f"no response by {show(unanswered[0], '°C')}")
-        levels = [trial.level for trial in given if trial.yes][: self.trials]
-        if len(levels) < self.trials:
-            return min(self.to, tolerance)
-        return Result(round(fmean(levels), 3), f"mean of {self.trials}")
+        """One ramp that runs to its end is enough to say that there is no threshold.
+
+        In a search for the tolerance, each press withdraws its level, so the next ramp ends just
+        short of that. If that ramp runs to its end, its end counts as the level of a press.
+        """
+        direction, grid = self.direction(inputs), inputs.device.grid
+        levels: list[float] = []
+        for trial in given:
+            stopped_short = self.sets_tolerance and trial.level >= tidy(
+                min(levels, default=math.inf) - grid
+            )
+            if trial.yes is False and not stopped_short:
+                reached = show(direction.mirrored(trial.level), "°C")
+                return Result(None, f"no response by {reached}")
+            if trial.yes is not None:
+                levels.append(trial.level)
+        if len(levels) >= self.trials:
+            return Result(round(fmean(levels[: self.trials]), 3), f"mean of {self.trials}")
+        tolerance = inputs.tolerance(self.place, direction)
+        ends = [self.to] if tolerance is None else [self.to, direction.rounded(tolerance, grid)]
+        target = min(*map(direction.mirrored, ends), self.allowed(inputs))
+        if target <= direction.mirrored(direction.neutral):
+            return Blocked(f"No level that a ramp could reach is allowed at the {self.place}.")
+        return target
 
     def fewest(self) -> int:
         return self.trials
 
-    def part(self) -> Part:
+    def part(self, highest: Mapping[str, float]) -> Part:
         assert self.interval is not None
         ramp = self.stimulus(self.to)
         return Part(self.trials, self.max_trials, ramp, self.interval[0], (("to", ramp),), ramp)

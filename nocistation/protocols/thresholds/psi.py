@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.model.quantities import tidy
-from nocistation.protocols.thresholds.tracks import Answers, Bounds, Result, answered
+from nocistation.protocols.thresholds.tracks import WITHDRAWN, Answers, Bounds, Result, answered
 
 MOST_LEVELS = 100
 _THRESHOLDS_A_STEP = 4
@@ -77,20 +77,32 @@ def most_informative(grid: Grid, belief: Array, highest: float = math.inf) -> fl
     return levels[int(entropy.argmin())]
 
 
+def _pointing_beyond(answers: Answers, bound: float, answer: bool) -> bool:
+    """Whether the last answers at that level were all this one."""
+    there = [yes for level, yes in answers if level == bound]
+    return there[-_AT_A_BOUND:] == [answer] * _AT_A_BOUND
+
+
 def search(
     answers: Answers, bounds: Bounds, grid: Grid, trials: int, max_rise: float
 ) -> float | Result:
     """No level is more than `max_rise` above the highest that has been answered."""
     usable = answered(answers)
     if not usable:
-        return bounds.start
+        return bounds.first
     belief = posterior(grid, usable)
-    for bound, beyond, name in ((bounds.ceiling, False, bounds.top), (bounds.floor, True, "floor")):
-        there = [yes for level, yes in usable if level == bound]
-        if there[-_AT_A_BOUND:] == [beyond] * _AT_A_BOUND:
-            return Result(None, f"{name} reached")
+    if _pointing_beyond(usable, bounds.ceiling, answer=False):
+        return Result(None, f"{bounds.top} reached")
+    if _pointing_beyond(usable, bounds.floor, answer=True):
+        return Result(None, f"{bounds.bottom} reached")
     if len(usable) < trials:
-        return most_informative(grid, belief, tidy(max(level for level, _ in usable) + max_rise))
+        if bounds.allowed < bounds.floor:
+            return bounds.allowed
+        allowed = max(level for level in grid.levels if level <= bounds.allowed)
+        if _pointing_beyond(usable, allowed, answer=False):
+            return Result(None, WITHDRAWN)
+        highest = tidy(max(level for level, _ in usable) + max_rise)
+        return most_informative(grid, belief, min(highest, allowed))
     if len({yes for _, yes in usable}) == 1:  # then the estimate would be the prior's alone
         return Result(None, f"every answer was {'yes' if usable[0][1] else 'no'}")
     marginal, thresholds = belief.sum(axis=1), np.array(grid.thresholds)

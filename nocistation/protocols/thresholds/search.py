@@ -1,19 +1,26 @@
-"""What every threshold search shares: its criterion, its catch trials, and the result it stores."""
+"""What every threshold search shares: its criterion, its catch trials, and the result it stores.
 
+A search works on mirrored levels (see `Direction.mirrored`), so that a larger number is always a
+stronger stimulus. `ThresholdStep` turns levels into that form and back.
+"""
+
+import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
-from nocistation.model.documents import Count, Flag, Level, Name, Number, Seconds, Table
+from nocistation.model.documents import Count, Flag, Name, Number, Seconds, Table
 from nocistation.model.errors import choices
-from nocistation.model.log import Intent, Threshold
-from nocistation.model.quantities import down_to_grid, show, tidy
+from nocistation.model.log import Answer, Intent, Threshold
+from nocistation.model.quantities import show, tidy
 from nocistation.model.question import RATINGS, Question
-from nocistation.model.text import name_key
-from nocistation.protocols.pulse import Intensity, Relative
+from nocistation.model.stimulus import Capabilities, neutral_level
+from nocistation.model.strength import Direction
+from nocistation.protocols.objections import weakest_withdrawn
+from nocistation.protocols.pulse import Pulse, Relative
 from nocistation.protocols.requests import (
     Blocked,
     Done,
@@ -26,7 +33,7 @@ from nocistation.protocols.requests import (
 )
 from nocistation.protocols.scales import Asks, Scale
 from nocistation.protocols.stimulation import Stimulating
-from nocistation.protocols.thresholds.tracks import Answers, Bounds, Result
+from nocistation.protocols.thresholds.tracks import Result
 
 Span = tuple[float, float]
 
@@ -70,17 +77,23 @@ class ThresholdStep(Stimulating):
     max_trials: Count = 40
     catch_every: Annotated[Count, Field(ge=2)] | None = None
     sets_tolerance: Flag = False
+    _neutral: float = PrivateAttr(default=0)
+
+    @abstractmethod
+    def direction(self, inputs: Inputs) -> Direction:
+        """The side of the neutral level that the search stays on."""
 
     @abstractmethod
     def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
-        """The next level, or the result. `given` holds no catch trial."""
+        """The next level, or the result. Levels are mirrored, and `given` has no catch trial."""
 
     @abstractmethod
     def yes_for(self, question: Question, track: str | None) -> Span:
         """The answers to the deciding question that count as yes."""
 
     @abstractmethod
-    def part(self) -> Part: ...
+    def part(self, highest: Mapping[str, float]) -> Part:
+        """Its bounds. `highest` is the strongest level that each earlier threshold could have."""
 
     @abstractmethod
     def fewest(self) -> int:
@@ -104,6 +117,34 @@ class ThresholdStep(Stimulating):
                 f"max_trials is {self.max_trials}, but it needs {self.fewest()} or more"
             )
         return self
+
+    def completed(self, parent: Pulse, device: Capabilities | None) -> Self:
+        step = self.inheriting(parent)
+        step._neutral = neutral_level(step.modality, device.baseline if device else None)
+        return step
+
+    @property
+    def yes_is_too_much(self) -> bool:
+        """Whether a yes to the deciding question marks the participant's tolerance."""
+        return self.sets_tolerance
+
+    def means_too_much(self, answer: Answer, scales: Mapping[str, Scale]) -> bool:
+        decided = self.yes_is_too_much and answer.response == "yes"
+        return decided or super().means_too_much(answer, scales)
+
+    def allowed(self, inputs: Inputs) -> float:
+        """The strongest mirrored level that no objection has withdrawn."""
+        direction = self.direction(inputs)
+        withdrawn = weakest_withdrawn(inputs.objections, self.place, direction)
+        if withdrawn is None:
+            return math.inf
+        return direction.mirrored(direction.just_weaker(withdrawn, inputs.device.grid))
+
+    def history(self, inputs: Inputs) -> list[Given]:
+        """The trials that move the search, with mirrored levels."""
+        direction = self.direction(inputs)
+        trials = (trial for trial in inputs.given if trial.role != "catch")
+        return [replace(trial, level=direction.mirrored(trial.level)) for trial in trials]
 
     @property
     def deciding(self) -> str:
@@ -137,7 +178,7 @@ class ThresholdStep(Stimulating):
         return asked
 
     def next(self, inputs: Inputs) -> Request:
-        given = [trial for trial in inputs.given if trial.role != "catch"]
+        given = self.history(inputs)
         found = self.move(given, inputs)
         if isinstance(found, Blocked):
             return found
@@ -145,7 +186,7 @@ class ThresholdStep(Stimulating):
             if len(given) < self.max_trials:
                 catch, track = self._is_catch(inputs), self.track(given, inputs)
                 return Give(
-                    self.stimulus(found, inputs),
+                    self.stimulus(self.direction(inputs).mirrored(found), inputs),
                     self.drawn_interval_s(inputs),
                     name=None if catch else track,
                     role="catch" if catch else None,
@@ -161,12 +202,15 @@ class ThresholdStep(Stimulating):
         return () if left.cap is None else (left,)
 
     def _capping(self, found: Result, inputs: Inputs) -> Threshold:
-        cap = found.value
-        too_much = [trial.level for trial in inputs.given if trial.yes and trial.role != "catch"]
-        if cap is None and too_much:
-            cap = tidy(min(too_much) - inputs.device.grid)  # no result must not mean no limit
         own = self._threshold(self.name, found, inputs)
-        return replace(own, cap=cap if self.sets_tolerance else None)
+        if not self.sets_tolerance:
+            return own
+        cap, direction = own.value, self.direction(inputs)
+        too_much = [trial.level for trial in inputs.given if trial.yes and trial.role != "catch"]
+        if cap is None and too_much:  # no result must not mean no limit
+            weakest = min(too_much, key=direction.strength)
+            cap = tidy(weakest - direction.mirrored(inputs.device.grid))
+        return replace(own, cap=cap)
 
     def unsettled(self, given: Sequence[Given], inputs: Inputs) -> Result:
         return Result(None, f"not settled in {self.max_trials} trials")
@@ -181,14 +225,16 @@ class ThresholdStep(Stimulating):
     def _threshold(self, name: str, found: Result, inputs: Inputs) -> Threshold:
         caught = [t.yes for t in inputs.given if t.role == "catch" and t.yes is not None]
         area = inputs.device.beam_mm2
+        direction = self.direction(inputs)
+        ends = [direction.mirrored(end) for end in found.interval or ()]
         return Threshold(
-            f"{self.place} {name}",
-            self.place,
-            self.method,
-            found.value,
-            self.unit,
-            found.reason,
-            interval=found.interval,
+            name=f"{self.place} {name}",
+            site=self.place,
+            method=self.method,
+            value=None if found.value is None else direction.mirrored(found.value),
+            unit=self.unit,
+            reason=found.reason,
+            interval=(min(ends), max(ends)) if ends else None,
             fluence_mj_mm2=round(found.value * 1000 / area, 3) if found.value and area else None,
             false_alarms=(sum(caught), len(caught)) if self.catch_every else None,
             round=inputs.rounds.get(name),
@@ -198,86 +244,8 @@ class ThresholdStep(Stimulating):
         return f"{len(inputs.given)}" if inputs.given else ""
 
     def outline(self, highest: Mapping[str, float], scales: Mapping[str, Scale]) -> Outline:
-        part = self.part()
+        part = self.part(highest)
         with_catches = self.catch_every / (self.catch_every - 1) if self.catch_every else 1
         each_s = self.seconds(self, 1, scales) * with_catches
         summary = f"{self.method} to {show(part.strongest.intensity, self.unit)}"
         return Outline(self.set_up(part.fewest * each_s, part.most * each_s), summary, (part,))
-
-
-class Stepped(ThresholdStep):
-    """A search that moves from level to level, between a floor and a ceiling."""
-
-    start: Intensity
-    ceiling: Level | None = None
-    floor: Level | None = None
-
-    @abstractmethod
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result: ...
-
-    @abstractmethod
-    def strides(self) -> tuple[float, ...]:
-        """The sizes of its moves."""
-
-    def stated_levels(self) -> dict[str, float | None]:
-        """By key."""
-        start = None if isinstance(self.start, Relative) else self.start
-        return {"floor": self.floor, "start": start, "ceiling": self.ceiling}
-
-    def rests_on(self) -> Iterator[tuple[str, str, Relative]]:
-        if isinstance(self.start, Relative):
-            yield "start", self.place, self.start
-
-    def mistakes(self, scales: Mapping[str, Scale]) -> Iterator[str]:
-        yield from super().mistakes(scales)
-        if self.ceiling is None:
-            yield "ceiling: is missing; give it here, or max_intensity under [limits]"
-            return
-        for key, level in self.stated_levels().items():
-            rising = [x for x in (self.floor, level, self.ceiling) if x is not None]
-            if key not in ("floor", "ceiling") and rising != sorted(rising):
-                shown = ", ".join(show(level, self.unit) for level in rising)
-                yield f"{key}: floor, start and ceiling must rise in that order, not {shown}"
-
-    def bounds(self, given: Sequence[Given], inputs: Inputs) -> Bounds | Blocked:
-        """A tolerance that an earlier step found lowers the ceiling."""
-        assert self.ceiling is not None
-        start = given[0].level if given else self.resolved(self.start, inputs)
-        if isinstance(start, Blocked):
-            return start
-        floor, top, ceiling = self.floor or inputs.device.lowest, "ceiling", self.ceiling
-        if (tolerance := inputs.tolerances.get(name_key(self.place), ceiling)) < ceiling:
-            top, ceiling = "tolerance", down_to_grid(tolerance, inputs.device.grid)
-        if ceiling < floor:
-            return Blocked(f"The tolerance at the {self.place} lies below this search's floor.")
-        return Bounds(min(max(start, floor), ceiling), floor, ceiling, top)
-
-    def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
-        bounds = self.bounds(given, inputs)
-        return bounds if isinstance(bounds, Blocked) else self.search(given, bounds)
-
-    def part(self) -> Part:
-        assert self.ceiling is not None
-        assert self.interval is not None
-        levels = {key: level for key, level in self.stated_levels().items() if level is not None}
-        return Part(
-            self.fewest(),
-            self.max_trials,
-            self.stimulus(self.ceiling),
-            self.interval[0],
-            tuple((key, self.stimulus(level)) for key, level in levels.items()),
-            self.stimulus(levels["start"]) if "start" in levels else None,
-            self.strides(),
-        )
-
-
-class YesNoSearch(Stepped, Criterion):
-    def yes_for(self, question: Question, track: str | None) -> Span:
-        return self.yes_between(question)
-
-    def search_mistakes(self, deciding: Question, scales: Mapping[str, Scale]) -> Iterator[str]:
-        return self.criterion_mistakes(deciding)
-
-
-def yeses(given: Sequence[Given]) -> Answers:
-    return [(trial.level, trial.yes) for trial in given]

@@ -1,5 +1,6 @@
 """Staircases, alone or interleaved, and Psi."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -13,7 +14,8 @@ from nocistation.model.question import Question
 from nocistation.protocols.requests import Blocked, Given, Inputs
 from nocistation.protocols.scales import Scale
 from nocistation.protocols.thresholds import psi, tracks
-from nocistation.protocols.thresholds.search import Criterion, Span, YesNoSearch, yeses
+from nocistation.protocols.thresholds.search import Criterion, Span
+from nocistation.protocols.thresholds.stepped import YesNoSearch, yeses
 from nocistation.protocols.thresholds.tracks import Bounds, Result
 
 _Rate = Annotated[Number, Field(gt=0, lt=0.5)]
@@ -30,6 +32,13 @@ class Another(Criterion):
         if self.name is None and (self.yes_from is not None or self.yes_within):
             raise ValueError("a criterion of its own needs a name of its own")
         return self
+
+    def first_level(self, bounds: Bounds) -> float:
+        """Its mirrored start, within the search's range."""
+        if self.start is None:
+            return bounds.start
+        start = -self.start if bounds.cold else self.start
+        return min(max(start, bounds.floor), bounds.ceiling)
 
 
 class StaircaseStep(YesNoSearch):
@@ -65,7 +74,7 @@ class StaircaseStep(YesNoSearch):
         return {
             name: tracks.staircase(
                 yeses([trial for trial in given if (trial.name or self.name) == name]),
-                replace(bounds, start=min(track.start or bounds.start, bounds.ceiling)),
+                replace(bounds, start=track.first_level(bounds)),
                 self.step,
                 self._reversals,
                 self.up,
@@ -133,9 +142,10 @@ class StaircaseStep(YesNoSearch):
         return super().stated_levels() | starts
 
     def strides(self) -> tuple[float, ...]:
-        """Each later start is a move from the highest before it."""
+        """Each later start is a move from the strongest before it."""
         first = self.stated_levels()["start"]
-        starts = [start for start in (first, *(t.start for t in self.interleaved)) if start]
+        levels = (first, *(track.start for track in self.interleaved))
+        starts = [abs(level - self._neutral) for level in levels if level]
         leaps = (tidy(start - max(starts[:n])) for n, start in enumerate(starts) if n and first)
         return *self.step, *(leap for leap in leaps if leap > 0)
 
@@ -160,14 +170,19 @@ class PsiStep(YesNoSearch):
         if self.max_rise < self.step:
             yield "max_rise: must be one step or more"
         span = (self.ceiling or self.floor) - self.floor
+        if self._starts_cold and (self.ceiling or math.inf) > self._neutral:
+            span = down_to_grid(self._neutral - self.floor, self.step)
         if not (on_grid(span, self.step) and 2 <= round(span / self.step) <= psi.MOST_LEVELS):
             yield f"step: must lead from floor to ceiling in 2 to {psi.MOST_LEVELS} steps"
 
     def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
-        top = tidy(bounds.floor + down_to_grid(bounds.ceiling - bounds.floor, self.step))
-        if top == bounds.floor:
+        anchor = -self.floor if bounds.cold else self.floor  # the levels are steps from there
+        bottom = tidy(anchor - down_to_grid(anchor - bounds.floor, self.step))
+        top = tidy(anchor + down_to_grid(bounds.ceiling - anchor, self.step))
+        if top <= bottom:
             return Result(None, f"{bounds.top} reached")
-        bounds = replace(bounds, start=min(bounds.start, top), ceiling=top)
+        start = min(max(bounds.start, bottom), top)
+        bounds = replace(bounds, start=start, floor=bottom, ceiling=top)
         grid = psi.Grid.spanning(bounds, self.step, self.spread, self.guess, self.lapse)
         return psi.search(yeses(given), bounds, grid, self.trials, self.max_rise)
 

@@ -1,9 +1,11 @@
 """Threshold methods: from the levels given and their answers, the next level or the result.
 
 They read the levels that were really given, so a corrected answer changes the result and the next
-level, but never rewrites the past.
+level, but never rewrites the past. Here a larger level is always a stronger one: a search for cold
+passes its temperatures with their sign changed.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,6 +15,7 @@ from nocistation.model.quantities import tidy
 from nocistation.model.text import counted
 
 Answers = Sequence[tuple[float, bool | None]]  # None: missing, or rejected
+WITHDRAWN = "stronger levels were withdrawn"
 
 
 def answered(answers: Answers) -> list[tuple[float, bool]]:
@@ -21,18 +24,29 @@ def answered(answers: Answers) -> list[tuple[float, bool]]:
 
 @dataclass(frozen=True)
 class Bounds:
+    """Where a search starts, and its range. It never asks for a level above `allowed`."""
+
     start: float
     floor: float
     ceiling: float
-    top: str = "ceiling"  # what sets the ceiling
+    top: str = "ceiling"  # these two name what sets the ceiling and the floor
+    bottom: str = "floor"
+    allowed: float = math.inf  # just below the weakest level that an objection has withdrawn
+    cold: bool = False
+
+    @property
+    def first(self) -> float:
+        return min(self.start, self.allowed)
 
     def move(self, level: float, by: float) -> "float | Result":
         """A bound is tried once; an answer there that points beyond it ends the search."""
         if by > 0 and level >= self.ceiling:
             return Result(None, f"{self.top} reached")
         if by < 0 and level <= self.floor:
-            return Result(None, "floor reached")
-        return tidy(min(max(level + by, self.floor), self.ceiling))
+            return Result(None, f"{self.bottom} reached")
+        if by > 0 and level >= self.allowed:
+            return Result(None, WITHDRAWN)
+        return tidy(min(max(level + by, self.floor), self.ceiling, self.allowed))
 
 
 @dataclass(frozen=True)
@@ -67,7 +81,7 @@ def limits(
             return Result(tidy(crossings[series - 1]), f"series {series}")
         return Result(tidy(fmean(crossings[:series])), f"mean of {series} series")
     if previous is None:
-        return bounds.start
+        return bounds.first
     return bounds.move(previous[0], -step if previous[1] else step)
 
 
@@ -99,7 +113,7 @@ def staircase(
         used = turns[:reversals][-max((reversals - len(steps) + 1) // 2 * 2, 2) :]
         return Result(tidy(fmean(used)), f"mean of the last {len(used)} of {reversals} reversals")
     if not (usable := answered(answers)):
-        return bounds.start
+        return bounds.first
     return bounds.move(usable[-1][0], move * steps[min(len(turns), len(steps) - 1)])
 
 
@@ -120,7 +134,7 @@ def homing(
     across = [(a + b) / 2 for (a, before), (b, after) in pairwise(usable) if before * after < 0]
     if len(across) >= overshoots:
         return Result(tidy(fmean(across)), "the target lies between two levels")
-    return bounds.move(usable[-1][0], -usable[-1][1] * step) if usable else bounds.start
+    return bounds.move(usable[-1][0], -usable[-1][1] * step) if usable else bounds.first
 
 
 def checked(sides: Sides, bounds: Bounds, step: float | None, trials: int) -> float | Result:
@@ -132,7 +146,6 @@ def checked(sides: Sides, bounds: Bounds, step: float | None, trials: int) -> fl
         if streak == trials:
             return Result(level, f"{trials} in a row as wanted")
         if side and step is None:
-            return Result(
-                None, f"failed its check: {level:g} was too {'strong' if side > 0 else 'weak'}"
-            )
-    return bounds.move(usable[-1][0], -usable[-1][1] * (step or 0)) if usable else bounds.start
+            how = "strong" if side > 0 else "weak"
+            return Result(None, f"failed its check: {abs(level):g} was too {how}")
+    return bounds.move(usable[-1][0], -usable[-1][1] * (step or 0)) if usable else bounds.first
