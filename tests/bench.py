@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from nocistation.devices.clock import VirtualClock
-from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press
-from nocistation.devices.rigfile import parse_rig
+from nocistation.devices.interfaces import DeviceError, Marker, NotDeliveredError, Press
+from nocistation.devices.rigfile import parse_rig, read_rig
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import draft, open_live
 from nocistation.model import commands
@@ -51,6 +51,12 @@ class Wrapped:
 
     def __getattr__(self, name):
         return getattr(self._inner, name)
+
+    def __eq__(self, other):
+        return self._inner == other
+
+    def __iter__(self):
+        return iter(self._inner)
 
 
 class Tapped(Wrapped):
@@ -105,6 +111,7 @@ class SpyStimulator(Wrapped):
 
     def abort(self):
         self._bench.aborts += 1
+        self._bench.aborted_s.append(self._bench.clock.now())
         self._plugged_in()
         if "deaf to aborts" in self._bench.faults:
             raise DeviceError("the read-back shows it still running")
@@ -112,7 +119,7 @@ class SpyStimulator(Wrapped):
 
 
 class SpyAmplifier(Wrapped):
-    _lost = 0
+    _lost = _read_so_far = 0
 
     def read(self):
         faults = self._bench.faults
@@ -124,6 +131,11 @@ class SpyAmplifier(Wrapped):
         if "drops" in faults:
             self._lost += sum(reading.data.shape[1] for reading in readings)
             return []
+        if readings and self._bench.markers:
+            new = tuple(Marker(self._read_so_far, label) for label in self._bench.markers)
+            readings[0] = replace(readings[0], markers=readings[0].markers + new)
+            self._bench.markers = []
+        self._read_so_far += sum(reading.data.shape[1] for reading in readings)
         if readings and "knock" in faults:
             faults.remove("knock")
             readings[0].data[-1, 10:20] += 5000
@@ -134,8 +146,10 @@ class SpyAmplifier(Wrapped):
 
 class Bench:
     def __init__(self, folder, protocol=SHORT, rig=RIG, seed=1, code="P01"):
+        """`rig` is a rig file's text, or its path if the session is to follow edits to it."""
         self.path = Path(folder) / "session.sqlite"
-        self.protocol, plain = protocol_of(protocol), rig_of(rig)
+        self.protocol = protocol_of(protocol)
+        plain = parse_rig(read_rig(rig)) if isinstance(rig, Path) else rig_of(rig)
         with draft(self.path, new_header(self.protocol, plain, Participant(code), "op", seed)):
             pass
         self.rig = replace(
@@ -146,6 +160,7 @@ class Bench:
         self.clock = VirtualClock()
         self.faults, self.struck, self.received, self.events = set(), [], [], []
         self.aborts, self.wall_offset_s, self.free_bytes, self.waiting = 0, 0, 10**12, None
+        self.aborted_s, self.markers = [], []
         self.on_fire = lambda stimulus: None
         self.open()
 
@@ -183,6 +198,22 @@ class Bench:
 
     def disk_fails(self, fails=True):
         self.writer.connection.execute(f"PRAGMA query_only = {int(fails)}")
+
+    def stall_the_next_write(self, seconds, meanwhile=lambda elapsed_s: None, frozen=False):
+        """The runner waits for the disk. Unless the process is `frozen`, the devices are read."""
+        append = self.writer.append
+
+        def slowly(*arguments, **options):
+            self.writer.append = append
+            began_s = self.clock.now()
+            for tenth in range(1, round(seconds * 10) + 1):
+                self.clock.sleep_until(began_s + tenth / 10)
+                meanwhile(tenth / 10)
+                if not frozen:
+                    self.station.watch.poll()
+            append(*arguments, **options)
+
+        self.writer.append = slowly
 
     def press(self, button):
         self.station.room.participant.presses.append(Press(button, self.clock.now(), "test"))

@@ -104,7 +104,7 @@ class Delivery:
         station, settings = self._station, self._station.hardware.amplifier_settings
         asked = station.course.questions_of(station.course.trials[-1])
         timed = [question for question in asked if question.form in ("reaction", "time")]
-        ramp_s = stimulus.length_s if stimulus.until_button else 0
+        ramp_s = stimulus.length_s + station.gate.device.lag_s if stimulus.until_button else 0
         seconds = max([ramp_s, *(question.highest for question in timed)])
         # An amplifier keeps its markers through a stall, so it only matters where they end a ramp.
         on_a_line = settings is not None and (settings.response_markers or settings.stop_markers)
@@ -152,6 +152,13 @@ class Delivery:
             if self._station.triggers:
                 self._station.triggers.forget(intent.trial)
             self._conclude(intent, "unknown", now, now, "it was cued, but never timed")
+
+    def unconfirmed(self, why: str) -> None:
+        """Record the last stimulus as unknown: its device did not confirm it after all."""
+        if last := self.last:
+            outcome = replace(last.outcome, outcome="unknown", detail=why, cut_short=False)
+            self.last = replace(last, outcome=outcome)
+            self._station.logbook.report(outcome)
 
     def aborted(self) -> None:
         """Log what an abort has done to a stimulus that was still running."""

@@ -204,7 +204,10 @@ class _Operator:
         self._runner.timers.log_rest()
         inputs = self._course.inputs(command.step)
         left = step.does.left_by_a_skip(inputs) if isinstance(step.does, ThresholdStep) else ()
-        return self._commit(log.StepSkipped(command.step, step.label, _text(command.why), left))
+        saved = self._commit(log.StepSkipped(command.step, step.label, _text(command.why), left))
+        if any(number > 1 for number in inputs.rounds.values()):
+            self._station.warn(f"{step.label} was skipped, so later steps use an earlier round's")
+        return saved
 
     def _repeat(self, command: commands.Repeat) -> str:
         steps, current = self._course.protocol.steps, self._course.current

@@ -73,6 +73,8 @@ class Senses:
                     last.outcome.trial, dict(news.values), news.trace, news.problem
                 )
                 self._station.logbook.report(report)
+                if news.in_doubt:
+                    self._delivery.unconfirmed(news.problem)
                 if news.problem:
                     self._pause(f"trial {report.trial}: {news.problem}")
 

@@ -25,7 +25,7 @@ def test_a_threshold_and_a_tolerance_hold_in_every_spelling_of_their_site(spelli
     assert play.levels("nny") == [1, 2, 3]
     stimulus = play.trial().stimulus
     assert (stimulus.intensity, stimulus.site) == (3, spelling)
-    assert play.levels("nnn") == [1, 2, 3]
+    assert play.levels("nnn") == [1, 2, 2.9]  # the yes has withdrawn 3 mA
     assert play.request is None
 
 

@@ -325,3 +325,84 @@ def test_bursts_are_judged_by_their_whole_length_and_charge():
         ({"bursts": 7}, "do not make 7 equal bursts"),
     ):
         assert message in shocks.refusal(replace(bursts, **changes), after(), LATER)
+
+
+def heat_gate(rig_limits="", protocol_limits=""):
+    text = f'name="p"\nstimulus.modality="heat"\nlimits = {{ {protocol_limits} }}\n{CHECKLIST}'
+    return Gate.of(rig_of(find_rig("virtual", "heat").text + rig_limits), protocol_of(text))
+
+
+def degc(level, **changes):
+    return replace(Stimulus("heat", level, "°C", 1, "arm"), **changes)
+
+
+OWN_COLD = 'min_first = "15 °C"\nmax_cold_step = "2 °C"'
+
+
+@pytest.mark.parametrize(
+    ("limits", "tolerated", "coldest", "message"),
+    [
+        ("", (), 22, "below this rig's limit of 22 °C (rig.toml, max_first, mirrored for cold)"),
+        ("", (48,), 22, "with nothing tolerated there yet, 21.9 °C"),
+        ("", (30,), 22, "from the coldest level tolerated there, 30 °C, a step of 8.1 °C"),
+        ("", (20, 25), 15, "a step of 5.1 °C is above this rig's limit of 5 °C"),
+        (OWN_COLD, (), 15, "(rig.toml, min_first)"),
+        (OWN_COLD, (15,), 13, "(rig.toml, max_cold_step)"),
+    ],
+)
+def test_cold_mirrors_the_first_level_and_the_step(limits, tolerated, coldest, message):
+    judge, exposure = heat_gate(limits), after_heat(*map(degc, tolerated))
+    assert judge.refusal(degc(coldest), exposure, LATER) is None
+    assert message in judge.refusal(degc(round(coldest - 0.1, 1)), exposure, LATER)
+
+
+def test_cold_that_was_tolerated_allows_no_more_heat():
+    assert "nothing tolerated" in heat_gate(OWN_COLD).refusal(
+        degc(42.1), after_heat(degc(15)), LATER
+    )
+    assert heat_gate(OWN_COLD).refusal(degc(47), after_heat(degc(42)), LATER) is None
+
+
+def cap(step, level, site="arm"):
+    return log.StepFinished(step, "t", (log.Threshold("t", site, "ramp", level, "°C", "", level),))
+
+
+def test_the_tighter_of_two_tolerances_binds_each_side_and_a_slow_ramp_too():
+    exposure = after_heat(then=[cap(1, 44), cap(2, 46), cap(3, 20, "Arm"), cap(4, 12)])
+    for allowed, refused, message in ((44, 44.1, "above"), (20, 19.9, "below")):
+        ramp = degc(allowed, duration_s=13, ramp_per_s=1, until_button=True)
+        assert heat_gate().refusal(ramp, exposure, LATER) is None
+        refusal = heat_gate().refusal(replace(ramp, intensity=refused), exposure, LATER)
+        assert f"is {message} this participant's tolerance of {allowed} °C" in refusal
+
+
+@pytest.mark.parametrize(
+    ("limits", "stimulus", "key"),
+    [
+        ('max_heat = [{ temperature = "40 °C", longest = "900 ms" }]', degc(40), "max_heat"),
+        ('min_temperature = "26 °C"', degc(25), "min_temperature"),
+        ('max_first = "36 °C"', degc(37), "max_first"),
+        ('max_first = "36 °C"', degc(27), "max_first, mirrored for cold"),
+        ('min_interval = "2000000 s"', degc(33, site="leg"), "min_interval"),
+    ],
+)
+def test_a_protocol_tightens_each_limit_of_heat(limits, stimulus, key):
+    exposure = after_heat(degc(33, site="leg"))
+    assert heat_gate().refusal(stimulus, exposure, LATER) is None
+    assert f"(mine.toml, {key})" in heat_gate("", limits).refusal(stimulus, exposure, LATER)
+
+
+def test_two_spellings_of_a_site_share_its_counts_and_its_interval():
+    assert "max_site_stimuli" in gate().refusal(PULSE, after(*[at(1, site="Hand")] * 40), LATER)
+    assert "min_interval" in gate().refusal(at(1, site="HAND"), after(at(1, site="Hand")), 1)
+    assert gate().earliest_s("HAND", after(at(1, site="Hand"))) == 4.004
+
+
+def test_the_plan_gives_the_coldest_level_and_refuses_a_sudden_one():
+    head = 'name="p"\nstimulus = { modality="heat", duration="1 s", interval="5 s", site="arm" }\n'
+    block = '[[steps]]\nkind="block"\ntrials=1\nintensity="{} °C"\n'.format
+    rig = rig_of(find_rig("virtual", "heat").text)
+    facts = preflight.plan(protocol_of(head + block(24) + block(40) + block(19)), rig).facts()
+    assert (facts["Highest"], facts["Coldest"]) == ("40 °C", "19 °C")
+    with pytest.raises(NocistationError, match="step 2, arm: from the coldest level tolerated"):
+        preflight.plan(protocol_of(head + block(24) + block(18)), rig)

@@ -55,8 +55,10 @@ AFTERWARDS = {
 
 @pytest.mark.parametrize(
     ("how", "then"),
-    [*(("rating", then) for then in AFTERWARDS)]
-    + [("button", "crash"), ("screen", "skip"), ("adverse event", "repeat")],
+    [
+        *(("rating", then) for then in AFTERWARDS),
+        *(("button", "crash"), ("screen", "skip"), ("adverse event", "repeat")),
+    ],
 )
 def test_an_objection_withdraws_its_level_whatever_follows(ready, how, then):
     bench = ready(block(trials=1, intensity="1 J") + block(trials=9, intensity="2 J") * 2)
