@@ -82,6 +82,7 @@ class SpyStimulator(Wrapped):
 
     def open(self):
         self._plugged_in()
+        self._bench.on_abort()
         return self._inner.open()
 
     def poll(self):
@@ -115,6 +116,7 @@ class SpyStimulator(Wrapped):
         self._plugged_in()
         if "deaf to aborts" in self._bench.faults:
             raise DeviceError("the read-back shows it still running")
+        self._bench.on_abort()
         self._inner.abort()
 
 
@@ -162,6 +164,8 @@ class Bench:
         self.aborts, self.wall_offset_s, self.free_bytes, self.waiting = 0, 0, 10**12, None
         self.aborted_s, self.markers = [], []
         self.on_fire = lambda stimulus: None
+        self.on_abort = lambda: None
+        self.live_displays = set()
         self.open()
 
     def open(self):
@@ -243,6 +247,8 @@ class Bench:
         while self.clock.now() < end_s and not until():
             if alive:
                 self.send(commands.Alive())
+            for display in self.live_displays:
+                self.send(commands.Alive(), display)
             wake_s = self.runner.wake_s
             self.clock.sleep_until(min(end_s, self.clock.now() + 0.25, wake_s or end_s))
             self.runner.tick()

@@ -3,6 +3,7 @@
 import math
 import traceback
 from dataclasses import dataclass, replace
+from functools import partial
 
 from nocistation.engine.store.writer import StoreError
 from nocistation.model import log, safety_log
@@ -54,7 +55,7 @@ class Runner:
         self.held = False
         self._arming: _Arming | None = None
         self.delivery = Delivery(station)
-        self.timers = Timers(station, self.enter)
+        self.timers = Timers(station, partial(self.enter, may_wait=True))
         self.senses = Senses(station, self.delivery, self.timers, self.pause, self.fail)
         self.assessor = Assessor(station, self.delivery, self.postpone)
         self._not_before_s = 0.0
@@ -177,15 +178,22 @@ class Runner:
             station.logbook.report(log.Refused(stimulus, reason), who)
             raise RefusedError(f"refused: {reason}")
 
-    def enter(self, entry: log.Entry, who: str = RIG) -> str:
-        """Log what was said or decided, then bring any threshold that it bears on up to date."""
+    def enter(self, entry: log.Entry, who: str = RIG, *, may_wait: bool = False) -> str:
+        """Log what was said or decided, then bring any threshold that it bears on up to date.
+
+        With `may_wait`, the entry waits in memory if the file cannot be written. That is for a
+        timed answer, which nobody can give again.
+        """
         logbook = self.station.logbook
         if isinstance(entry, log.Answer | log.Sampled) and entry.above_ceiling:
             ceiling = self.station.course.protocol.scales[entry.name].asked("").meaning.ceiling
             self.pause(f"the rating {entry.value:g} is above the ceiling of {ceiling:g}")
         if isinstance(entry, log.Answer) and entry.step is not None:
             entry = replace(entry, label=self.station.course.protocol.steps[entry.step].label)
-        logbook.commit(entry, who)
+        if may_wait:
+            logbook.report(entry, who)
+        else:
+            logbook.commit(entry, who)
         self.postpone()
         if isinstance(entry, log.Rejection | log.Answer | safety_log.Lifted) and (
             revision := self.station.course.revision()

@@ -17,6 +17,7 @@ _TIMED_HINTS = {
     "continuous": "Enter each change",
 }
 _ARM = "Press a to arm."
+_MOST_WARNINGS = 2
 
 
 def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, Text]:
@@ -69,8 +70,15 @@ def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, 
         lines += [] if entry.message == now.reason else [message]
     if entry.dialog is None and now.state in ("idle", "paused") and not now.ending:
         lines += _safeguards(now)
-    lines += [plain(f"! {warning}", "yellow") for warning in now.warnings]
-    return title, Text("\n").join(lines)
+    return title, Text("\n").join([*lines, *_warnings(now.warnings)])
+
+
+def _warnings(warnings: tuple[str, ...]) -> list[Text]:
+    """The latest warnings. More of them would push the plot off a small screen."""
+    shown = [plain(f"! {warning}", "yellow") for warning in warnings[-_MOST_WARNINGS:]]
+    if earlier := len(warnings) - len(shown):
+        shown.append(Text(f"! and {counted(earlier, 'earlier warning')}: w shows them", "yellow"))
+    return shown
 
 
 def _safeguards(now: Snapshot) -> list[Text]:

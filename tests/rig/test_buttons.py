@@ -79,6 +79,18 @@ def test_a_press_during_a_slow_write_is_a_reaction_and_not_a_miss(ready):
     assert answers(bench, "censored", "source") == [(0, "test")]
 
 
+def test_a_reaction_waits_in_memory_while_the_file_cannot_be_written(ready):
+    bench = ready(block(ask="press"))
+    fire_unfelt(bench)
+    bench.disk_fails()
+    bench.wait(0.5)
+    bench.press("response")
+    bench.wait(9)
+    bench.disk_fails(False)
+    bench.wait(1)
+    assert answers(bench, "value") == [(0.5,)]
+
+
 def test_a_ramp_whose_button_went_unread_is_aborted_and_has_no_answer(ready):
     bench = in_a_ramp(ready)
     bench.stall_the_next_write(0.5, frozen=True)
