@@ -12,12 +12,18 @@ from nocistation.engine.store.opening import FORMAT_VERSION
 from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import Chunk, draft
 from nocistation.engine.stored_averages import store_averages
-from nocistation.model import log
+from nocistation.model import log, safety_log
 from tests.bench import FILES
 
 # One example of each kind of entry, and of each field, that format 1 lacks.
 NEW_ENTRIES = [
     log.Notice("second format"),
+    safety_log.StimulusOver(1, 0.5, "response"),
+    safety_log.Unwatched(1, "button box", 0.4),
+    safety_log.ParticipantScreen(connected=True),
+    safety_log.LongBreak(1200),
+    safety_log.RigEdited("rig.toml", "[limits]", "not taken up"),
+    safety_log.Lifted("objection", "2 J and stronger are withdrawn", "a typing error", trial=1),
 ]
 _CHUNK_SAMPLES = 500
 
