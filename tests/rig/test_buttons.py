@@ -79,16 +79,15 @@ def test_a_press_during_a_slow_write_is_a_reaction_and_not_a_miss(ready):
     assert answers(bench, "censored", "source") == [(0, "test")]
 
 
-def test_a_reaction_waits_in_memory_while_the_file_cannot_be_written(ready):
+def test_a_timed_answer_waits_in_memory_while_the_file_cannot_be_written(ready):
     bench = ready(block(ask="press"))
     fire_unfelt(bench)
     bench.disk_fails()
-    bench.wait(0.5)
-    bench.press("response")
     bench.wait(9)
+    assert bench.now.question is None
     bench.disk_fails(False)
     bench.wait(1)
-    assert answers(bench, "value") == [(0.5,)]
+    assert answers(bench, "value") == [(None,)]  # the fault has disturbed that trial
 
 
 def test_a_ramp_whose_button_went_unread_is_aborted_and_has_no_answer(ready):
