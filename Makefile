@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
-BENCHMARKS ?= performance recovery papers thresholds cleaning verdict kills by_keys maps \
+BENCHMARKS ?= performance recovery papers thresholds cleaning verdict kills faults by_keys maps \
 	reports importing evoked_methods time_frequency export cohorts cohort_limits
 
 .PHONY: demo test test-long lint bench
