@@ -47,6 +47,7 @@ class Session(RuleBasedStateMachine):
         self.press_after_s = 4.0  # into a ramp; None while the button is dead
         self.press_due_s = math.inf
         self.served_within_s = TICK_S
+        self.next_is_unbearable = False
         self.step_of = {}
         self.confirmed = {}
         bench.answer("y")
@@ -107,6 +108,8 @@ class Session(RuleBasedStateMachine):
         question = now.question
         if question is None or (question.form == "reaction" and typed is None):
             return
+        if typed is None and question.form == "number" and self.next_is_unbearable:
+            typed, self.next_is_unbearable = "9", False
         typed = typed or now.heard or "y"
         if not self.key(commands.Respond(question.key, typed)):
             return
@@ -196,6 +199,11 @@ class Session(RuleBasedStateMachine):
         self.carry_on(1)
         self.passes(3.5)
         self.answer(typed)
+
+    @rule()
+    def the_next_rating_is_above_the_ceiling(self):
+        self.next_is_unbearable = True
+        self.carry_on(2)
 
     @rule(back=st.integers(0, 3), typed=st.sampled_from(["y", "n", "3", "9"]))
     def corrects(self, back, typed):
