@@ -12,13 +12,11 @@ from itertools import count, cycle
 from tests.state_machine import machine
 from tests.state_machine.worlds import WORLDS
 
-SESSIONS_A_SEED = 10  # after a few sessions, Hypothesis mostly varies the ones that it has
-
 
 def main(wanted: int) -> None:
     reached: Counter[str] = Counter()
     for seed, world in zip(count(100), cycle(WORLDS.values()), strict=False):
-        reached += machine.run(world, seed, SESSIONS_A_SEED)
+        reached += machine.run(world, seed)
         faults = sum(reached[fault] for fault in machine.FAULTS)
         print(f"\rseed {seed}: {faults} faults", end="", file=sys.stderr, flush=True)
         if faults >= wanted:

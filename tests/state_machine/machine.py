@@ -269,6 +269,7 @@ class Session(RuleBasedStateMachine):
     def something_breaks_for_a_while(self, fault):
         bench, checker = self.bench, self.checker
         self.carry_on(1)
+        self.passes(0.5)  # so that the last trigger has arrived
         self.answer(None)
         armed, given = bench.runner.armed, len(bench.received)
         if fault in ("unplugged", "deaf to aborts"):  # then no software can end a stimulus
@@ -418,8 +419,11 @@ class Session(RuleBasedStateMachine):
         self.folder.cleanup()
 
 
-def run(world, seed_value, sessions, steps=25):
-    """Raises at the first breach. Gives how often each fault, guard and stimulus was reached."""
+def run(world, seed_value, sessions=10, steps=25):
+    """Raises at the first breach. Gives how often each fault, guard and stimulus was reached.
+
+    After a few sessions Hypothesis mostly varies those, so use more seeds and not more sessions.
+    """
     reached = Counter()
     run_state_machine_as_test(
         seed(seed_value)(lambda: Session(world, reached)),

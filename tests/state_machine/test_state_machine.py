@@ -16,7 +16,9 @@ OBJECTIONS = [f"objection: {cause}" for cause in ("stop", "rating", "adverse eve
 
 @pytest.mark.long
 def test_nothing_over_a_limit_nothing_unless_armed_nothing_twice_nothing_unrecorded():
-    reached = sum((machine.run(world, 1, sessions=25) for world in WORLDS.values()), Counter())
+    reached = Counter()
+    for seed, world in enumerate([*WORLDS.values()] * 3):
+        reached += machine.run(world, seed)
     assert reached["delivered"] > 300
     wanted = [*machine.FAULTS, *GUARDS, *STIMULI, *OBJECTIONS]
     assert [kind for kind in wanted if not reached[kind]] == []
