@@ -1,0 +1,63 @@
+"""A reason, and the tables of codes that reasons are made from."""
+
+import string
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+from nocistation.model.codec import kind_of
+from nocistation.model.quantities import show_duration
+
+Value = bool | int | float | str | tuple[str, ...] | None
+
+_TABLES: dict[str, type["Code"]] = {}
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A code with its fields. `str` gives its sentence.
+
+    Session files store both, so a code's name and the names of its fields never change.
+    """
+
+    code: str  # such as "pause.interrupted"
+    fields: dict[str, Value] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        table, _, name = self.code.partition(".")
+        return _Sentences().format(_TABLES[table][name.upper()].value, **self.fields)
+
+    def __hash__(self) -> int:
+        return hash((self.code, *sorted(self.fields.items())))
+
+    def is_a(self, *codes: "Code") -> bool:
+        """Whether it has one of these codes."""
+        return any(self.code == each.code for each in codes)
+
+
+class Code(Enum):
+    """A table of codes. Each member's value is its sentence, with its fields in braces.
+
+    Call a member to make a reason: `Pause.INTERRUPTED(seconds=90)`. Beside Python's own formats, a
+    field may have `:duration` (of seconds) or `:list` (of texts).
+    """
+
+    def __init_subclass__(cls) -> None:
+        _TABLES[kind_of(cls)] = cls
+
+    def __call__(self, **fields: Value) -> Reason:
+        return Reason(self.code, fields)
+
+    @property
+    def code(self) -> str:
+        """The name that is stored: the table's and the member's."""
+        return f"{kind_of(type(self))}.{self.name.lower()}"
+
+
+class _Sentences(string.Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec == "duration":
+            return show_duration(value)
+        if format_spec == "list":
+            return ", ".join(value)
+        return format(value, format_spec)
