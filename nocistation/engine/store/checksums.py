@@ -7,8 +7,12 @@ Signal chunks, results and the schema each have a CRC-32, which is several times
 import hashlib
 import sqlite3
 import struct
-import zlib
 from collections.abc import Iterable, Mapping
+
+try:  # the same CRC-32, about ten times faster
+    from zlib_ng.zlib_ng import crc32 as _update_crc32
+except ImportError:
+    from zlib import crc32 as _update_crc32
 
 Row = Mapping[str, object]
 Key = int | str
@@ -59,7 +63,7 @@ def chained_sha256(previous: str, row: Row) -> str:
 def crc32(row: Row) -> str:
     value = 0
     for piece in encoded(row):
-        value = zlib.crc32(piece, value)
+        value = _update_crc32(piece, value)
     return f"{value:08x}"
 
 
