@@ -13,11 +13,13 @@ from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import Chunk, draft
 from nocistation.engine.stored_averages import store_averages
 from nocistation.model import log, safety_log
+from nocistation.model.reasons.rig import Pause, RigNotice
 from tests.bench import FILES
 
 # One example of each kind of entry, and of each field, that format 1 lacks.
 NEW_ENTRIES = [
-    log.Notice("second format"),
+    log.Notice.of(RigNotice.CONNECTED(devices=("a laser", "a button"))),
+    log.StateChanged("paused", "stopped by op", Pause.STOP_KEY(who="op")),
     safety_log.StimulusOver(1, 0.5, "response"),
     safety_log.Unwatched(1, "button box", 0.4),
     safety_log.ParticipantScreen(connected=True),

@@ -1,6 +1,7 @@
 """What a terminal can ask of the rig. Each names what its sender saw: a stale one is refused."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Confirm:
 
 @dataclass(frozen=True)
 class Pause:
-    reason: str = "paused by the operator"
+    why: Literal["key", "adverse event", "left the screen"] = "key"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Literal
 
 from nocistation.model.log import State
 from nocistation.model.question import Question
+from nocistation.model.reasons import Reason
 from nocistation.model.results import Average
 from nocistation.model.stimulus import Stimulus
 
@@ -58,7 +59,7 @@ class Snapshot:
     protocol: str
     simulated: bool
     state: State
-    reason: str = ""
+    cause: Reason | None = None  # of that state
     token: int = 0
     steps: tuple[StepView, ...] = ()
     plan: tuple[tuple[str, str], ...] = ()  # duration, stimuli, highest intensity and dose
@@ -72,6 +73,7 @@ class Snapshot:
     countdown_s: int | None = None
     waiting: str = ""  # what must happen before the stimulus can
     confirm: bool = False  # and the operator must say when it has
+    cued: bool = False  # `waiting` tells the operator to give the stimulus by hand
     held: bool = False
     ending: bool = False
     question: Question | None = None
@@ -90,6 +92,7 @@ class Snapshot:
     tags: tuple[str, ...] = ()
     since_drug: str = ""
     replay: bool = False
+    position: str = ""  # of a replay
     controller: str | None = None
     stimuli_before_check: int | None = None  # set once the presence check is near
     alarm: str = ""  # a stop that the stimulator did not confirm
@@ -97,10 +100,14 @@ class Snapshot:
     safeguards: tuple[Safeguard, ...] = ()
 
     @property
+    def reason(self) -> str:
+        return str(self.cause or "")
+
+    @property
     def coming(self) -> str:
         if self.catch:
             return "a catch trial, with no stimulus"
-        said = not self.remark or str(self.upcoming).startswith(f"{self.remark},")
+        said = not self.remark or (self.upcoming and self.remark == self.upcoming.instrument)
         return str(self.upcoming) if said else f"{self.upcoming} ({self.remark})"
 
 

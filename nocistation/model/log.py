@@ -11,6 +11,7 @@ from typing import Literal, get_args
 from nocistation.model.codec import kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.quantities import show
+from nocistation.model.reasons import Reason
 from nocistation.model.safety_log import SafetyEntry
 from nocistation.model.stimulus import Stimulus
 from nocistation.model.verdict import Response
@@ -42,10 +43,11 @@ class Opened:
 @dataclass(frozen=True)
 class StateChanged:
     state: State
-    reason: str = ""
+    reason: str = ""  # the sentence of `cause`, for those who read the file with other programs
+    cause: Reason | None = None
 
     def __str__(self) -> str:
-        return f"{self.state}{_because(self.reason)}"
+        return f"{self.state}{_because(str(self.cause or self.reason))}"
 
 
 @dataclass(frozen=True)
@@ -279,6 +281,7 @@ class StepFinished:
     label: str
     thresholds: tuple[Threshold, ...] = ()  # its own first
     note: str = ""  # why it ended, where a rule ended it
+    needed: bool = True  # False if it was left out because its group had had enough
 
     def __str__(self) -> str:
         results = [f"{t.name} {t.result}" if n else t.result for n, t in enumerate(self.thresholds)]
@@ -454,11 +457,20 @@ class Gap:
 class Notice:
     """Something that the software wants on record. A warning is shown with the results."""
 
-    text: str
+    text: str  # the sentence of `cause`, for those who read the file with other programs
     warning: bool = False
+    cause: Reason | None = None  # format 1 has none
+
+    @classmethod
+    def of(cls, cause: Reason, *, warning: bool = False) -> "Notice":
+        return cls(str(cause), warning, cause)
+
+    @property
+    def sentence(self) -> str:
+        return str(self.cause or self.text)
 
     def __str__(self) -> str:
-        return f"warning: {self.text}" if self.warning else self.text
+        return f"warning: {self.sentence}" if self.warning else self.sentence
 
 
 Entry = (

@@ -59,20 +59,26 @@ class Question:
 
     @property
     def scale(self) -> str:
+        """The answers that are allowed, in words."""
+        return " · ".join(self.scale_parts)
+
+    @property
+    def scale_parts(self) -> list[str]:
+        """`scale` in pieces between which a line may end."""
         labels, allowed = dict(self.labels), self.meaning.allowed
         match self.form:
             case "yes_no":
-                return "y/n"
+                return ["y/n"]
             case "words":
-                return "the words' numbers, or 0 for none"
+                return ["the words' numbers, or 0 for none"]
             case "measurement":
-                return ("{:g} to {:g} ".format(*allowed) if allowed else "in ") + self.unit
+                return [("{:g} to {:g} ".format(*allowed) if allowed else "in ") + self.unit]
             case "reaction" | "time":
-                return f"up to {show(self.highest, 's')}"
+                return [f"up to {show(self.highest, 's')}"]
         if len(labels) > 2 or self.form == "category":
-            return " · ".join(f"{value:g} {label}" for value, label in self.labels)
+            return [f"{value:g} {label}" for value, label in self.labels]
         ends = (f"{end:g} {labels.get(end, '')}".strip() for end in (self.lowest, self.highest))
-        return " … ".join(ends)
+        return [" … ".join(ends)]
 
     def read(self, typed: str) -> Answer:
         typed = typed.strip()

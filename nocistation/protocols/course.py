@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from nocistation.model import log
 from nocistation.model.blinding import is_code
+from nocistation.model.format_1_sentences import was_needed
 from nocistation.model.question import TIMED, Question
 from nocistation.model.stimulus import Capabilities
 from nocistation.model.text import name_key
@@ -127,11 +128,8 @@ class Course:
                 self._moments |= dict.fromkeys(step.names, time_s)
         match entry:
             case log.StepFinished():
-                state.status, state.thresholds, state.note = (
-                    "finished",
-                    entry.thresholds,
-                    entry.note,
-                )
+                state.status, state.thresholds = "finished", entry.thresholds
+                state.needed = was_needed(entry)
             case log.StepReopened():
                 state.status, state.thresholds = "pending", ()
             case log.StepSkipped():
@@ -189,13 +187,14 @@ class Course:
         goal, state = self.protocol.steps[step].goal, self.steps[step]
         if goal is None or state.trials or state.answers or state.run > 1:
             return None
-        if self.protocol.steps[step].trails and self.steps[step - 1].note != NOT_NEEDED:
+        if self.protocol.steps[step].trails and self.steps[step - 1].needed:
             return None
         given = [trial for member in goal.steps for trial in self.steps[member].given]
         met = goal.until.met(goal.conditions, given, inputs, float("inf"))
         if isinstance(met, Assess):
             return met
-        return Done(note=NOT_NEEDED) if goal.until.reason(goal.conditions, met) else None
+        enough = goal.until.reason(goal.conditions, met)
+        return Done(note=NOT_NEEDED, needed=False) if enough else None
 
     def inputs(self, step: int) -> Inputs:
         """Of thresholds, a step knows those of earlier steps alone."""

@@ -122,6 +122,7 @@ class Blocked:
 class Done:
     thresholds: tuple[log.Threshold, ...] = ()
     note: str = ""
+    needed: bool = True
 
 
 @dataclass(frozen=True)

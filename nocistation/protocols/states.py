@@ -93,7 +93,7 @@ class StepState:
     thresholds: tuple[log.Threshold, ...] = ()
     tolerances: Sequence[tuple[str, float]] = ()  # these two as they were when it ended
     objections: Sequence[Objection] = ()
-    note: str = ""
+    needed: bool = True
     treated: bool = False
     marked_s: float = 0  # when it ended, or was started again
     interrupted_s: float = 0  # when the rig last came back while it was current

@@ -5,6 +5,7 @@ from dataclasses import replace
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
 from nocistation.model.question import MISSING, NOW
+from nocistation.model.reasons.rig import Pause
 from nocistation.protocols.requests import Ask
 from nocistation.protocols.states import TrialState
 from nocistation.rig.runner import Runner
@@ -41,7 +42,7 @@ def respond(runner: Runner, command: commands.Respond, who: str) -> str:
             runner.delivery.responded(after_s, "key")
         runner.delivery.end_early()
     if (wrong := question.out_of_range(answer)) and question.step is None:
-        runner.pause(wrong)
+        runner.pause(Pause.OUT_OF_RANGE(what=wrong))
     return runner.enter(answer, who)
 
 
@@ -57,5 +58,5 @@ def correct(runner: Runner, trial: TrialState, command: commands.Correct, who: s
     question = runner.station.course.question_behind(trial, was)
     answer = replace(question.read(command.typed), corrects=was.shown, why=command.why)
     if wrong := question.out_of_range(answer):
-        runner.pause(wrong)
+        runner.pause(Pause.OUT_OF_RANGE(what=wrong))
     return runner.enter(answer, who)

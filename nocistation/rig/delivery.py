@@ -8,6 +8,7 @@ from nocistation.devices.interfaces import NotDeliveredError, Waiting
 from nocistation.devices.virtual.participant import Task
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
+from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.safety_log import StimulusOver, Unwatched
 from nocistation.model.stimulus import LONG_STIMULUS_S, Stimulus
 from nocistation.protocols.requests import Ask
@@ -61,7 +62,7 @@ class Delivery:
         if self.waiting != Waiting(text, confirm=True):
             raise NocistationError("the stimulator is no longer waiting for that")
         if self.cued is None:
-            station.logbook.commit(log.Notice(f"confirmed: {text}"), who)
+            station.logbook.commit(log.Notice.of(RigNotice.CONFIRMED(what=text)), who)
             station.interlock.confirm()
             self.waiting = None
         else:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from nocistation.model import log
+from nocistation.model.format_1_sentences import says_screen_connected
 from nocistation.model.safety_log import Lifted, ParticipantScreen
 
 LEASE_S = 2.5
-_SCREEN_CONNECTED_IN_FORMAT_1 = log.Notice("the participant's screen is connected")
 
 
 class Desk:
@@ -20,7 +20,7 @@ class Desk:
         self.screen_expected = False  # a participant's screen has been used, and was not waived
 
     def apply(self, entry: log.Entry) -> None:
-        if entry in (ParticipantScreen(connected=True), _SCREEN_CONNECTED_IN_FORMAT_1):
+        if entry == ParticipantScreen(connected=True) or says_screen_connected(entry):
             self.screen_expected = True
         elif isinstance(entry, Lifted) and entry.safeguard == "screen":
             self.screen_expected = False

@@ -9,6 +9,7 @@ from nocistation.model.codec import kind_of
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.events import Reply
 from nocistation.model.quantities import parse_number, parse_quantity, show
+from nocistation.model.reasons.rig import Pause, RigNotice
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.block import Block
 from nocistation.protocols.checklist import Checklist
@@ -22,6 +23,11 @@ from nocistation.rig.scene import participants_question
 
 LONGEST_TEXT = 2000
 PARTICIPANT = "participant"
+_PAUSES = {
+    "key": Pause.BY_OPERATOR,
+    "adverse event": Pause.RECORDING_ADVERSE_EVENT,
+    "left the screen": Pause.OPERATOR_LEFT,
+}
 _TAG_LAG_S = 2  # from seeing it to pressing its key
 
 
@@ -69,13 +75,13 @@ def _from_the_display(runner: Runner, terminal: int, command: commands.Command) 
 
 def leave(runner: Runner, terminal: int) -> None:
     displays = runner.station.desk.displays
-    if displays.pop(terminal, None) is not None and runner.state != "ended" and not runner.ending:
-        lost = safety_log.ParticipantScreen(connected=False)
-        if runner.armed or not displays:
-            runner.pause_once(str(lost))
-            runner.station.logbook.report(lost)
+    was_a_screen = displays.pop(terminal, None) is not None
+    over = runner.state == "ended" or runner.ending
+    if was_a_screen and not over and (runner.armed or not displays):
+        runner.pause_once(Pause.SCREEN_GONE())
+        runner.station.logbook.report(safety_log.ParticipantScreen(connected=False))
     if runner.station.desk.leave(terminal):
-        runner.pause_once("the operator's terminal has gone")
+        runner.pause_once(Pause.TERMINAL_GONE())
 
 
 def perform(runner: Runner, command: commands.Command, who: str) -> Reply:
@@ -99,11 +105,11 @@ def _take_control(runner: Runner, terminal: int) -> None:
     desk = runner.station.desk
     who = desk.names[terminal]
     if desk.controller is not None:
-        runner.pause_once(f"{who} took control", who)
+        runner.pause_once(Pause.CONTROL_TAKEN(who=who), who)
     desk.take_control(terminal)
     runner.held = False
     if runner.state != "ended":
-        runner.station.logbook.report(log.Notice("took control"), who)
+        runner.station.logbook.report(log.Notice.of(RigNotice.TOOK_CONTROL()), who)
 
 
 class _Operator:
@@ -128,7 +134,7 @@ class _Operator:
                 runner.delivery.confirm(command.text, who)
                 runner.postpone()
             case commands.Pause():
-                runner.pause_once(_text(command.reason), who)
+                runner.pause_once(_PAUSES[command.why](), who)
             case commands.Hold():
                 runner.held = command.held
                 runner.postpone()
@@ -147,7 +153,7 @@ class _Operator:
             case commands.AddNote():
                 return self._commit(log.Note(_text(command.text, required=True)))
             case commands.ReportAdverseEvent():
-                runner.pause("an adverse event was recorded", who)
+                runner.pause(Pause.ADVERSE_EVENT(), who)
                 return self._commit(log.AdverseEvent(_text(command.text, required=True)))
             case commands.Tag():
                 return self._tag(command.label)
@@ -180,7 +186,7 @@ class _Operator:
         if chosen is None:
             raise NocistationError(answering.STALE)
         if self._runner.armed:
-            self._runner.pause("a safeguard was lifted", self._who)
+            self._runner.pause(Pause.LIFTED(), self._who)
         return self._commit(safety_log.Lifted(chosen.kind, chosen.text, why, chosen.trial))
 
     def _tag(self, label: str) -> str:
@@ -206,7 +212,7 @@ class _Operator:
         left = step.does.left_by_a_skip(inputs) if isinstance(step.does, ThresholdStep) else ()
         saved = self._commit(log.StepSkipped(command.step, step.label, _text(command.why), left))
         if any(number > 1 for number in inputs.rounds.values()):
-            self._station.warn(f"{step.label} was skipped, so later steps use an earlier round's")
+            self._station.warn(RigNotice.EARLIER_ROUND(step=step.label))
         return saved
 
     def _repeat(self, command: commands.Repeat) -> str:

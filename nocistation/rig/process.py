@@ -17,6 +17,7 @@ from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import AnalysisFailed, Impedances, Role, Scene, Snapshot
 from nocistation.model.header import Header
+from nocistation.model.reasons.rig import Pause, RigNotice
 from nocistation.rig import operations, places, wire
 from nocistation.rig.analyst import Analyst
 from nocistation.rig.autopilot import Autopilot
@@ -56,7 +57,7 @@ class RigLoop:
         runner = self._runner
         while self._signalled is None:
             if not self.file_is_in_place():
-                runner.pause("the session file was moved or deleted while it was open")
+                runner.pause(Pause.FILE_MOVED())
                 return
             runner.tick()
             if runner.state == "ended":
@@ -74,7 +75,7 @@ class RigLoop:
             except Exception as error:
                 runner.fail(error)
                 time.sleep(POLL_S)
-        runner.pause(f"the rig process was ended by {signal.Signals(self._signalled).name}")
+        runner.pause(Pause.SIGNAL(signal=signal.Signals(self._signalled).name))
 
     def file_is_in_place(self) -> bool:
         try:
@@ -141,13 +142,13 @@ class RigLoop:
 
     def _analysis_failed(self, reason: str) -> None:
         """Recording needs no analysis, so once it has failed for good the operator may go on."""
-        self._runner.pause(f"live analysis failed: {reason}")
+        self._runner.pause(Pause.ANALYSIS_FAILED(error=reason))
         self.close_analyst()
         if self._restarts < _ANALYSIS_RESTARTS:
             self._restarts += 1
             self._analyst = self._start_analyst()
         else:
-            self._runner.station.warn("live analysis is off: the averages on screen are old")
+            self._runner.station.warn(RigNotice.ANALYSIS_OFF())
 
     def _start_analyst(self) -> Analyst | None:
         if self._runner.station.recorder is None:

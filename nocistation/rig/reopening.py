@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.safety_log import StimulusOver
 from nocistation.model.stimulus import LONG_STIMULUS_S
 from nocistation.model.text import name_key
@@ -43,14 +45,13 @@ def unknown_outcomes(
         yield replace(known, outcome="unknown", detail=detail, cut_short=reconnected_s < ends_s)
 
 
-def version_warning(past: Sequence[log.Record], now: Mapping[str, str]) -> log.Notice | None:
+def version_warning(past: Sequence[log.Record], now: Mapping[str, str]) -> Reason | None:
     """A warning, if another version of this program last had the session open."""
     opened = [record.entry for record in past if isinstance(record.entry, log.Opened)]
     before = opened[-1].versions.get("nocistation") if opened else None
     if before in (None, now["nocistation"]):
         return None
-    text = f"the session was run by Nocistation {before}, and goes on under {now['nocistation']}"
-    return log.Notice(text, warning=True)
+    return RigNotice.OTHER_VERSION(before=before, now=now["nocistation"])
 
 
 def check_steps(past: Sequence[log.Record], sites: Sequence[set[str]], name: str) -> None:

@@ -83,7 +83,7 @@ class Replay:
             protocol=header.protocol or header.source or "",
             simulated=header.simulated,
             state="ended" if done else "running" if self._playing else "paused",
-            reason=f"{position} at {self._speed:g}×",
+            position=f"{position} at {self._speed:g}×",
             steps=tuple(steps),
             current=next((i for i, step in enumerate(steps) if step.status == "pending"), None),
             replay=True,

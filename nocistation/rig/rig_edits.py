@@ -7,6 +7,8 @@ from nocistation.devices.rigfile import Rig, parse_rig, read_rig, rehearsed
 from nocistation.model import log
 from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.safety_log import Lifted, RigEdited
 
 _ADDRESS_KEYS = {"port", "host"}
@@ -38,15 +40,14 @@ class RigEdits:
                 self.in_use = edited
             self.unused = entry if entry.devices == "not taken up" else None
 
-    def check(self, *, reopening: bool = False) -> RigEdited | log.Notice | None:
-        """Read the file, and give the entry to log if there is anything new to say about it."""
+    def check(self, *, reopening: bool = False) -> RigEdited | Reason | None:
+        """Read the file, and give any edit that is new, or the reason why it cannot be read."""
         if self._path is None:
             return None
         try:
             document = read_rig(self._path)
         except NocistationError as error:
-            text = f"the rig file cannot be read, so the session's own copy is used: {error}"
-            return log.Notice(text, warning=True)
+            return RigNotice.RIG_FILE_UNREADABLE(error=str(error))
         if self.in_use.rehearse:
             document = rehearsed(document)
         edited, old = _parsed(document), self.in_use

@@ -9,7 +9,8 @@ from nocistation.engine.store.writer import StoreError
 from nocistation.model import log, safety_log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import unconfirmed_stop
-from nocistation.model.quantities import show_duration
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rig import Pause, RigNotice, Transition
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.requests import Blocked, Done, Give, Treat
 from nocistation.rig import safeguards
@@ -30,8 +31,6 @@ OVER_S = 0.25  # from the end of the last stimulus to the abort that disarms
 ROUTINE_WAIT_S = 0.5
 CHECKS_APART_S = 0.5
 TEST_PULSE = "test pulse"
-TERMINAL_LOST = "the operator's terminal stopped answering"
-DISPLAY_LOST = "the participant's screen stopped answering, and its stop key with it"
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Runner:
     def __init__(self, station: Station) -> None:
         self.station = station
         self.state: log.State = "idle"
-        self.reason = ""
+        self.cause: Reason | None = None  # of the state
         self.alarm = ""
         self.held = False
         self._arming: _Arming | None = None
@@ -60,11 +59,15 @@ class Runner:
         self.assessor = Assessor(station, self.delivery, self.postpone)
         self._not_before_s = 0.0
         self._checked_s = -math.inf
-        self._faults: set[str] = set()
+        self._faults: set[Reason] = set()
         self._ending: tuple[log.Ended, str, float] | None = None
         if station.resumed:
-            self.pause(f"the session was interrupted for {show_duration(station.down_s)}")
+            self.pause(Pause.INTERRUPTED(seconds=round(station.down_s, 3)))
             self.advance()
+
+    @property
+    def reason(self) -> str:
+        return str(self.cause or "")
 
     @property
     def armed(self) -> bool:
@@ -132,9 +135,11 @@ class Runner:
         if (give := test or self.upcoming) is None:
             raise NocistationError("there is no stimulus to arm")
         if not station.desk.present:
-            raise NocistationError(f"nothing can be armed: {TERMINAL_LOST}")
+            raise NocistationError(f"nothing can be armed: {Pause.TERMINAL_SILENT()}")
         if station.desk.display_silent:
-            raise NocistationError(f"nothing can be armed: {DISPLAY_LOST}. Close it, or mend it")
+            raise NocistationError(
+                f"nothing can be armed: {Pause.SCREEN_SILENT()}. Close it, or mend it"
+            )
         self._check_the_rig_file(who)
         if holds := safeguards.against_arming(station):
             raise NocistationError(
@@ -147,8 +152,8 @@ class Runner:
         arming = _Arming(station.course.position, who, self.state == "paused", test)
         if not station.interlock.release():
             raise NocistationError("nothing was armed: a stop came first")
-        what = f"{TEST_PULSE}, {test_pulse}" if test_pulse else f"next {give.stimulus}"
-        self._move("arm", what, who)
+        armed = Transition.TEST_PULSE_ARMED if test_pulse else Transition.ARMED
+        self._move("arm", armed(stimulus=str(give.stimulus)), who)
         self._arming = arming
         self.postpone(COUNTDOWN_S)
 
@@ -158,8 +163,8 @@ class Runner:
             case safety_log.RigEdited():
                 self.station.logbook.commit(news, who)
                 raise NocistationError(f"nothing was armed: {news}")
-            case log.Notice():
-                self.station.warn(news.text)
+            case Reason():
+                self.station.warn(news)
 
     def _notice_a_long_break(self) -> None:
         station, request = self.station, self.station.request
@@ -167,16 +172,16 @@ class Runner:
             planned_s = request.interval_s if isinstance(request, Give) else 0
             if long_break := station.breaks.due(station.clock.now(), planned_s):
                 station.logbook.report(long_break)
-                self.pause(str(long_break))
+                self.pause(Pause.LONG_BREAK(seconds=long_break.seconds))
 
     def admit(self, give: Give, who: str = RIG, at_s: float = math.inf) -> None:
         """A refusal by the gate is logged, pauses, and is raised."""
         station, stimulus = self.station, give.stimulus
         step = station.course.current if give == station.request else None
         if reason := station.gate.refusal(stimulus, station.exposure, at_s, step):
-            self.pause(f"refused: {reason}")
+            self.pause(Pause.REFUSED(why=reason))
             station.logbook.report(log.Refused(stimulus, reason), who)
-            raise RefusedError(f"refused: {reason}")
+            raise RefusedError(str(Pause.REFUSED(why=reason)))
 
     def enter(self, entry: log.Entry, who: str = RIG, *, may_wait: bool = False) -> str:
         """Log what was said or decided, then bring any threshold that it bears on up to date.
@@ -187,7 +192,7 @@ class Runner:
         logbook = self.station.logbook
         if isinstance(entry, log.Answer | log.Sampled) and entry.above_ceiling:
             ceiling = self.station.course.protocol.scales[entry.name].asked("").meaning.ceiling
-            self.pause(f"the rating {entry.value:g} is above the ceiling of {ceiling:g}")
+            self.pause(Pause.ABOVE_CEILING(rating=entry.value, ceiling=ceiling))
         if isinstance(entry, log.Answer) and entry.step is not None:
             entry = replace(entry, label=self.station.course.protocol.steps[entry.step].label)
         if may_wait:
@@ -199,18 +204,18 @@ class Runner:
             revision := self.station.course.revision()
         ):
             logbook.report(revision, who)
-            self.pause(f"a threshold has changed: {revision}")
+            self.pause(Pause.THRESHOLD_CHANGED(change=str(revision)))
         return f"Saved: {entry}"
 
     def postpone(self, seconds: float = HANDS_CLEAR_S) -> None:
         self._not_before_s = max(self._not_before_s, self.station.clock.now() + seconds)
 
-    def pause(self, reason: str, who: str = RIG) -> None:
+    def pause(self, reason: Reason, who: str = RIG) -> None:
         """A pause aborts whatever is running, just as a stop does."""
         failure = self.station.interlock.abort() if self.state != "faulted" else None
         self._halted("pause", reason, who, failure)
 
-    def pause_once(self, reason: str, who: str = RIG) -> None:
+    def pause_once(self, reason: Reason, who: str = RIG) -> None:
         """For causes that should not hide the reason of a pause that stands."""
         if self.state not in ("paused", "faulted", "ended"):
             self.pause(reason, who)
@@ -218,7 +223,10 @@ class Runner:
     def fail(self, error: Exception) -> None:
         if isinstance(error, RefusedError | StoppedError):
             return
-        reason = str(error) if isinstance(error, NocistationError) else f"internal error: {error!r}"
+        if isinstance(error, NocistationError):
+            reason = Pause.FAULT(error=str(error))
+        else:
+            reason = Pause.INTERNAL_ERROR(error=repr(error))
         if reason not in self._faults:
             self._faults.add(reason)
             if not isinstance(error, NocistationError):
@@ -234,7 +242,7 @@ class Runner:
         self.station.watchdog.time_trouble()  # connecting takes time, which is no stall
         self._faults.clear()
         self.alarm = ""
-        self._move("recover", "the fault has cleared", who)
+        self._move("recover", Pause.RECOVERED(), who)
 
     def end(self, who: str, reason: str) -> None:
         """Closes the session as soon as the last stimulus is over, and all of it is in the file."""
@@ -242,7 +250,7 @@ class Runner:
         complete = station.request is None
         self.timers.log_rest()
         if not complete or (self.armed and not self._spent):
-            self.pause_once("the session is ending", who)
+            self.pause_once(Pause.ENDING(), who)
         last, tail_s = self.delivery.last, station.tail_s(with_margin=complete)
         at_s = self.senses.last_heard_trial_s + tail_s
         if last is not None:
@@ -257,9 +265,9 @@ class Runner:
     def check_lease(self) -> None:
         desk = self.station.desk
         if not desk.present and (self.armed or desk.controller is not None):
-            self.pause_once(TERMINAL_LOST)
+            self.pause_once(Pause.TERMINAL_SILENT())
         elif self.armed and desk.display_silent:
-            self.pause_once(DISPLAY_LOST)
+            self.pause_once(Pause.SCREEN_SILENT())
 
     def advance(self) -> None:
         """Finish what is done, and disarm if what was armed is no longer what comes next."""
@@ -274,18 +282,20 @@ class Runner:
                 )
             else:
                 label = course.protocol.steps[step].label
-                entry = log.StepFinished(step, label, request.thresholds, request.note)
+                entry = log.StepFinished(
+                    step, label, request.thresholds, request.note, request.needed
+                )
             station.logbook.report(entry)
         if self._spent and station.clock.now() >= self._over_s:
             self.disarm()
         elif self.armed and isinstance(request, Blocked) and not (self.upcoming or self._spent):
-            self.pause(request.reason)
+            self.pause(Pause.BLOCKED(why=request.reason))
 
     def disarm(self) -> None:
         """With an abort, which ends what is running and leaves no device loaded."""
         if (arming := self._arming) is not None:
             trigger: Trigger = "pause" if arming.test_pulse and arming.from_pause else "disarm"
-            reason = "the test pulse is over" if arming.test_pulse else "the step is over"
+            reason = Pause.TEST_PULSE_OVER() if arming.test_pulse else Transition.STEP_OVER()
             self._halted(trigger, reason, RIG, self.station.interlock.abort())
 
     @property
@@ -342,7 +352,7 @@ class Runner:
         elif station.clock.now() < due_s - INTENT_LEAD_S:
             return
         elif station.desk.unattended >= station.gate.tightest("max_unattended"):
-            self.pause(f"no key was pressed for {station.desk.unattended} stimuli. Are you there?")
+            self.pause(Pause.UNATTENDED(stimuli=station.desk.unattended))
         else:
             self._fire(give, due_s)
             self.take_stops()
@@ -354,7 +364,7 @@ class Runner:
         routine = not asking and now - delivery.waiting_since_s < ROUTINE_WAIT_S
         scheduled_s = delivery.last.ends_s + give.interval_s if delivery.last else math.inf
         if not asking and self.state == "running" and delivery.waiting_since_s < scheduled_s < now:
-            station.warn("the stimulator was not ready in time, so some intervals were longer")
+            station.warn(RigNotice.NOT_READY_IN_TIME())
         if not routine:
             self.postpone(READY_S)
 
@@ -365,7 +375,7 @@ class Runner:
         step, run = (None, 1) if arming.test_pulse else arming.step
         label = TEST_PULSE if step is None else station.course.protocol.steps[step].label
         station.watch.keep_quiet_until(due_s)
-        self._move("fire", "")
+        self._move("fire", None)
         stimulus = None if give.role == "catch" else give.stimulus
         intent = log.Intent(
             trial=trial,
@@ -402,18 +412,18 @@ class Runner:
 
     def _stopped(self, report: StopReport) -> None:
         who = report.who
-        reason = "the participant's stop button" if report.by_participant else f"stopped by {who}"
+        reason = Pause.STOP_BUTTON() if report.by_participant else Pause.STOP_KEY(who=who)
         if report.failure is None:
             self.alarm = ""
             self.station.logbook.report(log.Stopped(True, report.by_participant), who)
         self._halted("pause", reason, who, report.failure, report.by_participant)
         if report.end:
-            self.end(who, reason)
+            self.end(who, str(reason))
 
     def _halted(
         self,
         trigger: Trigger,
-        reason: str,
+        reason: Reason,
         who: str,
         failure: str | None,
         by_participant: bool = False,
@@ -422,7 +432,8 @@ class Runner:
         if self.state == "ended":
             return
         if failure is not None:
-            reason += "" if trigger == "fault" else ", but the stimulator did not confirm it"
+            if trigger != "fault":
+                reason = Pause.NOT_CONFIRMED(reason=str(reason))
             self.alarm, trigger = unconfirmed_stop(failure).message, "fault"
         self._move(trigger, reason, who)
         if failure is not None:
@@ -430,18 +441,18 @@ class Runner:
         else:
             self.delivery.aborted()
 
-    def _move(self, trigger: Trigger, reason: str, who: str = RIG) -> None:
-        before = (self.state, self.reason)
+    def _move(self, trigger: Trigger, reason: Reason | None, who: str = RIG) -> None:
+        before = (self.state, self.cause)
         self.state = TRANSITIONS[self.state][trigger]
         if not self.armed:
             self.station.interlock.shut()
             self._arming = None
             self.delivery.disarmed()
-        if before[0] == self.state == "faulted":
-            self.station.logbook.report(log.Notice(reason), who)  # the first cause stays on show
+        if reason and before[0] == self.state == "faulted":  # the first cause stays on show
+            self.station.logbook.report(log.Notice.of(reason), who)
         elif (self.state, reason) != before:
-            self.reason = reason
-            self.station.logbook.report(log.StateChanged(self.state, reason), who)
+            self.cause = reason
+            self.station.logbook.report(log.StateChanged(self.state, self.reason, reason), who)
 
     def _close(self, ended: log.Ended, who: str) -> None:
         station = self.station
@@ -455,7 +466,7 @@ class Runner:
         except StoreError as error:
             self.fail(StoreError(f"it cannot end without losing data: {error}"))
         else:
-            self._move("end", ended.status, who)
+            self._move("end", Transition.ENDED(status=ended.status), who)
 
 
 class RefusedError(NocistationError):

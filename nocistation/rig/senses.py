@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from nocistation.devices.interfaces import DeviceError, Press
 from nocistation.model import log
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rig import Pause
 from nocistation.protocols.requests import Listen
 from nocistation.rig.delivery import Delivery
 from nocistation.rig.device_watch import KEYBOARD
 from nocistation.rig.station import Station
 from nocistation.rig.timers import Timers
-
-_STRAY = "a trigger arrived in the EEG with no stimulus of this rig's"
 
 
 class Senses:
@@ -22,7 +22,7 @@ class Senses:
         station: Station,
         delivery: Delivery,
         timers: Timers,
-        pause: Callable[[str], None],
+        pause: Callable[[Reason], None],
         fail: Callable[[Exception], None],
     ) -> None:
         self._station, self._delivery, self._timers = station, delivery, timers
@@ -76,7 +76,7 @@ class Senses:
                 if news.in_doubt:
                     self._delivery.unconfirmed(news.problem)
                 if news.problem:
-                    self._pause(f"trial {report.trial}: {news.problem}")
+                    self._pause(Pause.DEVICE_PROBLEM(trial=report.trial, problem=news.problem))
 
     def _read_presses(self) -> None:
         for press in self._station.watch.buttons.take():
@@ -93,7 +93,11 @@ class Senses:
     def _follow_the_stimulus(self) -> None:
         if unwatched := self._delivery.unwatched():
             self._station.logbook.report(unwatched)
-            self._pause(str(unwatched))
+            self._pause(
+                Pause.UNWATCHED(
+                    trial=unwatched.trial, device=unwatched.device, seconds=unwatched.seconds
+                )
+            )
         self._delivery.catch_up()
 
     def _pressed(self, press: Press) -> None:
@@ -134,13 +138,13 @@ class Senses:
         if isinstance(entry, log.Onset) and cued is not None and cued.trial == entry.trial:
             self._delivery.given_by_hand()
         elif isinstance(entry, log.TriggerFlag):
-            self._pause(str(entry))
+            self._pause(Pause.TRIGGER_PROBLEM(trial=entry.trial, problem=entry.problem))
         elif (
             isinstance(entry, log.OtherMarker) and trigger and station.rig.stimulator.gives_stimuli
         ):
-            station.warn(_STRAY)
+            station.warn(Pause.STRAY_TRIGGER())
             if station.interlock.is_open:
-                self._pause(_STRAY)
+                self._pause(Pause.STRAY_TRIGGER())
 
     def _taken_as_trial(self, at_s: float, label: str, trigger: bool) -> bool:
         station, request = self._station, self._station.request

@@ -39,13 +39,14 @@ class Snapshots:
         return replace(
             self._timed(),
             state=runner.state,
-            reason=runner.reason,
+            cause=runner.cause,
             upcoming=give.stimulus if give else None,
             remark=give.remark if give else "",
             catch=give is not None and give.role == "catch",
             countdown_s=None if due_s is None else self._seconds_to(due_s),
             waiting=waiting.text if waiting else "",
             confirm=bool(waiting and waiting.confirm),
+            cued=runner.delivery.cued is not None,
             held=runner.held and runner.armed,
             ending=runner.ending,
             since_drug=self._since_drug(),
@@ -158,7 +159,7 @@ def _step(course: Course, index: int) -> StepView:
     elif state.trials or state.answers:
         progress = step.does.progress(course.inputs(index))
     else:
-        progress = NOT_NEEDED if state.note == NOT_NEEDED else ""
+        progress = "" if state.needed else NOT_NEEDED
     conditions = step.does.conditions_given if isinstance(step.does, Block) else ()
     return StepView(
         step.label, step.does.kind, state.status, progress, next(iter(conditions), None)

@@ -1,9 +1,10 @@
 """A session file joined to its devices: opened in the same way whether it is new or interrupted."""
 
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import datetime
+from pathlib import Path
 
 from nocistation.devices.clock import Clock
 from nocistation.devices.interfaces import DeviceError, Voice
@@ -19,6 +20,8 @@ from nocistation.model import log, safety_log
 from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.results import Average
 from nocistation.model.signal import Montage
 from nocistation.model.text import name_key
@@ -122,7 +125,7 @@ class Station:
             self.logbook.commit(outcome)
         self.down_s = clock.now() - _last_sign_of_life_s(reader, past)
         rig_edit = self.rig_edits.check(reopening=True) if past else None
-        if rig_edit is not None:  # it is logged once its devices have opened
+        if isinstance(rig_edit, safety_log.RigEdited):  # it is logged once its devices have opened
             self.rig_edits.apply(rig_edit)
         rig = self.rig
         given = [t.intent.stimulus for t in self.course.trials if t.outcome != "failed"]
@@ -142,7 +145,9 @@ class Station:
             self.watch = DeviceWatch(self.hardware, montage, clock, machine)
             devices.append(self._start_recording(writer, reader, montage))
             self._log_opening(writer, past, [device for device in devices if device])
-            if rig_edit is not None:
+            if isinstance(rig_edit, Reason):
+                self.warn(rig_edit)
+            elif rig_edit is not None:
                 self.logbook.commit(rig_edit)
             if clock.runs_by_itself:
                 opened.callback(self.watch.close)
@@ -176,9 +181,10 @@ class Station:
         margin_s = self._margin_samples / rate_hz if with_margin else 0
         return recipe.epoch_ms[1] / 1000 + 0.25 + min(margin_s, _LONGEST_TAIL_S)
 
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.logbook.report(log.Notice(text, warning=True))
+    def warn(self, reason: Reason) -> None:
+        """Log a warning, unless the session has it already."""
+        if str(reason) not in self.warnings:
+            self.logbook.report(log.Notice.of(reason, warning=True))
 
     def impedances_kohm(self) -> dict[str, float]:
         amplifier = self.hardware.amplifier
@@ -224,8 +230,8 @@ class Station:
             with self.watch.amplifier.lock:
                 timing = {"stated_delay_s": settings.delay, **amplifier.timing()}
             if any(timing.values()):
-                figures = ", ".join(f"{name} {value:.9g}" for name, value in timing.items())
-                self.logbook.report(log.Notice(f"amplifier timing: {figures}"))
+                figures = tuple(f"{name} {value:.9g}" for name, value in timing.items())
+                self.logbook.report(log.Notice.of(RigNotice.AMPLIFIER_TIMING(figures=figures)))
 
     def close(self) -> None:
         """Leave the devices safe and free, and all that can be written in the file."""
@@ -272,35 +278,40 @@ class Station:
 
     def _log_opening(self, writer: Writer, past: Sequence[log.Record], devices: list[str]) -> None:
         self.logbook.commit(log.Opened(versions(), resumed=bool(past)))
-        if warning := reopening.version_warning(past, versions()):
-            self.logbook.commit(warning)
         if long_break := self.breaks.after_an_interruption(self.down_s):
             self.logbook.commit(long_break)
         if self.desk.screen_expected:
             self.logbook.commit(safety_log.ParticipantScreen(connected=False))
-        emulated = " (emulated)" if self.rig.rehearse else ""
-        self.logbook.commit(log.Notice(f"connected{emulated}: {'; '.join(devices)}"))
-        for caution in (*self.course.protocol.cautions, *self.rig.cautions):
-            self.logbook.commit(log.Notice(caution, warning=True))
-        protocol = self.course.protocol
-        if self.header.key_id and not past:
-            self.logbook.commit(log.Notice(self.header.number_note))
-            if self.header.key_check is None:
-                text = "the key's seed is too short to be secret, so a changed row may go unnoticed"
-                self.logbook.commit(log.Notice(text, warning=True))
-        if protocol.cycle > 1 and not past:
-            chosen = "".join(f", {name} {value}" for name, value in protocol.assigned.items())
-            self.logbook.commit(
-                log.Notice(f"counterbalanced as number {self.header.number}{chosen}")
-            )
-        if self.recorder and not self.rig.simulated:
-            for shortfall in protocol.needs.shortfalls(self.recorder.montage):
-                self.logbook.commit(log.Notice(shortfall, warning=True))
+        connected = RigNotice.CONNECTED_TO_EMULATORS if self.rig.rehearse else RigNotice.CONNECTED
+        self.logbook.commit(log.Notice.of(connected(devices=tuple(devices))))
+        for notice in () if past else self._allocation():
+            self.logbook.commit(log.Notice.of(notice))
+        for warning in self._opening_warnings(writer.path, past):
+            self.logbook.commit(log.Notice.of(warning, warning=True))
         if revision := self.course.revision():  # the interruption came just after a correction
             self.logbook.commit(revision)
-        if system := disk.network_file_system(writer.path):
-            text = f"the session is on a network share ({system}); a local disk is safer"
-            self.logbook.commit(log.Notice(text, warning=True))
+
+    def _allocation(self) -> Iterator[Reason]:
+        """The participant's row of the blinding key, and their counterbalanced order."""
+        header, protocol = self.header, self.course.protocol
+        if header.key_id:
+            yield RigNotice.KEY_ROW(participant=header.participant.code, number=header.number)
+        if protocol.cycle > 1:
+            chosen = (f"{name} {value}" for name, value in protocol.assigned.items())
+            yield RigNotice.COUNTERBALANCED(order=(f"number {header.number}", *chosen))
+
+    def _opening_warnings(self, path: Path, past: Sequence[log.Record]) -> Iterator[Reason]:
+        protocol = self.course.protocol
+        cautions = [*protocol.cautions, *self.rig.cautions]
+        if self.recorder and not self.rig.simulated:
+            cautions += protocol.needs.shortfalls(self.recorder.montage)
+        yield from (RigNotice.CAUTION(caution=caution) for caution in cautions)
+        if self.header.key_id and self.header.key_check is None and not past:
+            yield RigNotice.WEAK_KEY()
+        if system := disk.network_file_system(path):
+            yield RigNotice.NETWORK_SHARE(system=system)
+        if other_version := reopening.version_warning(past, versions()):
+            yield other_version
 
     def _apply(self, record: log.Record) -> None:
         entry = record.entry
@@ -315,7 +326,7 @@ class Station:
             self.gate = self.gate.after_edits(self.rig_edits.in_use, self.rig_edits.latest)
             self._show_warning(str(entry))
         elif isinstance(entry, log.Notice) and entry.warning:
-            self._show_warning(entry.text)
+            self._show_warning(entry.sentence)
 
     def _show_warning(self, text: str) -> None:
         if text not in self.warnings:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nocistation.engine.store import disk
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rig import Pause
 
 RESERVE_BYTES = 50_000_000
 LONGEST_STALL_S = 2.5
@@ -28,7 +30,7 @@ class Watchdog:
         self._path = path
         self._last: tuple[float, float] | None = None
 
-    def time_trouble(self) -> str | None:
+    def time_trouble(self) -> Reason | None:
         """Since the last call. A machine that was suspended shows as a jump of the wall clock."""
         last, now = self._last, (self._machine.monotonic(), self._machine.wall())
         self._last = now
@@ -37,8 +39,8 @@ class Watchdog:
         elapsed = now[0] - last[0]
         if abs(jump := now[1] - last[1] - elapsed) > LARGEST_CLOCK_STEP_S:
             self._slept(max(jump, 0))
-            return f"the wall clock jumped by {jump:+.0f} s; intervals and onsets do not use it"
-        return f"the rig stood still for {elapsed:.1f} s" if elapsed > LONGEST_STALL_S else None
+            return Pause.CLOCK_JUMPED(seconds=round(jump, 3))
+        return Pause.STALLED(seconds=round(elapsed, 3)) if elapsed > LONGEST_STALL_S else None
 
     def disk_trouble(self, needed_bytes: float = 0) -> str | None:
         """Raised while there is still room to record why."""

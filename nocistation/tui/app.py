@@ -192,7 +192,7 @@ class Workstation(ProbingApp):
     def action_leave(self) -> None:
         if self.screen is self._live:
             if self.attachment and self.attachment.in_control:
-                self.attachment.send(commands.Pause("the operator left the screen"))
+                self.attachment.send(commands.Pause("left the screen"))
             self.detach()
         if len(self.screen_stack) > 2:
             self.pop_screen()

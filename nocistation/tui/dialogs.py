@@ -115,7 +115,7 @@ def _adverse_event(now: Snapshot) -> Dialog:
         [Field(lambda _: "Look after the participant first. What happened?", required=True)],
         lambda _, typed: commands.ReportAdverseEvent(typed[0]),
         prose=True,
-        first=commands.Pause("an adverse event is being recorded"),
+        first=commands.Pause("adverse event"),
     )
 
 

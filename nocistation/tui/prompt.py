@@ -5,6 +5,7 @@ from rich.text import Text
 
 from nocistation.model.events import Snapshot
 from nocistation.model.question import Question
+from nocistation.model.reasons.rig import Pause
 from nocistation.model.text import counted, printable
 from nocistation.tui.attachment import Attachment
 from nocistation.tui.dialogs import ACTIONS, Dialog
@@ -81,9 +82,13 @@ def _warnings(warnings: tuple[str, ...]) -> list[Text]:
     return shown
 
 
+def _was_refused(now: Snapshot) -> bool:
+    return now.state == "paused" and now.cause is not None and now.cause.is_a(Pause.REFUSED)
+
+
 def _safeguards(now: Snapshot) -> list[Text]:
-    """The latest safeguard, unless the reason for the pause says it already."""
-    if not now.safeguards or now.safeguards[-1].text in now.reason:
+    """The latest safeguard, unless a refusal has the operator's attention."""
+    if not now.safeguards or _was_refused(now):
         return []
     more = f" (and {len(now.safeguards) - 1} more)" if len(now.safeguards) > 1 else ""
     return [plain(f"! {now.safeguards[-1].text}{more}", "yellow")]
@@ -109,7 +114,7 @@ def _dialog(dialog: Dialog, width: int) -> list[Text]:
 def _with_scale(question: Question, width: int) -> Text:
     """A line never ends between a number and what it means."""
     lines, gap = [plain(question.text, "bold")], "   "
-    for part in question.scale.split(" · "):
+    for part in question.scale_parts:
         if lines[-1].cell_len + len(gap) + cell_len(part) > width:
             lines.append(Text())
             gap = ""
@@ -145,7 +150,7 @@ def _waiting(now: Snapshot, width: int) -> list[Text]:
     if now.state == "faulted":
         return [Text("Put it right, then press c to check the rig again.", "bold")]
     if now.waiting:
-        asks = now.confirm and "ENTER" not in now.waiting
+        asks = now.confirm and not now.cued
         return [plain(now.waiting.rstrip(".") + (". Then press ENTER." if asks else "."), "bold")]
     if now.current is not None and now.steps[now.current].kind == "listen":
         return [Text(f"Listening for markers, {now.countdown_s or 0} s more. s ends it sooner.")]
@@ -173,7 +178,7 @@ def _waiting(now: Snapshot, width: int) -> list[Text]:
         ]
     ready = plain(f"Next is {step.label}: {now.coming}.", "bold")
     ready += Text(("\n" if ready.cell_len + len(_ARM) >= width else " ") + _ARM, "bold")
-    if now.state == "paused" and now.reason.startswith("refused"):
+    if _was_refused(now):
         by_hand = "i sets another intensity, " * bool(now.by_hand)
         return [ready, Text(f"Or: {by_hand}r repeats a step, s skips this one.")]
     return [ready, *([plain(now.instruction)] if now.instruction else [])]

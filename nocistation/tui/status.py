@@ -43,7 +43,7 @@ def rig_status(attachment: "Attachment", link: Link, width: int) -> Text:
     detail = extra = ""
     if now.replay:
         word = {"running": "► REPLAY", "paused": "■ REPLAY"}.get(now.state, "○ REPLAY ENDED")
-        colour, detail = "cyan", now.reason
+        colour, detail = "cyan", now.position
     elif attachment.lost:
         word, colour = "× INTERRUPTED", "red"
     elif now.upcoming is not None:

@@ -17,6 +17,7 @@ from nocistation.engine.store.reader import read
 from nocistation.model.events import ChannelView, Scene, Traces
 from nocistation.model.findings import Curve, Curves
 from nocistation.model.question import Question
+from nocistation.model.reasons.rig import Pause
 from nocistation.tui import app, charts, home, prompt, traces
 from nocistation.tui.display import ParticipantsScreen
 from nocistation.tui.display_link import LinkState
@@ -129,7 +130,7 @@ def test_a_reminder_waits_for_the_first_stimulus_and_a_refusal_offers_a_way_on()
     armed = {"state": "armed", "countdown_s": 70, "reminder": "Dress the wound."}
     assert "Then: Dress" in said(**armed)
     assert "s   Dress" in said(**armed, steps=(replace(READY.steps[0], progress="1/2"),))
-    assert "i sets another intensity" in said(state="paused", reason="refused: too high")
+    assert "i sets another intensity" in said(state="paused", cause=Pause.REFUSED(why="too high"))
     assert "in 1:52:21" in said(timer="the end of the wait", left_s=6741)
 
 

@@ -13,7 +13,9 @@ from nocistation.engine.reporting.waveforms import derivation
 from nocistation.engine.reporting.wording import clock, listed, ranged, sentence
 from nocistation.engine.session_measures import of_threshold
 from nocistation.model import log
+from nocistation.model.format_1_sentences import cause_of
 from nocistation.model.quantities import show, show_duration
+from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.recipe import Recipe, Span, overlap
 from nocistation.model.results import SURPLUS, reason_counts
 from nocistation.model.stimulus import Stimulus
@@ -59,11 +61,14 @@ def _origin(evidence: Evidence) -> Iterator[str]:
         yield f"These steps were skipped: {listed(skipped)}"
     if repeated := [entry.label for entry in evidence.entries(log.StepRepeated)]:
         yield f"These were started again: {listed(repeated)}"
-    for text in dict.fromkeys(n.text for n in notices if n.text.startswith("connected")):
-        emulated = ", on emulators," * ("(emulated)" in text)
-        yield f"It ran{emulated} with {listed(text.partition(': ')[2].split('; '))} ({header.rig})"
-    for text in dict.fromkeys(n.text for n in notices if n.text.startswith("counterbalanced")):
-        yield f"The order was {text}"
+    causes = list(dict.fromkeys(filter(None, map(cause_of, notices))))
+    for cause in causes:
+        if cause.is_a(RigNotice.CONNECTED, RigNotice.CONNECTED_TO_EMULATORS):
+            emulated = "" if cause.is_a(RigNotice.CONNECTED) else ", on emulators,"
+            yield f"It ran{emulated} with {listed(cause.texts('devices'))} ({header.rig})"
+    for cause in causes:
+        if cause.is_a(RigNotice.COUNTERBALANCED):
+            yield f"The order was counterbalanced as {', '.join(cause.texts('order'))}"
     for given in summary.treatments:
         how_much = ", ".join(filter(None, (given.dose, given.site)))
         what = f"{given.name} ({how_much})" if how_much else given.name

@@ -1,8 +1,11 @@
 """A reason, and the tables of codes that reasons are made from."""
 
+import pkgutil
 import string
 from dataclasses import dataclass, field
 from enum import Enum
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from nocistation.model.codec import kind_of
@@ -25,10 +28,16 @@ class Reason:
 
     def __str__(self) -> str:
         table, _, name = self.code.partition(".")
-        return _Sentences().format(_TABLES[table][name.upper()].value, **self.fields)
+        return _Sentences().format(_table(table)[name.upper()].value, **self.fields)
 
     def __hash__(self) -> int:
         return hash((self.code, *sorted(self.fields.items())))
+
+    def texts(self, name: str) -> tuple[str, ...]:
+        """A field that holds several texts."""
+        value = self.fields[name]
+        assert isinstance(value, tuple)
+        return value
 
     def is_a(self, *codes: "Code") -> bool:
         """Whether it has one of these codes."""
@@ -39,7 +48,8 @@ class Code(Enum):
     """A table of codes. Each member's value is its sentence, with its fields in braces.
 
     Call a member to make a reason: `Pause.INTERRUPTED(seconds=90)`. Beside Python's own formats, a
-    field may have `:duration` (of seconds) or `:list` (of texts).
+    field may have `:duration` (of seconds), `:list` (of texts, with commas) or `:items` (with
+    semicolons).
     """
 
     def __init_subclass__(cls) -> None:
@@ -54,10 +64,20 @@ class Code(Enum):
         return f"{kind_of(type(self))}.{self.name.lower()}"
 
 
+def _table(name: str) -> type[Code]:
+    """A stored reason may be shown by a process that has not imported its table."""
+    if name not in _TABLES:
+        for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+            import_module(f"{__package__}.{module.name}")
+    return _TABLES[name]
+
+
 class _Sentences(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         if format_spec == "duration":
             return show_duration(value)
         if format_spec == "list":
             return ", ".join(value)
+        if format_spec == "items":
+            return "; ".join(value)
         return format(value, format_spec)
