@@ -427,6 +427,7 @@ class Stopped:
     confirmed: bool
     by_participant: bool = False
     detail: str = ""
+    pressed_s: float | None = None  # by the session's clock, where a button says when
 
     def __str__(self) -> str:
         return f"stop {'confirmed' if self.confirmed else 'NOT CONFIRMED'}{_because(self.detail)}"

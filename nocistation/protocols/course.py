@@ -6,6 +6,7 @@ from nocistation.model import log
 from nocistation.model.blinding import is_code
 from nocistation.model.format_1_sentences import was_needed
 from nocistation.model.question import TIMED, Question
+from nocistation.model.safety_log import Lifted
 from nocistation.model.stimulus import Capabilities
 from nocistation.model.text import name_key
 from nocistation.protocols.block import Block
@@ -26,11 +27,13 @@ from nocistation.protocols.rounds import threshold_rounds, trial_asked_about
 from nocistation.protocols.safety_checks import SafetyChecks
 from nocistation.protocols.scales import TEST_PULSE_SCALE, delay_s, lasts_s
 from nocistation.protocols.states import StepState, TrialState
-from nocistation.protocols.stimulation import Stimulating, trial_questions
+from nocistation.protocols.stimulation import Stimulating, asks_about_tolerance, trial_questions
 from nocistation.protocols.thresholds.search import ThresholdStep
 
 REPEAT_QUESTION = "repeat"
 NOT_NEEDED = "not needed"
+
+Revision = log.StepFinished | log.StepReopened | log.StepSkipped
 
 
 class Course:
@@ -45,6 +48,7 @@ class Course:
         self.treatments: list[log.Treated] = []
         self.objections = Objections(device.neutral)
         self._checks = SafetyChecks()
+        self._affected: list[int] = []  # the steps that the last entry bears on
         self._set_by_hand: dict[Identity, HandSet] = {}
         self._assessed: dict[str, tuple[int, log.Assessment]] = {}
         self._rounds = threshold_rounds(protocol.steps)
@@ -53,6 +57,7 @@ class Course:
     def apply(self, entry: log.Entry, time_s: float = 0) -> None:
         self.objections.apply(entry, time_s, too_much=self._says_too_much(entry))
         self._checks.apply(entry, in_checklist=self._is_in_a_checklist(entry))
+        self._affected = self._steps_affected_by(entry)
         if isinstance(entry, log.Intent):
             self.trials.append(TrialState(entry))
             if entry.step is not None:
@@ -84,13 +89,20 @@ class Course:
                 self._step_changed(entry, time_s)
 
     def _says_too_much(self, entry: log.Entry) -> bool:
-        if not isinstance(entry, log.Answer) or entry.trial is None:
+        """Whether it is an answer or a press that says that the participant accepts no more."""
+        if not isinstance(entry, log.Answer | log.Reaction):
             return False
-        intent = self.trials[entry.trial - 1].intent
-        if intent.step is None or intent.stimulus is None:
+        scales = self.protocol.scales
+        intent = None if entry.trial is None else self.trials[entry.trial - 1].intent
+        if intent is not None and intent.role == "catch":
             return False
-        step = self.protocol.steps[intent.step].does
-        return isinstance(step, Stimulating) and step.means_too_much(entry, self.protocol.scales)
+        said_yes = isinstance(entry, log.Answer) and entry.value == 1 and not entry.confirms
+        if isinstance(entry, log.Answer) and said_yes and asks_about_tolerance(scales[entry.name]):
+            return True
+        if intent is None or intent.step is None:
+            return False
+        search = self.protocol.steps[intent.step].does
+        return isinstance(search, ThresholdStep) and search.means_too_much(entry, intent, scales)
 
     def _is_in_a_checklist(self, entry: log.Entry) -> bool:
         if not isinstance(entry, log.Answer) or entry.step is None:
@@ -273,28 +285,45 @@ class Course:
         asked = self.protocol.scales[answer.name].asked(answer.name)
         return replace(asked, trial=answer.trial, step=answer.step)
 
-    def revision(self) -> log.StepFinished | log.StepReopened | log.StepSkipped | None:
-        """The entry that is due because a correction or rejection has changed a threshold."""
-        for index, (step, state) in enumerate(zip(self.protocol.steps, self.steps, strict=True)):
-            if state.status == "skipped" and isinstance(step.does, ThresholdStep):
-                left = step.does.left_by_a_skip(self.inputs(index))
-                if left and [t.cap for t in left] != [t.cap for t in state.thresholds]:
-                    why = (
-                        f"its answers now cap the {left[0].site} at {left[0].cap:g} {left[0].unit}"
-                    )
-                    return log.StepSkipped(index, step.label, why, left)
-            if not state.thresholds or state.status != "finished":
-                continue
-            # It is judged within the bounds that it ran in, whatever was found since.
-            standing = {objection.trial for objection in self.objections.standing}
-            inputs = replace(
-                self.inputs(index),
-                tolerances=state.tolerances,
-                objections=[each for each in state.objections if each.trial in standing],
-            )
-            request = step.does.next(inputs)
-            if not isinstance(request, Done):
-                return log.StepReopened(index, step.label)
-            if request.thresholds != state.thresholds:
-                return log.StepFinished(index, step.label, request.thresholds)
+    def revisions(self) -> list[Revision]:
+        """The entries that are due because the last entry has changed a threshold.
+
+        Only the searches that it bears on are judged again. So a stored result is never changed
+        by a newer version's rules alone.
+        """
+        return [revision for index in self._affected if (revision := self._revision(index))]
+
+    def _steps_affected_by(self, entry: log.Entry) -> list[int]:
+        if not isinstance(entry, log.Answer | log.Rejection | Lifted) or entry.trial is None:
+            return []
+        own = self.trials[entry.trial - 1].intent.step
+        if not isinstance(entry, Lifted):
+            return [] if own is None else [own]
+        return [
+            index
+            for index, state in enumerate(self.steps)
+            if any(objection.trial == entry.trial for objection in state.objections)
+        ]
+
+    def _revision(self, index: int) -> Revision | None:
+        step, state = self.protocol.steps[index], self.steps[index]
+        if state.status == "skipped" and isinstance(step.does, ThresholdStep):
+            left = step.does.left_by_a_skip(self.inputs(index))
+            if left and [t.cap for t in left] != [t.cap for t in state.thresholds]:
+                why = f"its answers now cap the {left[0].site} at {left[0].cap:g} {left[0].unit}"
+                return log.StepSkipped(index, step.label, why, left)
+        if not state.thresholds or state.status != "finished":
+            return None
+        # It is judged within the bounds that it ran in, whatever was found since.
+        standing = {objection.trial for objection in self.objections.standing}
+        inputs = replace(
+            self.inputs(index),
+            tolerances=state.tolerances,
+            objections=[each for each in state.objections if each.trial in standing],
+        )
+        request = step.does.next(inputs)
+        if not isinstance(request, Done):
+            return log.StepReopened(index, step.label)
+        if request.thresholds != state.thresholds:
+            return log.StepFinished(index, step.label, request.thresholds)
         return None

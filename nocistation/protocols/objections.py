@@ -1,5 +1,6 @@
 """The participant's objections, and the levels that they withdraw. Rebuilt from the log."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -73,6 +74,7 @@ class _Felt:
     direction: Direction
     onset_s: float
     strength: float
+    outcome: log.Delivery | None = None
 
     def ended_by(self, after_s: float) -> None:
         if self.stimulus.ramp_per_s is not None:
@@ -90,7 +92,8 @@ class _Felt:
 class Objections:
     """Collects objections. Only a `Lifted` entry removes one: no correction, skip or repeat does.
 
-    A stop or an adverse event objects to the last stimulus, however long ago that was.
+    A stop, an adverse event or an answer outside a trial objects to the last stimulus, however
+    long ago that was.
     """
 
     def __init__(self, neutral: float = 0) -> None:
@@ -107,7 +110,7 @@ class Objections:
         return tuple(found)
 
     def apply(self, entry: log.Entry, time_s: float, too_much: bool = False) -> None:
-        """`too_much` says that the entry is an answer with that meaning in its step."""
+        """`too_much` says that the entry is an answer or a press with that meaning in its step."""
         match entry:
             case log.Intent(stimulus=Stimulus() as stimulus):
                 direction = Direction.of(stimulus.intensity, self.neutral)
@@ -115,28 +118,46 @@ class Objections:
                 self._felt[entry.trial] = _Felt(stimulus, direction, time_s, strength)
             case log.Outcome(outcome="failed"):
                 self._felt.pop(entry.trial, None)
-                if cause := self._causes.pop(entry.trial, None):
-                    self._object(cause, entry.trial)
+                self._causes.pop(entry.trial, None)
+            case log.Outcome() if entry.trial in self._felt:
+                felt = self._felt[entry.trial]
+                felt.onset_s = time_s if felt.outcome is None else felt.onset_s
+                felt.outcome = entry.outcome
+            case log.Reaction() if entry.trial in self._felt:
+                if self._felt[entry.trial].stimulus.until_button:
+                    self._felt[entry.trial].ended_by(entry.rt_ms / 1000)
+                if too_much:
+                    self._object("too much", entry.trial)
             case safety_log.StimulusOver() if entry.trial in self._felt:
                 self._felt[entry.trial].ended_by(entry.after_s)
             case log.DeviceReport() if entry.trial in self._felt:
                 self._felt[entry.trial].reached(entry.reading("reached_degc"))
-            case log.Answer(trial=int(trial)):
-                if trial in self._felt:
-                    self._felt[trial].reached(entry.level)
+            case log.Answer():
+                if entry.trial in self._felt:
+                    self._felt[entry.trial].reached(entry.level)
                 if too_much or entry.above_ceiling:
-                    self._object("too much" if too_much else "rating", trial)
-            case log.Sampled(trial=int(trial), above_ceiling=True):
-                self._object("rating", trial)
-            case log.Stopped(by_participant=True) | log.AdverseEvent() if self._felt:
-                last = max(self._felt)
-                self._felt[last].ended_by(time_s - self._felt[last].onset_s)
-                self._object("stop" if isinstance(entry, log.Stopped) else "adverse event", last)
+                    self._object("too much" if too_much else "rating", entry.trial)
+            case log.Sampled(above_ceiling=True):
+                self._object("rating", entry.trial)
+            case log.Stopped(by_participant=True):
+                self._object("stop", at_s=time_s if entry.pressed_s is None else entry.pressed_s)
+            case log.AdverseEvent():
+                self._object("adverse event", at_s=time_s)
             case safety_log.Lifted(safeguard="objection", trial=int(trial)):
                 self._causes.pop(trial, None)
 
-    def _object(self, cause: Cause, trial: int) -> None:
-        """An objection at a trial that gave no stimulus falls on the stimulus before it."""
-        earlier = [number for number in self._felt if number <= trial]
-        if earlier:
-            self._causes.setdefault(max(earlier), cause)
+    def _object(self, cause: Cause, trial: int | None = None, at_s: float = math.inf) -> None:
+        """Object to that trial's stimulus, or else to the last one before it.
+
+        Unless that stimulus was surely given and begun by `at_s`, the one before it is meant too.
+        """
+        for number in sorted(self._felt, reverse=True):
+            if trial is not None and number > trial:
+                continue
+            felt = self._felt[number]
+            self._causes.setdefault(number, cause)
+            if at_s < felt.onset_s:
+                continue
+            felt.ended_by(at_s - felt.onset_s)
+            if number == trial or felt.outcome == "delivered":
+                return

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Self
 
-from nocistation.model.log import Answer, Intent
+from nocistation.model.log import Intent
 from nocistation.model.question import RATINGS, TIMED, Question
 from nocistation.model.stimulus import Capabilities
 from nocistation.protocols.pulse import Pulse, Relative
@@ -32,10 +32,6 @@ class Stimulating(StepTable, Pulse):
     def pulse_now(self, inputs: Inputs, request: Request | None) -> Pulse:
         """What a test pulse, or an intensity set by hand, takes its shape and site from."""
         return self
-
-    def means_too_much(self, answer: Answer, scales: Mapping[str, Scale]) -> bool:
-        """Whether this answer to one of its questions is an objection to the stimulus."""
-        return asks_about_tolerance(scales[answer.name]) and answer.value == 1
 
     @property
     def asks(self) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, RootModel
 
 from nocistation.model.documents import Count, Document, Name, Table
 from nocistation.model.errors import NocistationError, choices
-from nocistation.model.stimulus import Capabilities, Modality
+from nocistation.model.stimulus import Capabilities, Modality, neutral_level
 from nocistation.protocols import orders
 from nocistation.protocols.block import Block
 from nocistation.protocols.checklist import Checklist
@@ -200,7 +200,7 @@ class Unfolding:
     def _add(self, place: str, step: StepTable, row: Row, trails: bool = False) -> None:
         site = row.get("site") if isinstance(row.get("site"), str) else None
         if isinstance(step, Stimulating) and (file := self._file):
-            step = step.model_copy(update=_defaults(step, file, site))
+            step = step.model_copy(update=_defaults(step, file, site, self._setting.device))
             step = step.completed(file.stimulus, self._setting.device)
         if isinstance(step, Treatment):
             step = step.model_copy(update={"site": step.site or site})
@@ -216,10 +216,15 @@ class Unfolding:
         self.steps.append(Step(place, label, step, trails=trails))
 
 
-def _defaults(step: Stimulating, file: ProtocolFile, site: str | None) -> Mapping[str, Any]:
+def _defaults(
+    step: Stimulating, file: ProtocolFile, site: str | None, device: Capabilities | None
+) -> Mapping[str, Any]:
     defaults: dict[str, Any] = {"site": site} if site else {}
     if isinstance(step, Stepped):
-        defaults["ceiling"] = file.limits.max_intensity
+        neutral = neutral_level(file.stimulus.modality, device.baseline if device else None)
+        down_from_the_baseline = step.floor is not None and step.floor < neutral == step.start
+        if not down_from_the_baseline:
+            defaults["ceiling"] = file.limits.max_intensity
         if file.stimulus.modality == "heat":
             defaults["floor"] = file.limits.min_temperature
     if isinstance(step, Block) and file.animal:

@@ -1,5 +1,7 @@
 """Noticing that a session has stood still for too long to go on as if nothing had happened."""
 
+from collections.abc import Sequence
+
 from nocistation.model import log
 from nocistation.model.safety_log import LongBreak
 
@@ -10,18 +12,29 @@ LONG_BREAK_S = 4 * 3600
 class Breaks:
     """Times the break since the last stimulus, checklist answer or finished step.
 
-    A wait that the protocol plans ends as a finished step, so it is no break.
+    `planned_s` is how long each step may take that gives no stimuli. So a wait is no break.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, planned_s: Sequence[float]) -> None:
+        self._planned_s = planned_s
         self._active_s: float | None = None
+        self._missed_s = 0.0  # a long break that has ended, with no stimulus since
 
     def apply(self, entry: log.Entry, time_s: float) -> None:
         match entry:
-            case log.Intent() | log.StepFinished() | log.Answer(confirms=True):
-                self._active_s = time_s
+            case log.Intent():
+                self._active_s, self._missed_s = time_s, 0
+            case log.StepFinished():
+                self._goes_on(time_s, self._planned_s[entry.step])
+            case log.Answer(confirms=True):
+                self._goes_on(time_s, 0)
             case LongBreak(starts_over=True):
-                self._active_s = None
+                self._active_s, self._missed_s = None, 0
+
+    def _goes_on(self, time_s: float, planned_s: float) -> None:
+        if long_break := self.due(time_s, planned_s):
+            self._missed_s = long_break.seconds
+        self._active_s = time_s
 
     def slept(self, seconds: float) -> None:
         """Count time that the rig's clock has missed, as when the computer was suspended."""
@@ -30,6 +43,8 @@ class Breaks:
 
     def due(self, now_s: float, planned_s: float = 0) -> LongBreak | None:
         """The entry to log before the next stimulus. `planned_s` is that stimulus's interval."""
+        if self._missed_s:
+            return LongBreak(self._missed_s, starts_over=True)
         if self._active_s is None or now_s - self._active_s < LONG_BREAK_S + planned_s:
             return None
         return LongBreak(round(now_s - self._active_s), starts_over=True)

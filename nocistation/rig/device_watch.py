@@ -209,7 +209,7 @@ class DeviceWatch:
         self.heard(device)
         for press in news:
             if isinstance(press, Press) and press.button == "stop":
-                self._stop()
+                self._stop(press.time_s)
             elif isinstance(press, Press):
                 self._responded(press.time_s, ends_itself=device == STIMULATOR)
         return news
@@ -225,7 +225,7 @@ class DeviceWatch:
         self.heard(AMPLIFIER)
         labels = {label for reading in readings for label in self._labels_in(reading)}
         if labels.intersection(settings.stop_markers):
-            self._stop()
+            self._stop(now)
         if labels.intersection(settings.response_markers):
             self._responded(now)
         self._queued_bytes += sum(reading.data.nbytes for reading in readings)
@@ -238,8 +238,8 @@ class DeviceWatch:
         moved = [line.label for line in self._button_lines if line.crossings(reading.data, first)]
         return [*moved, *(marker.label for marker in reading.markers)]
 
-    def _stop(self) -> None:
-        self._interlock.stop("participant", by_participant=True)
+    def _stop(self, pressed_s: float) -> None:
+        self._interlock.stop("participant", by_participant=True, pressed_s=pressed_s)
 
     def _responded(self, time_s: float, *, ends_itself: bool = False) -> None:
         with self._window_lock:

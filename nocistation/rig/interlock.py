@@ -24,6 +24,7 @@ class StopReport:
     failure: str | None
     end: bool = False
     by_participant: bool = False
+    pressed_s: float | None = None
 
 
 class Interlock:
@@ -39,12 +40,19 @@ class Interlock:
         self._unseen = 0
         self._reports: list[StopReport] = []
 
-    def stop(self, who: str, *, end: bool = False, by_participant: bool = False) -> StopReport:
+    def stop(
+        self,
+        who: str,
+        *,
+        end: bool = False,
+        by_participant: bool = False,
+        pressed_s: float | None = None,
+    ) -> StopReport:
         """The latch shuts before the abort is sent, so nothing that was queued can follow it."""
         with self._latch:
             self._open = False
             self._unseen += 1
-        report = StopReport(who, self.abort(), end, by_participant)
+        report = StopReport(who, self.abort(), end, by_participant, pressed_s)
         with self._latch:
             self._reports.append(report)
         return report

@@ -200,11 +200,11 @@ class Runner:
         else:
             logbook.commit(entry, who)
         self.postpone()
-        if isinstance(entry, log.Rejection | log.Answer | safety_log.Lifted) and (
-            revision := self.station.course.revision()
-        ):
+        revisions = self.station.course.revisions()
+        for revision in revisions:
             logbook.report(revision, who)
-            self.pause(Pause.THRESHOLD_CHANGED(change=str(revision)))
+        if revisions:
+            self.pause(Pause.THRESHOLD_CHANGED(change="; ".join(map(str, revisions))))
         return f"Saved: {entry}"
 
     def postpone(self, seconds: float = HANDS_CLEAR_S) -> None:
@@ -415,7 +415,8 @@ class Runner:
         reason = Pause.STOP_BUTTON() if report.by_participant else Pause.STOP_KEY(who=who)
         if report.failure is None:
             self.alarm = ""
-            self.station.logbook.report(log.Stopped(True, report.by_participant), who)
+            stopped = log.Stopped(True, report.by_participant, pressed_s=report.pressed_s)
+            self.station.logbook.report(stopped, who)
         self._halted("pause", reason, who, report.failure, report.by_participant)
         if report.end:
             self.end(who, str(reason))

@@ -106,7 +106,8 @@ class Station:
         self.plan = plan_of(protocol, rig)
         self.exposure = Exposure(self.course.objections)
         self.desk = Desk(machine.monotonic)
-        self.breaks = Breaks()
+        outlines = protocol.outlines()
+        self.breaks = Breaks([0 if each.parts else each.seconds[1] for each in outlines])
         self.watchdog = Watchdog(machine, writer.path, self.breaks.slept)
         self.logbook = Logbook(writer, clock, self._apply)
         self.warnings: list[str] = []
@@ -116,11 +117,13 @@ class Station:
         self._margin_samples = 0
         past = reader.records()
         self.resumed = bool(past)
-        sites = [{name_key(p.strongest.site) for p in o.parts} for o in protocol.outlines()]
+        sites = [{name_key(p.strongest.site) for p in o.parts} for o in outlines]
         reopening.check_steps(past, sites, protocol.name)
         for record in past:
             self._apply(record)
-        # First, or a new row could later pass for proof that the rig saw the stimulus end.
+        for revision in self.course.revisions():  # the interruption came just after a correction
+            self.logbook.commit(revision)
+        # Early, or a new row could later pass for proof that the rig saw the stimulus end.
         for outcome in reopening.unknown_outcomes(past, clock.now()):
             self.logbook.commit(outcome)
         self.down_s = clock.now() - _last_sign_of_life_s(reader, past)
@@ -288,8 +291,6 @@ class Station:
             self.logbook.commit(log.Notice.of(notice))
         for warning in self._opening_warnings(writer.path, past):
             self.logbook.commit(log.Notice.of(warning, warning=True))
-        if revision := self.course.revision():  # the interruption came just after a correction
-            self.logbook.commit(revision)
 
     def _allocation(self) -> Iterator[Reason]:
         """The participant's row of the blinding key, and their counterbalanced order."""

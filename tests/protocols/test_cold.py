@@ -51,6 +51,11 @@ def test_a_search_ends_at_the_baseline(start, levels):
     assert felt.result() == (None, "baseline reached")
 
 
+def test_a_search_from_the_baseline_goes_the_way_of_the_bound_that_it_states():
+    assert play(search("limits", 32, ask="felt", floor="20 °C")).levels("nn") == [32, 30]
+    assert play(search("limits", 32, ask="felt")).levels("nn") == [32, 34]
+
+
 def test_cold_goes_no_lower_than_the_protocols_limit():
     numb = play(search("limits", 18, ask="felt"))
     assert numb.levels("nnn") == [18, 16, 14]

@@ -33,7 +33,8 @@ def test_a_search_in_each_spelling_still_loads_and_each_block_keeps_its_own_leve
     play = Play(search("a") + search("A") + block("a") + block("A"))
     play.levels("nynnny")
     play.resume()
-    assert play.course.revision() is None
+    play.apply(log.Rejection(1, rejected=False))
+    assert play.course.revisions() == []
     assert [play.trial().stimulus.intensity for _ in "aA"] == [2, 4]
 
 

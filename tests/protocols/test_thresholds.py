@@ -149,7 +149,7 @@ def test_a_corrected_answer_changes_the_threshold():
     assert play.result()[0] == 1.5
     question = play.course.questions_of(play.course.trials[2])[0]
     play.apply(replace(question.read("y"), corrects="no"))
-    assert play.course.revision() == log.StepReopened(1, "hand it")
+    assert play.course.revisions() == [log.StepReopened(1, "hand it")]
 
 
 def test_a_protocol_in_fluence_takes_its_energy_from_the_beam():

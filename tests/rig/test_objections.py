@@ -122,9 +122,8 @@ def test_a_stop_just_before_a_stimulus_objects_to_the_one_that_was_felt(ready):
         log.Outcome(2, "failed"),
     ):
         bench.station.logbook.commit(entry)
-    assert [(each.trial, each.level) for each in bench.station.course.objections.standing] == [
-        (1, 1)
-    ]
+    (objection,) = bench.station.course.objections.standing
+    assert (objection.trial, objection.level) == (1, 1)
 
 
 def test_a_continuous_rating_above_the_ceiling_is_an_objection(ready):
@@ -202,7 +201,7 @@ def test_another_search_stays_below_what_was_withdrawn_and_invents_no_answer(rea
 def test_a_stopped_ramp_withdraws_what_it_had_reached(ready, to, aims_at):
     bench = ready(ramp(to=to), HEAT, THERMODE)
     fire_unfelt(bench)
-    bench.wait(4.75)
+    bench.wait(5)
     bench.press("stop")
     bench.wait(1)
     assert bench.now.upcoming.intensity == approx(aims_at)
@@ -252,3 +251,112 @@ def test_a_logged_drug_does_not_replace_a_blinded_treatment(ready):
     bench.do(commands.LogDrug("salbutamol"))
     bench.fire()
     assert bench.reader.trials()[0].treatment == "[A]"
+
+
+def stored(bench, name="hand most"):
+    found = open_session(bench.path).summary()["thresholds"][name]
+    return found["value"], found["reason"]
+
+
+def test_a_press_at_the_tolerance_objects_even_if_its_answer_is_lost(ready):
+    bench = ready(ramp(to="50 °C", sets_tolerance=True), HEAT, THERMODE)
+    fire_unfelt(bench)
+    bench.wait(4)
+    bench.stall_the_next_write(1, lambda s: s == 0.2 and bench.press("response"), frozen=True)
+    bench.wait(3)
+    assert bench.reader.trials()[0].response is None
+    assert 36 < bench.now.upcoming.intensity < 36.5
+
+
+def test_a_stop_that_is_read_late_withdraws_the_level_at_the_press(ready):
+    bench = ready(ramp(to="50 °C"), HEAT, THERMODE)
+    fire_unfelt(bench)
+    bench.wait(4)
+    bench.press("stop")
+    bench.clock.sleep_until(bench.clock.now() + 2)
+    bench.wait(1)
+    assert bench.now.upcoming.intensity == 35.9
+
+
+def test_psi_finds_a_tolerance_without_giving_too_much_again(ready):
+    keys = {"floor": "0.5 J", "step": "0.25 J", "max_rise": "0.5 J", "trials": 20}
+    bench = ready(tolerance_search("psi", **keys) + block())
+    while bench.now.current == 1:
+        bench.fire()
+        bench.answer("y" if bench.levels[-1] > 2 else "n")
+    assert len([level for level in bench.levels if level > 2]) <= 2
+    assert stored(bench)[0] == approx(2.125, abs=0.05)
+
+
+def test_only_the_tolerances_own_criterion_is_too_much_among_interleaved_searches(ready):
+    keys = {"ask": "pain", "yes_from": 8, "interleaved": '[{ name = "pain", yes_from = 4 }]'}
+    bench = ready(tolerance_search("staircase", **keys) + block())
+    bench.trials("1", "5")
+    assert bench.now.safeguards == ()
+    bench.trials("2", "8")  # the second of these is the other search's trial
+    assert "too much at trial 4" in bench.now.safeguards[0].text
+
+
+def test_a_full_ramp_that_nobody_ended_is_no_tolerance(ready):
+    bench = ready(ramp(to="50 °C", sets_tolerance=True), HEAT, THERMODE)
+    fire_unfelt(bench)
+    bench.wait(10)
+    bench.press("response")
+    bench.wait(1)
+    lift(bench)
+    fire_unfelt(bench)
+    bench.wait(20)
+    bench.answer("y")
+    assert stored(bench, "hand it") == (None, "no response by 50 °C")
+
+
+def test_a_search_after_a_stopped_ramp_stays_on_the_devices_steps(ready):
+    search = tolerance_search(start="38 °C", step="1 °C", duration="1 s")
+    bench = ready(ramp(to="50 °C") + search, HEAT, THERMODE)
+    fire_unfelt(bench)
+    bench.wait(4.84)
+    bench.press("stop")
+    bench.wait(1)
+    bench.do(commands.Skip(1))
+    bench.fire()
+    assert bench.levels == [50, 35.9]
+
+
+def test_an_objection_after_a_stimulus_in_doubt_withdraws_the_one_before_too(ready):
+    bench = ready(block(trials=1) + block(intensity="2.5 J"))
+    bench.trials("3")
+    bench.faults.add("times out")
+    bench.fire()
+    bench.do(commands.ReportAdverseEvent("a blister"))
+    assert sorted(each.level for each in bench.station.course.objections.standing) == [1.5, 2.5]
+
+
+@pytest.mark.parametrize(("scale", "typed"), [("enough", "y"), ("pain", "10")])
+def test_an_objection_outside_a_trial_falls_on_the_last_stimulus(ready, scale, typed):
+    bench = ready(block(trials=1, ask="none") + step("questions", ask=scale) + block() + ENOUGH)
+    bench.fire()
+    bench.answer(typed)
+    assert "1.5 J and stronger are withdrawn" in refusal(bench)
+
+
+def test_a_check_counts_its_trials_at_one_level(ready):
+    keys = {"name": "most", "method": "check", "ask": "felt", "answer": "yes", "start": "1.5 J"}
+    bench = ready(step("threshold", **keys) + block())
+    bench.trials("y", "y")
+    bench.press("stop")
+    bench.wait(1)
+    bench.trials("y", "y")
+    assert bench.now.current == 1
+    bench.trials("y")
+    assert stored(bench) == (1.25, "3 in a row as wanted")
+
+
+def test_a_stored_result_is_not_judged_again_unless_its_own_trials_change(ready):
+    """As when a release with other rules found it."""
+    bench = ready(tolerance_search() + block(intensity="0.5 J"))
+    bench.trials("n", "y")
+    older = log.Threshold("hand most", "hand", "limits", 1.4, "J", "an older rule", cap=1.4)
+    bench.station.logbook.commit(log.StepFinished(1, "hand most", (older,)))
+    bench.crash()
+    bench.trials("1")
+    assert stored(bench) == (1.4, "an older rule")

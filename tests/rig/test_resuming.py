@@ -142,6 +142,16 @@ def test_a_session_left_open_for_hours_starts_over_and_keeps_its_objections(rise
     assert "withdrawn" in refusal(risen)
 
 
+@pytest.mark.parametrize("kind", ['"questions"\nask = "skin"', '"treatment"\nname = "cream"'])
+def test_a_break_counts_although_a_question_was_open_through_it(ready, kind):
+    bench = ready(block(trials=1) + f"[[steps]]\nkind = {kind}\n" + block(intensity="2.5 J"))
+    bench.trials("2")
+    jump(bench, 16 * HOUR_S)
+    bench.answer("33" if "skin" in kind else "y")
+    bench.wait(1)
+    assert (bench.now.question.text, "a break of 16 h" in bench.now.reason) == ("Ready?", True)
+
+
 def test_a_wait_that_the_protocol_plans_is_no_break(ready):
     rig = RIG[: RIG.index("[amplifier]")] + RIG[RIG.index("[limits]") :]
     steps = block(trials=1) + step("wait", duration="5 h") + block(intensity="2.5 J")

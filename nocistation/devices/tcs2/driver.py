@@ -247,6 +247,7 @@ class Tcs2:
             time.sleep(0.02)
             self._port.write(codec.ABORT)
             self._temperatures()
+            self._read_buttons()  # nothing else can read them meanwhile
             resting = self._off_degc <= min(furthest, self._settings.tolerance)
             if resting or self._off_degc <= furthest - NEAR_DEGC:
                 return

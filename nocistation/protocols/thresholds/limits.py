@@ -137,15 +137,17 @@ class RampStep(ThresholdStep):
         """
         direction, grid = self.direction(inputs), inputs.device.grid
         levels: list[float] = []
+        weakest_press = math.inf
         for trial in given:
-            stopped_short = self.sets_tolerance and trial.level >= tidy(
-                min(levels, default=math.inf) - grid
-            )
+            gap = tidy(weakest_press - trial.level)
+            stopped_short = self.sets_tolerance and 0 < gap <= grid
             if trial.yes is False and not stopped_short:
                 reached = show(direction.mirrored(trial.level), "°C")
                 return Result(None, f"no response by {reached}")
             if trial.yes is not None:
                 levels.append(trial.level)
+            if trial.yes:
+                weakest_press = min(weakest_press, trial.level)
         if len(levels) >= self.trials:
             return Result(round(fmean(levels[: self.trials]), 3), f"mean of {self.trials}")
         tolerance = inputs.tolerance(self.place, direction)

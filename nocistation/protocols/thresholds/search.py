@@ -14,7 +14,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from nocistation.model.documents import Count, Flag, Name, Number, Seconds, Table
 from nocistation.model.errors import choices
-from nocistation.model.log import Answer, Intent, Threshold
+from nocistation.model.log import Answer, Intent, Reaction, Threshold
 from nocistation.model.quantities import show, tidy
 from nocistation.model.question import RATINGS, Question
 from nocistation.model.stimulus import Capabilities, neutral_level
@@ -128,9 +128,23 @@ class ThresholdStep(Stimulating):
         """Whether a yes to the deciding question marks the participant's tolerance."""
         return self.sets_tolerance
 
-    def means_too_much(self, answer: Answer, scales: Mapping[str, Scale]) -> bool:
-        decided = self.yes_is_too_much and answer.response == "yes"
-        return decided or super().means_too_much(answer, scales)
+    def means_too_much(
+        self, entry: Answer | Reaction, intent: Intent, scales: Mapping[str, Scale]
+    ) -> bool:
+        """Whether this answer or press, at that trial, marks the participant's tolerance.
+
+        The search's own criterion decides, whichever of its tracks the trial belongs to. A press
+        counts even if the trial's answer is lost.
+        """
+        if not self.yes_is_too_much:
+            return False
+        question = next(q for q in self.questions(intent, scales) if q.name == self.deciding)
+        if isinstance(entry, Reaction):
+            value = entry.rt_ms / 1000 if question.form in ("reaction", "time") else None
+        else:
+            value = entry.value if entry.name == self.deciding and not entry.censored else None
+        low, high = self.yes_for(question, None)
+        return value is not None and low <= value <= high
 
     def allowed(self, inputs: Inputs) -> float:
         """The strongest mirrored level that no objection has withdrawn."""

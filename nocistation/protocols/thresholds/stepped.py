@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from nocistation.model.documents import Level
 from nocistation.model.log import Answer
-from nocistation.model.quantities import show
+from nocistation.model.quantities import show, tidy
 from nocistation.model.question import Question
 from nocistation.model.strength import Direction
 from nocistation.model.text import counted
@@ -61,7 +61,10 @@ class Stepped(ThresholdStep):
 
     def _direction_from(self, start: float) -> Direction:
         """A search that starts at the baseline goes wherever its range leaves room."""
-        no_room_above = self.ceiling is not None and self.ceiling <= self._neutral
+        if self.ceiling is None:
+            no_room_above = self.floor is not None and self.floor < start == self._neutral
+        else:
+            no_room_above = self.ceiling <= self._neutral
         return Direction(self._neutral, cold=start < self._neutral or no_room_above)
 
     @property
@@ -167,20 +170,29 @@ class YesNoSearch(Stepped, Criterion):
     def search_mistakes(self, deciding: Question, scales: Mapping[str, Scale]) -> Iterator[str]:
         return self.criterion_mistakes(deciding)
 
+    def _seeks_tolerance(self, inputs: Inputs) -> bool:
+        return self.sets_tolerance or asks_about_tolerance(inputs.scales[self.deciding])
+
+    def allowed(self, inputs: Inputs) -> float:
+        """In a search for the tolerance, `history` has already answered for withdrawn levels."""
+        return math.inf if self._seeks_tolerance(inputs) else super().allowed(inputs)
+
     def history(self, inputs: Inputs) -> list[Given]:
         trials = super().history(inputs)
-        for_tolerance = self.sets_tolerance or asks_about_tolerance(inputs.scales[self.deciding])
-        if not for_tolerance or not inputs.objections:
+        if not self._seeks_tolerance(inputs) or not inputs.objections:
             return trials
         direction = self.direction(inputs)
         history: list[Given] = []
         for trial in [*trials, None]:
             earlier = (o for o in inputs.objections if trial is None or o.trial < trial.trial)
             withdrawn = weakest_withdrawn(earlier, self.place, direction)
-            limit = math.inf if withdrawn is None else direction.mirrored(withdrawn)
+            limit = math.inf
+            if withdrawn is not None:  # after a ramp, it may lie between two steps of the device
+                grid = inputs.device.grid
+                limit = tidy(direction.mirrored(direction.just_weaker(withdrawn, grid)) + grid)
             # A trial at that level was given after a lift, or by a release without this rule.
             if withdrawn is not None and (trial is None or trial.level < limit):
-                self._add_implied_yeses(history, limit, replace(inputs, objections=()))
+                self._add_implied_yeses(history, limit, inputs)
             if trial is not None:
                 history.append(trial)
         return history

@@ -138,10 +138,12 @@ def homing(
 
 
 def checked(sides: Sides, bounds: Bounds, step: float | None, trials: int) -> float | Result:
-    """So many in a row as wanted. A miss moves by `step` and starts again, or else fails."""
+    """`trials` in a row as wanted, at one level. A miss moves by `step`, or else fails."""
     usable = [(level, side) for level, side in sides if side is not None]
-    streak = 0
+    streak, before = 0, None
     for level, side in usable:
+        if level != before:
+            streak, before = 0, level
         streak = 0 if side else streak + 1
         if streak == trials:
             return Result(level, f"{trials} in a row as wanted")

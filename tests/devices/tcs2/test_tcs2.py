@@ -243,3 +243,16 @@ def test_a_failed_wire_is_noticed_and_no_stop_is_claimed(bench, fault):
     fails_in_doubt(device.abort, DeviceError)
     assert emulator.stimulating == (fault == "hang up")
     assert emulator.received.count(b"L") == 1
+
+
+def test_a_stop_button_is_heard_while_a_slow_return_is_being_confirmed(room):
+    with settings(return_slope="3 degC/s").emulated(room) as (pointed, emulator):
+        device = pointed.build(room)
+        device.open()
+        give(device, heat(45, 5))
+        poll_until(device, lambda: emulator.degc > 44)
+        emulator.held.add(1)
+        device.abort()
+        emulator.held.clear()
+        assert [news.button for news in device.poll() if isinstance(news, Press)] == ["stop"]
+        device.close()
