@@ -113,7 +113,7 @@ class Gate:
         if (stimulus.modality, unit) != (device.modality, device.unit):
             yield f"this rig gives {device.modality} stimuli in {device.unit}, and no others"
             return
-        if not math.isfinite(stimulus.intensity + stimulus.duration_s + stimulus.length_s):
+        if not (math.isfinite(stimulus.intensity) and math.isfinite(stimulus.length_s)):
             yield "the stimulus holds a value that is not a number"
             return
         yield from self.above("max_intensity", stimulus.intensity, unit)
@@ -197,7 +197,7 @@ class Gate:
     def too_soon(self, interval_s: float) -> Iterator[str]:
         for source in self._sources:
             limit = source.limits.min_interval
-            if limit is not None and not tidy(min(interval_s, limit)) >= limit:
+            if limit is not None and not tidy(interval_s) >= limit:
                 what = f"an interval of {show(round(interval_s, 3), 's')}"
                 yield source.breach(what, "min_interval", show(limit, "s"), "below")
 
