@@ -144,6 +144,7 @@ class GiveTestPulse:
 class Lift:
     """Lift the safeguard that was shown with this text."""
 
+    token: int
     what: str
     why: str
 

@@ -98,6 +98,7 @@ class Snapshot:
     alarm: str = ""  # a stop that the stimulator did not confirm
     warnings: tuple[str, ...] = ()
     safeguards: tuple[Safeguard, ...] = ()
+    obstacle: Safeguard | None = None  # the first of those that holds back the next stimulus
 
     @property
     def reason(self) -> str:

@@ -79,12 +79,15 @@ class RigEdited:
     text: str
     devices: Literal["same", "taken up", "not taken up"]
     other_stimulator: bool = False
+    mistake: str = ""  # why it cannot be read as a rig file
 
     def __str__(self) -> str:
+        if self.mistake:
+            return f"{self.name} was edited during the session, and has a mistake"
         effect = {
             "same": "Where its limits are tighter, they now apply",
             "taken up": "Its devices are now used. Where its limits are tighter, they now apply",
-            "not taken up": "This session cannot use its devices as they are now written",
+            "not taken up": "The session goes on using the devices that it had",
         }
         return f"{self.name} was edited during the session. {effect[self.devices]}"
 

@@ -180,6 +180,7 @@ class _Operator:
 
     def _lift(self, command: commands.Lift) -> str:
         """Disarms first, so that nothing stronger comes without being shown and armed."""
+        self._expect(command.token == self._station.token)  # there may be a new objection
         why = _text(command.why, required=True)
         standing = safeguards.standing(self._station)
         chosen = next((each for each in standing if each.text == command.what), None)

@@ -1,5 +1,6 @@
 """Following the rig file after a session has begun, so that no edit to it is ignored."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,15 +51,24 @@ class RigEdits:
             return RigNotice.RIG_FILE_UNREADABLE(error=str(error))
         if self.in_use.rehearse:
             document = rehearsed(document)
-        edited, old = _parsed(document), self.in_use
-        if edited is not None and edited.drivers == old.drivers and _same_kind(edited, old):
-            entry = RigEdited(document.name, document.text, "same")
-        elif edited is not None and reopening and _same_kind(edited, old):
-            other_stimulator = _without_address(edited) != _without_address(old)
-            return RigEdited(document.name, document.text, "taken up", other_stimulator)
-        else:
-            entry = RigEdited(document.name, document.text, "not taken up")
-        return None if _content(document) == _content(self._seen) else entry
+        edit = self._judged(document, reopening)
+        is_new = edit.devices == "taken up" or _content(document) != _content(self._seen)
+        return edit if is_new else None
+
+    def _judged(self, document: Document, reopening: bool) -> RigEdited:
+        unused, old = RigEdited(document.name, document.text, "not taken up"), self.in_use
+        try:
+            edited = parse_rig(document)
+        except NocistationError as error:
+            return replace(unused, mistake=str(error).splitlines()[0])
+        if not _same_kind(edited, old):
+            return unused
+        if edited.drivers == old.drivers:
+            return replace(unused, devices="same")
+        if not reopening:
+            return unused
+        other_stimulator = _without_address(edited) != _without_address(old)
+        return replace(unused, devices="taken up", other_stimulator=other_stimulator)
 
 
 def _parsed(document: Document) -> Rig | None:

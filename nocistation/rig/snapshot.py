@@ -55,6 +55,7 @@ class Snapshots:
             alarm=runner.alarm,
             warnings=tuple(station.warnings),
             safeguards=tuple(safeguards.standing(station)),
+            obstacle=safeguards.against(give.stimulus, station) if give else None,
         )
 
     def _timed(self) -> Snapshot:

@@ -325,7 +325,8 @@ class Station:
             self.token += 1
         if isinstance(entry, safety_log.RigEdited):
             self.gate = self.gate.after_edits(self.rig_edits.in_use, self.rig_edits.latest)
-            self._show_warning(str(entry))
+            if entry.devices != "not taken up":  # or else it shows as a safeguard, until mended
+                self._show_warning(str(entry))
         elif isinstance(entry, log.Notice) and entry.warning:
             self._show_warning(entry.sentence)
 

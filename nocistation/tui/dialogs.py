@@ -59,6 +59,8 @@ def _arm(now: Snapshot) -> Dialog | str:
         return "Clear the fault first, with c."
     if now.upcoming is None or now.current is None:
         return "Answer the question first." if now.question else "There is no stimulus to arm."
+    if now.obstacle is not None and now.obstacle.kind != "rig file":  # arming reads that again
+        return "It cannot be armed as it is."
     text = f"Arm {now.steps[now.current].label}? First comes {now.coming}."
     text += f" Its strongest: {now.reach}." if now.reach else ""
     ask = Field(lambda _: text, confirm="enter")
@@ -196,8 +198,8 @@ def _lift(now: Snapshot) -> Dialog | str:
     return Dialog(
         "Lift a safeguard",
         [_sure(question), Field(lambda _: "Why? This is logged with your name.", required=True)],
-        lambda index, typed: commands.Lift(now.safeguards[index].text, typed[1]),
-        choice=len(now.safeguards) - 1,
+        lambda index, typed: commands.Lift(now.token, now.safeguards[index].text, typed[1]),
+        choice=now.safeguards.index(now.obstacle or now.safeguards[-1]),
         choices=range(len(now.safeguards)),
         stimulates=True,
     )

@@ -3,7 +3,7 @@
 from rich.cells import cell_len
 from rich.text import Text
 
-from nocistation.model.events import Snapshot
+from nocistation.model.events import Safeguard, Snapshot
 from nocistation.model.question import Question
 from nocistation.model.reasons.rig import Pause
 from nocistation.model.text import counted, printable
@@ -25,7 +25,8 @@ def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, 
     """Its title and text."""
     entry = attachment.entry
     lines = []
-    if now.state in ("paused", "faulted") and not now.replay and not now.ending:
+    said_below = _was_refused(now) and now.obstacle is not None
+    if now.state in ("paused", "faulted") and not (now.replay or now.ending or said_below):
         word = "Paused" if now.state == "paused" else "Fault"
         lines.append(
             plain(f"{word}: {now.reason}", "bold yellow" if word == "Paused" else "bold red")
@@ -87,8 +88,8 @@ def _was_refused(now: Snapshot) -> bool:
 
 
 def _safeguards(now: Snapshot) -> list[Text]:
-    """The latest safeguard, unless a refusal has the operator's attention."""
-    if not now.safeguards or _was_refused(now):
+    """The latest safeguard, unless the prompt already names one as the obstacle."""
+    if not now.safeguards or (now.obstacle and now.question is None):
         return []
     more = f" (and {len(now.safeguards) - 1} more)" if len(now.safeguards) > 1 else ""
     return [plain(f"! {now.safeguards[-1].text}{more}", "yellow")]
@@ -177,11 +178,23 @@ def _waiting(now: Snapshot, width: int) -> list[Text]:
             plain(f"s skips {step.label}, r repeats a step{by_hand}."),
         ]
     ready = plain(f"Next is {step.label}: {now.coming}.", "bold")
+    if now.obstacle is not None:
+        held = plain(f"It is held back: {now.obstacle.text}.", "yellow")
+        return [ready, held, Text(_ways_on(now.obstacle, bool(now.by_hand)), "bold")]
     ready += Text(("\n" if ready.cell_len + len(_ARM) >= width else " ") + _ARM, "bold")
     if _was_refused(now):
         by_hand = "i sets another intensity, " * bool(now.by_hand)
         return [ready, Text(f"Or: {by_hand}r repeats a step, s skips this one.")]
     return [ready, *([plain(now.instruction)] if now.instruction else [])]
+
+
+def _ways_on(obstacle: Safeguard, can_set_intensity: bool) -> str:
+    if obstacle.kind == "screen":
+        return "Start nocistation display again, or press l to go on without it."
+    if obstacle.kind == "rig file":
+        return "Correct the file and press a, or press l to go on without the edit."
+    weaker = "i sets a weaker intensity, " if can_set_intensity else ""
+    return f"{weaker}s skips this step, l lifts the objection."
 
 
 def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:

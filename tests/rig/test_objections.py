@@ -29,7 +29,7 @@ def refusal(bench):
 
 
 def lift(bench):
-    bench.do(commands.Lift(bench.now.safeguards[0].text, "the participant agrees"))
+    bench.do(commands.Lift(bench.now.token, bench.now.safeguards[0].text, "the participant agrees"))
 
 
 def objects(bench, how):
@@ -94,7 +94,7 @@ def test_only_a_logged_act_with_a_reason_lifts_an_objection(ready):
     dialog = ACTIONS["l"].opens(bench.now)
     assert "1.5 J and stronger are withdrawn" in dialog.field.ask(dialog.choice)
     assert not bench.send(dialog.command(dialog.choice, ["", " "])).ok
-    assert not bench.send(commands.Lift("something else", "why")).ok
+    assert not bench.send(commands.Lift(bench.now.token, "something else", "why")).ok
     bench.do(dialog.command(dialog.choice, ["", "it was meant as 3"]))
     bench.crash()
     objects(bench, "button")
@@ -102,6 +102,15 @@ def test_only_a_logged_act_with_a_reason_lifts_an_objection(ready):
     assert "the participant's stop at trial 2" in refusal(bench)
     (warning,) = (w for w in open_session(bench.path).summary()["warnings"] if "lifted" in w)
     assert warning.endswith("a rating above the ceiling at trial 1): it was meant as 3")
+
+
+def test_a_lift_does_not_erase_an_objection_that_came_while_it_was_typed(ready):
+    bench = ready(block(trials=3))
+    objects(bench, "button")
+    dialog = ACTIONS["l"].opens(bench.now)
+    bench.station.interlock.stop("participant", by_participant=True)
+    assert not bench.send(dialog.command(dialog.choice, ["", "by mistake"])).ok
+    assert "the participant's stop" in bench.now.obstacle.text
 
 
 def test_lifting_disarms_so_that_nothing_stronger_comes_unannounced(ready):

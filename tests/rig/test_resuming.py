@@ -92,7 +92,9 @@ def test_an_optional_limit_that_is_removed_takes_its_permission_along(ready, rig
 def test_a_rig_file_that_the_session_cannot_follow_holds_up_arming(risen, rig_file, change):
     edit(rig_file, change)
     risen.crash()
-    assert "has a mistake, or other devices" in refusal(risen)
+    said = "other devices" if "beam" in change[1] else "has a mistake (rig.toml"
+    assert said in refusal(risen)
+    assert risen.now.obstacle.kind == "rig file"
     lift(risen)
     risen.crash()
     risen.fire()

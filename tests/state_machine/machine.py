@@ -136,7 +136,7 @@ class Session(RuleBasedStateMachine):
             self.checker.meant = now.steps[now.current].label
 
     def lift(self, safeguard):
-        if self.key(commands.Lift(safeguard.text, "on purpose")):
+        if self.key(commands.Lift(self.bench.now.token, safeguard.text, "on purpose")):
             self.reached["lift"] += 1
             self.checker.meant = None
             self.checker.forget_the_last_answer()

@@ -14,7 +14,7 @@ from textual.screen import Screen
 from nocistation import tui
 from nocistation.engine.averaging import average
 from nocistation.engine.store.reader import read
-from nocistation.model.events import ChannelView, Scene, Traces
+from nocistation.model.events import ChannelView, Safeguard, Scene, Traces
 from nocistation.model.findings import Curve, Curves
 from nocistation.model.question import Question
 from nocistation.model.reasons.rig import Pause
@@ -131,6 +131,11 @@ def test_a_reminder_waits_for_the_first_stimulus_and_a_refusal_offers_a_way_on()
     assert "Then: Dress" in said(**armed)
     assert "s   Dress" in said(**armed, steps=(replace(READY.steps[0], progress="1/2"),))
     assert "i sets another intensity" in said(state="paused", cause=Pause.REFUSED(why="too high"))
+    held = said(
+        state="paused", obstacle=Safeguard("objection", "2 J and stronger are withdrawn", 3)
+    )
+    assert "2 J and stronger are withdrawn" in held
+    assert ("l lifts the objection" in held, "Press a" in held) == (True, False)
     assert "in 1:52:21" in said(timer="the end of the wait", left_s=6741)
 
 
