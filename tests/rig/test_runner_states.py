@@ -7,13 +7,20 @@ import pytest
 from nocistation import NocistationError
 from nocistation.devices.interfaces import DeviceError
 from nocistation.model import commands, log
-from nocistation.rig.runner import DISPLAY_LOST, TERMINAL_LOST
+from nocistation.model.reasons.rig import Pause
 from tests.protocols.playing import step
 from tests.rig import test_runner_timing
 from tests.rig.test_answers_and_timers import block
 from tests.rig.test_runner_timing import DISPLAY, TRAIN
 
 ready = test_runner_timing.ready
+
+TERMINAL_LOST = str(Pause.TERMINAL_SILENT())
+DISPLAY_LOST = str(Pause.SCREEN_SILENT())
+
+
+def pause(bench, why):
+    bench.runner.pause(Pause.BLOCKED(why=why))
 
 
 def states(bench):
@@ -43,9 +50,9 @@ def test_each_change_of_state_is_logged_once(ready):
     bench = ready(block(ask="none"))
     bench.run_to(None)
     bench.wait(1)
-    bench.runner.pause("tea")
-    bench.runner.pause("tea")
-    bench.runner.pause("more tea")
+    pause(bench, "tea")
+    pause(bench, "tea")
+    pause(bench, "more tea")
     bench.finish()
     assert states(bench) == [
         ("armed", "next 1.5 J, hand"),
@@ -134,7 +141,7 @@ def test_a_stop_that_was_not_yet_taken_refuses_the_arming(ready):
 def test_a_pause_aborts_what_is_running(ready):
     bench = ready(block(**TRAIN))
     bench.fire()
-    bench.runner.pause("a question")
+    pause(bench, "a question")
     assert (bench.aborted_s[-1], bench.reader.trials()[0].cut_short) == (13, True)
 
 
@@ -142,7 +149,7 @@ def test_a_pause_whose_abort_is_not_confirmed_is_a_fault(ready):
     bench = ready(block(**TRAIN))
     bench.fire()
     bench.faults.add("deaf to aborts")
-    bench.runner.pause("a question")
+    pause(bench, "a question")
     assert states(bench)[-1] == ("faulted", "a question, but the stimulator did not confirm it")
     assert bench.reader.entries(log.Stopped) == [
         log.Stopped(False, by_participant=False, detail="the read-back shows it still running")
@@ -187,7 +194,7 @@ def test_a_fault_keeps_its_first_cause_on_show_and_logs_each_other_once(ready):
     for cause in ("first", "second", "first", "second"):
         bench.runner.fail(DeviceError(cause))
     aborts = bench.aborts
-    bench.runner.pause("third")
+    pause(bench, "third")
     assert (states(bench), bench.aborts) == ([("faulted", "first")], aborts)
     assert [n.text for n in bench.reader.entries(log.Notice)[notices:]] == ["second", "third"]
 
@@ -212,7 +219,7 @@ def test_nothing_happens_after_the_end(ready):
     bench = ready(block())
     bench.finish()
     records, bench.free_bytes = bench.reader.records(), 0
-    bench.runner.pause("late")
+    pause(bench, "late")
     aborts = bench.aborts
     bench.station.interlock.stop("shell")
     bench.runner.tick()
