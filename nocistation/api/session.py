@@ -51,7 +51,10 @@ def average_json(average: "Average") -> dict[str, Any]:
     from nocistation.model.codec import to_json
 
     result: dict[str, Any] = json.loads(to_json(average, not_finite="null"))
-    result["rejected"] = [{"trial": t, "reason": why} for t, why in average.rejected.items()]
+    result["rejected"] = [{"trial": t, "reason": str(why)} for t, why in average.rejected.items()]
+    result["notes"] = [str(note) for note in average.notes]
+    result["quality"]["measure"] = average.quality.measure_label
+    result["quality"]["advice"] = [str(advice) for advice in average.quality.advice]
     return result
 
 

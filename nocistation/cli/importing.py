@@ -120,7 +120,9 @@ def _report(paths: list[Path], out: Path) -> None:
     people, ratings, trials, simulated = set(), [], 0, 0
     for path in paths:
         with read(path) as reader:
-            notices.update(dict.fromkeys(reader.entries(Notice), 1))
+            # Notices are counted as they read, since their fields may differ in hidden digits.
+            worded = (Notice(n.sentence, n.warning) for n in reader.entries(Notice))
+            notices.update(dict.fromkeys(worded, 1))
             people.add(reader.header.participant.code)
             simulated += reader.header.simulated
             rows = reader.trials()
@@ -128,7 +130,7 @@ def _report(paths: list[Path], out: Path) -> None:
         ratings += [trial.rating for trial in rows if trial.rating is not None]
     if len(paths) == 1:
         output.print_summary(paths[0])
-        remarks = [f"· {notice.text}" for notice in notices if not notice.warning]
+        remarks = [f"· {notice.sentence}" for notice in notices if not notice.warning]
         remarks += [f"· saved as {output.quoted(paths[0])}"] if paths[0] != out else []
     else:
         line = f"{len(paths)} sessions in {output.quoted(out)}: "
@@ -137,7 +139,7 @@ def _report(paths: list[Path], out: Path) -> None:
             line += f", {counted(len(ratings), 'rating')}, mean {sum(ratings) / len(ratings):.3f}"
         output.say(line + (f"; {simulated} SIMULATED" if simulated else ""))
         remarks = [
-            f"{'!' if notice.warning else '·'} {notice.text}"
+            f"{'!' if notice.warning else '·'} {notice.sentence}"
             + ("" if count == len(paths) else f" ({counted(count, 'session')})")
             for notice, count in notices.most_common()
             if notice.warning or count == len(paths)

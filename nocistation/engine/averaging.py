@@ -6,16 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from nocistation.engine.describing import Tally, describe, measured_channels
-from nocistation.engine.epochs import BEYOND_THE_SIGNAL, Epoch, EpochCutter
+from nocistation.engine.epochs import Epoch, EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader, Segment
 from nocistation.engine.verdict.sequential import Looks
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.recipe import Recipe, RecipeOptions
-from nocistation.model.results import SURPLUS, Average, Trial, by_condition
+from nocistation.model.results import Average, Trial, by_condition
 
 _TRIGGER_S = 8  # longer than any rig waits for one
+_TRIGGER_PROBLEMS = {
+    "missing": Rejected.MISSING_TRIGGER(),
+    "doubled": Rejected.DOUBLED_TRIGGER(),
+    "late": Rejected.LATE_TRIGGER(),
+}
 
 
 class RunningAverage:
@@ -31,7 +38,7 @@ class RunningAverage:
     def _start_again(self) -> None:
         self._sum = np.zeros((len(self._cutter.montage.channels), len(self._cutter.times_ms)))
         self._traces: dict[int, Waves] = {}
-        self._rejected: dict[int, str] = {}
+        self._rejected: dict[int, Reason] = {}
         self._settled: dict[int, tuple[object, ...]] = {}
         self._clean: set[int] = set()
 
@@ -84,10 +91,11 @@ class RunningAverage:
         epoch: Epoch,
         total: Waves,
         traces: dict[int, Waves],
-        rejected: dict[int, str],
+        rejected: dict[int, Reason],
     ) -> None:
         if epoch.data is None:
-            rejected[number] = epoch.rejected or ""
+            assert epoch.rejected is not None
+            rejected[number] = epoch.rejected
         else:
             total += epoch.data
             traces[number] = epoch.data[self._rows]
@@ -96,24 +104,26 @@ class RunningAverage:
         self, reader: Reader, trial: Trial, segments: list[Segment], growing: bool, latest: bool
     ) -> Epoch | None:
         if trial.rejected is not None:
-            return Epoch(None, f"operator: {trial.rejected}")
-        if trial.outcome == "failed" or trial.cut_short:
-            return Epoch(None, "cut short" if trial.cut_short else "not delivered")
+            return Epoch(None, Rejected.BY_OPERATOR(why=trial.rejected))
+        if trial.cut_short:
+            return Epoch(None, Rejected.CUT_SHORT())
+        if trial.outcome == "failed":
+            return Epoch(None, Rejected.NOT_DELIVERED())
         if trial.trigger_flag is not None and trial.outcome == "delivered":
-            return Epoch(None, f"{trial.trigger_flag} trigger")
+            return Epoch(None, _TRIGGER_PROBLEMS[trial.trigger_flag])
         if trial.outcome == "unknown" or trial.onset_s is None or trial.onset_source == "clock":
             if growing and latest and _is_in_flight(reader, trial, segments):
                 return None  # its outcome and trigger may be on their way
-            return Epoch(
-                None, "outcome unknown" if trial.outcome == "unknown" else "missing trigger"
-            )
+            if trial.outcome == "unknown":
+                return Epoch(None, Rejected.OUTCOME_UNKNOWN())
+            return Epoch(None, Rejected.MISSING_TRIGGER())
         self._clean.discard(trial.trial)
         epoch = self._cutter.cut(reader, segments, trial.onset_s, growing, trial)
         if epoch is None or epoch.data is None:
             return epoch
         most = dict(self._cutter.recipe.most_trials).get(self._condition)
         if most is not None and sum(earlier < trial.trial for earlier in self._clean) >= most:
-            return Epoch(None, f"{SURPLUS}: only the first {most} are averaged", epoch.provisional)
+            return Epoch(None, Rejected.SURPLUS(most=most), epoch.provisional)
         self._clean.add(trial.trial)
         return epoch
 
@@ -155,7 +165,7 @@ def average(
     segments = reader.segments()
     growing = reader.status() in ("running", "paused")
     result = RunningAverage(name, cutter).update(reader, groups[name], segments, growing, progress)
-    if options.epoch and list(result.rejected.values()) == [BEYOND_THE_SIGNAL] * result.trials:
+    if options.epoch and list(result.rejected.values()) == [Rejected.NO_SIGNAL()] * result.trials:
         first, last = reader.header.recipe.epoch_ms
         raise NocistationError(
             f"epoch: {options.epoch[0]:g} to {options.epoch[1]:g} ms runs past the signal of "

@@ -11,6 +11,7 @@ from nocistation.engine.measures import Waves
 from nocistation.engine.quality import assess
 from nocistation.engine.verdict.sequential import Looks
 from nocistation.model.decisions import PeakMarked
+from nocistation.model.reasons import Reason
 from nocistation.model.recipe import PeakRule, overlap
 from nocistation.model.results import Average, Marked, Peak, Trial
 
@@ -26,7 +27,7 @@ class Tally:
     trials: Sequence[Trial]
     total: Waves
     traces: dict[int, Waves]
-    rejected: dict[int, str]
+    rejected: dict[int, Reason]
     provisional: int
 
 

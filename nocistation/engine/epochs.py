@@ -14,13 +14,13 @@ from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader, Segment
 from nocistation.model.decisions import PeakMarked
 from nocistation.model.errors import NocistationError, pick
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.averages import CleaningNote
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.recipe import PeakRule, Recipe, Span
 from nocistation.model.results import Trial
 from nocistation.model.signal import Montage
 from nocistation.model.standing import Decisions
-
-BEYOND_THE_SIGNAL = "no signal: the epoch runs past an end of the recording, a gap or a cut"
-_INVALID = "invalid samples: the signal holds values that are not numbers"
 
 # Once so large a block has been freed, glibc keeps the smaller ones of each epoch for the next,
 # and does not fetch them from the kernel again. That saves a fifth of the time of `average`.
@@ -42,7 +42,7 @@ class Epoch:
     """(channels, time) in µV, or the reason why the trial is left out."""
 
     data: Waves | None
-    rejected: str | None = None
+    rejected: Reason | None = None
     provisional: bool = False
 
 
@@ -104,17 +104,17 @@ class EpochCutter:
         }
 
     def eye_correction(self, reader: Reader) -> Correction:
-        return self._eyes.correction(reader) if self._eyes else Correction("")
+        return self._eyes.correction(reader) if self._eyes else Correction(None)
 
-    def notes(self, reader: Reader) -> tuple[str, ...]:
+    def notes(self, reader: Reader) -> tuple[Reason, ...]:
         """What a reader of the result must know, and the recipe does not say."""
-        bad = ", ".join(self.decisions.bad_channels)
+        notes = []
+        if bad := self.decisions.bad_channels:
+            notes.append(CleaningNote.BAD_CHANNELS(channels=tuple(bad)))
         eyes = self.eye_correction(reader)
-        notes = (
-            bad and f"marked bad, and left out of references and rejection: {bad}",
-            "" if eyes.sources else eyes.note,
-        )
-        return tuple(note for note in notes if note)
+        if eyes.note and not eyes.sources:
+            notes.append(eyes.note)
+        return tuple(notes)
 
     def cut(
         self,
@@ -136,9 +136,11 @@ class EpochCutter:
             return None
         index = bisect_right(segments, onset, key=lambda segment: segment.start) - 1
         if index < 0 or start < segments[index].start or stop > segments[index].stop:
-            return Epoch(None, BEYOND_THE_SIGNAL)
+            return Epoch(None, Rejected.NO_SIGNAL())
         if not kept and (mark := self.decisions.bad_segment(start / rate_hz, stop / rate_hz)):
-            return Epoch(None, f"bad segment: {mark.label or 'marked in review'}")
+            if mark.label:
+                return Epoch(None, Rejected.LABELLED_BAD_SEGMENT(label=mark.label))
+            return Epoch(None, Rejected.BAD_SEGMENT())
         segment, eyes = segments[index], self.eye_correction(reader)
         first = max(start - self.margin, segment.start)
         end = min(stop + self.margin, segment.stop)
@@ -151,7 +153,7 @@ class EpochCutter:
             filtered = self._filter.band_pass(signal, self.recipe.band_hz, rate_hz, keep)
             data = self._referenced(filtered)
         if not np.isfinite(data).all():
-            return Epoch(None, _INVALID, provisional)
+            return Epoch(None, Rejected.INVALID_SAMPLES(), provisional)
         if self.recipe.baseline_ms is not None:
             data -= data[:, self.window(self.recipe.baseline_ms)].mean(axis=1, keepdims=True)
         reason = None if kept else self._reason_to_reject(data, signal[:, keep], eyes)
@@ -168,7 +170,7 @@ class EpochCutter:
             data[self._eeg] -= self._reference @ data
         return data
 
-    def _reason_to_reject(self, data: Waves, unfiltered: Waves, eyes: Correction) -> str | None:
+    def _reason_to_reject(self, data: Waves, unfiltered: Waves, eyes: Correction) -> Reason | None:
         reason = self._rules.by_swing(data, eyes_corrected=bool(eyes.sources))
         if reason is None and self._rules.limits:
             return self._rules.by_shape(unfiltered.astype(np.float64))

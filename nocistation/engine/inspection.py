@@ -15,6 +15,7 @@ from nocistation.engine.store.reader import Reader, Segment, read
 from nocistation.model.decisions import TrialKept
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Rejection
+from nocistation.model.reasons import Reason
 from nocistation.model.recipe import Span
 from nocistation.model.results import Trial, by_condition
 from nocistation.model.standing import Choice
@@ -43,7 +44,7 @@ class TrialCutter:
             self._cutter = self._cutter or _keeping(reader, *range(1, reader.trial_count() + 1))
             epoch = self._cutter.cut(reader, reader.segments(), trial.onset_s, False, trial)
         if epoch is None or epoch.data is None:
-            raise NocistationError((epoch and epoch.rejected) or "no signal")
+            raise NocistationError(str(epoch.rejected) if epoch else "no signal")
         every = dict(zip(self._cutter.montage.names, epoch.data, strict=True))
         voltages = {name: every[name] for name in self._cutter.voltages}
         return Sheet(f"trial {trial.trial}", self._cutter.times_ms, voltages, {})
@@ -92,9 +93,11 @@ def _about_its_median(samples: Waves) -> Waves:
     return np.where(valid, samples - (np.median(samples[valid]) if valid.any() else 0), np.nan)
 
 
-def _why_left_out(reader: Reader, group: list[Trial], number: int, cutter: EpochCutter) -> str:
+def _why_left_out(
+    reader: Reader, group: list[Trial], number: int, cutter: EpochCutter
+) -> Reason | None:
     running = RunningAverage(group[0].condition or "", cutter)
-    return running.update(reader, group, reader.segments(), False).rejected.get(number, "")
+    return running.update(reader, group, reader.segments(), False).rejected.get(number)
 
 
 def _keeping(reader: Reader, *numbers: int) -> EpochCutter:

@@ -12,6 +12,8 @@ from nocistation.engine.verdict.judging import Verdict, judge
 from nocistation.engine.verdict.seeking import search
 from nocistation.engine.verdict.sequential import Looks
 from nocistation.engine.verdict.steady import FreeRunning, Locked
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.averages import Amplitude
 from nocistation.model.recipe import PeakRule
 from nocistation.model.results import Quality, Trial
 
@@ -21,7 +23,7 @@ def assess(
     condition: str,
     trials: Sequence[Trial],
     kept: Waves,
-    rejected: dict[int, str],
+    rejected: dict[int, Reason],
     rules: dict[PeakRule, slice],
     measured: dict[PeakRule, slice],
     looks: Looks,
@@ -45,7 +47,7 @@ def assess(
         verdict = Verdict(p=verdict.p)
     if isinstance(found.sought, Locked | FreeRunning):
         size_uv, error_uv = found.sought.size_uv()
-        measure = f"At {found.rate_hz:.4g} Hz"
+        measure = Amplitude.AT_RATE(rate_hz=found.rate_hz)
         quality = replace(
             quality, measure=measure, peak_to_peak_uv=size_uv, sme_uv=error_uv, in_order=True
         )
@@ -64,18 +66,19 @@ def assess(
     return replace(quality, advice=(*advice.on_losses(recent), *on_signal))
 
 
-def _pair(rules: dict[PeakRule, slice]) -> tuple[str, tuple[slice, slice] | None]:
+def _pair(rules: dict[PeakRule, slice]) -> tuple[Reason, tuple[slice, slice] | None]:
     """The name and the windows of the first trough and crest on the recipe's own channel."""
     own = [rule for rule in rules if rule.channel is None and rule.reference is None]
     trough = next((rule for rule in own if rule.polarity == "negative"), None)
     crest = next((rule for rule in own if rule.polarity == "positive"), None)
     if trough and crest:
-        return f"{trough.name}–{crest.name}", (rules[trough], rules[crest])
-    return "Range", None
+        measure = Amplitude.BETWEEN_PEAKS(trough=trough.name, crest=crest.name)
+        return measure, (rules[trough], rules[crest])
+    return Amplitude.RANGE(), None
 
 
 def _figures(
-    channel: str, kept: Waves, window: slice, measure: str, low: slice, high: slice
+    channel: str, kept: Waves, window: slice, measure: Reason, low: slice, high: slice
 ) -> Quality:
     wave, inside = kept.mean(axis=0), kept[:, window]
     at_low = measures.extreme(wave, low, "negative")

@@ -18,6 +18,7 @@ from nocistation.engine.tracks import searches
 from nocistation.model import log
 from nocistation.model.events import Track
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.reasons import Reason
 from nocistation.model.recipe import Recipe, Span
 from nocistation.model.results import Average
 from nocistation.model.standing import Decisions
@@ -57,7 +58,7 @@ class Review:
         return {name: c.average for name, c in self.summary.conditions.items() if c.average}
 
     @cached_property
-    def left_out(self) -> dict[int, str]:
+    def left_out(self) -> dict[int, Reason]:
         """Why each trial that its average lacks is not in it."""
         return {n: why for each in self.averages.values() for n, why in each.rejected.items()}
 

@@ -8,7 +8,8 @@ from statistics import fmean, stdev
 from typing import Literal
 
 from nocistation.engine.summary import Summary
-from nocistation.model import log
+from nocistation.model import format_1_sentences, log
+from nocistation.model.reasons.averages import Amplitude
 from nocistation.model.results import Average, Trial
 
 Kind = Literal["threshold", "latency", "amplitude", "rating", "reaction", "answer"]
@@ -32,6 +33,7 @@ class Measure:
     error: float | None = None
     count: int | None = None
     doubt: str = ""
+    is_noise: bool = False  # a peak that nobody confirmed, of a response that is absent
 
 
 def measures_of(summary: Summary) -> list[Measure]:
@@ -60,11 +62,15 @@ def site_of(trials: Sequence[Trial]) -> str | None:
 def of_threshold(threshold: log.Threshold) -> Measure:
     """An earlier round's is `of` the site and its round, and the latest is `of` the site alone."""
     site = threshold.site
-    plain_name = threshold.name.removesuffix(threshold.round_suffix)
-    of = site if plain_name == threshold.name else site + threshold.round_suffix
-    name = f"{plain_name.removeprefix(f'{site} ').removesuffix(' threshold')} threshold"
+    of = site if threshold.is_latest else site + threshold.round_suffix
+    name = f"{short_kind(threshold)} threshold"
     doubt = threshold.reason if threshold.value is None else ""
     return Measure("threshold", name, of, site, threshold.value, threshold.unit, doubt=doubt)
+
+
+def short_kind(threshold: log.Threshold) -> str:
+    """What a threshold is of: 'pain', whether the protocol wrote 'pain' or 'pain threshold'."""
+    return format_1_sentences.threshold_kind(threshold).removesuffix(" threshold")
 
 
 def latest_rounds(summary: Summary) -> Iterator[Measure]:
@@ -73,9 +79,8 @@ def latest_rounds(summary: Summary) -> Iterator[Measure]:
     People are compared round by round, and the latest is not the same round for one who left early.
     """
     for threshold in summary.thresholds.values():
-        measure = of_threshold(threshold)
-        if threshold.round is not None and measure.of == threshold.site:
-            yield replace(measure, of=threshold.site + threshold.round_suffix)
+        if threshold.round is not None and threshold.is_latest:
+            yield replace(of_threshold(threshold), of=threshold.site + threshold.round_suffix)
 
 
 def _of_average(average: Average, site: str | None) -> Iterator[Measure]:
@@ -86,7 +91,9 @@ def _of_average(average: Average, site: str | None) -> Iterator[Measure]:
         doubt = "on its window's edge" if peak.at_edge else ""
         if quality.response != "present" and not peak.marked:
             doubt = f"the response is {quality.response}"
-        part = partial(measure, doubt=doubt)
+        part = partial(
+            measure, doubt=doubt, is_noise=quality.response == "absent" and not peak.marked
+        )
         yield part(
             "latency",
             f"{name} latency",
@@ -113,12 +120,13 @@ def _of_average(average: Average, site: str | None) -> Iterator[Measure]:
 
 
 def size_name(average: Average) -> str:
-    quality = average.quality
-    if quality.measure.startswith("At "):
-        return f"amplitude at {quality.measure.removeprefix('At ')}"
-    return (
-        "peak-to-peak amplitude" if quality.measure == "Range" else f"{quality.measure} amplitude"
-    )
+    """The released name of its peak-to-peak amplitude, by which norms and cohorts find it."""
+    measure = average.quality.measure
+    if measure is None or measure.is_a(Amplitude.RANGE):
+        return "peak-to-peak amplitude"
+    if measure.is_a(Amplitude.AT_RATE):
+        return f"amplitude at {measure.fields['rate_hz']:.4g} Hz"
+    return f"{measure.fields['trough']}–{measure.fields['crest']} amplitude"
 
 
 def _mean(

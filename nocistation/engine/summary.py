@@ -7,10 +7,16 @@ from typing import Any
 from nocistation.engine.store.reader import Reader, Status
 from nocistation.engine.stored_averages import all_averages
 from nocistation.model import log, safety_log
+from nocistation.model.codec import kind_of
 from nocistation.model.header import Header
-from nocistation.model.results import Average, Trial, by_condition, reason_counts
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.doubts import Doubt
+from nocistation.model.reasons.rejections import cause_counts
+from nocistation.model.results import Average, Trial, by_condition
 from nocistation.model.signal import Montage
 from nocistation.model.verdict import Response
+
+_MOST_LISTED = 3  # gaps or flagged triggers; more are only counted
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Summary:
     thresholds: dict[str, log.Threshold]
     conditions: dict[str, Condition]
     trials: list[Trial]
-    warnings: list[str]
+    warnings: list[Reason]
     answers: list[log.Answer]  # those of a step: measurements and questionnaires
     treatments: list[log.Treated]
     arms: dict[str, str] | None  # by code, once it is unblinded
@@ -91,7 +97,7 @@ class Summary:
                 name: {
                     "trials": condition.trials,
                     "accepted": condition.accepted,
-                    "rejected": reason_counts(
+                    "rejected": cause_counts(
                         condition.average.rejected if condition.average else {}
                     ),
                     "mean_rating": condition.mean_rating,
@@ -107,7 +113,7 @@ class Summary:
                 {"name": t.name, "site": t.site, "dose": t.dose, "onset_s": t.onset_s}
                 for t in self.treatments
             ],
-            "warnings": self.warnings,
+            "warnings": [str(warning) for warning in self.warnings],
         }
 
 
@@ -156,22 +162,33 @@ def _condition(trials: list[Trial], average: Average | None) -> Condition:
     )
 
 
-def _warnings(reader: Reader, trials: list[Trial], averages: dict[str, Average]) -> list[str]:
-    gaps, flags = reader.entries(log.Gap), reader.entries(log.TriggerFlag)
+def _warnings(reader: Reader, trials: list[Trial], averages: dict[str, Average]) -> list[Reason]:
+    gaps = [_logged(gap) for gap in reader.entries(log.Gap)]
+    if len(gaps) > _MOST_LISTED:
+        gaps = [Doubt.MANY_GAPS(count=len(gaps))]
+    flags = [_logged(flag) for flag in reader.entries(log.TriggerFlag)]
+    if len(flags) > _MOST_LISTED:
+        flags = [Doubt.MANY_TRIGGER_FLAGS(count=len(flags))]
+    safeguards = reader.entries(safety_log.Lifted, safety_log.RigEdited, safety_log.LongBreak)
     found = [
         *reader.warnings,
-        *map(str, reader.entries(log.AdverseEvent)),
-        *(str(stop) for stop in reader.entries(log.Stopped) if not stop.confirmed),
-        *(
-            f"trial {t.trial} may or may not have been given"
-            for t in trials
-            if t.outcome == "unknown"
-        ),
-        *(map(str, gaps) if len(gaps) <= 3 else [f"the signal has {len(gaps)} gaps; see the log"]),
-        *(map(str, flags) if len(flags) <= 3 else [f"{len(flags)} triggers were flagged"]),
-        *(str(report) for report in reader.entries(log.DeviceReport) if report.problem),
-        *map(str, reader.entries(safety_log.Lifted, safety_log.RigEdited, safety_log.LongBreak)),
-        *(notice.text for notice in reader.entries(log.Notice) if notice.warning),
+        *(Doubt.ADVERSE_EVENT(text=event.text) for event in reader.entries(log.AdverseEvent)),
+        *(_logged(stop) for stop in reader.entries(log.Stopped) if not stop.confirmed),
+        *(Doubt.OUTCOME_UNKNOWN(trial=t.trial) for t in trials if t.outcome == "unknown"),
+        *gaps,
+        *flags,
+        *(_logged(report) for report in reader.entries(log.DeviceReport) if report.problem),
+        *map(_logged, safeguards),
+        *(_of_notice(notice) for notice in reader.entries(log.Notice) if notice.warning),
         *(note for average in averages.values() for note in average.notes),
     ]
-    return list(dict.fromkeys(found))
+    # Two reasons may differ only in digits that are not shown. One line is enough for both.
+    return list({str(warning): warning for warning in found}.values())
+
+
+def _logged(entry: object) -> Reason:
+    return Doubt.LOG_ENTRY(kind=kind_of(type(entry)), text=str(entry))
+
+
+def _of_notice(notice: log.Notice) -> Reason:
+    return notice.cause or Doubt.LOG_ENTRY(kind=kind_of(log.Notice), text=notice.text)

@@ -12,6 +12,7 @@ from nocistation.model.codec import kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.quantities import show
 from nocistation.model.reasons import Reason
+from nocistation.model.reasons.doubts import Doubt
 from nocistation.model.safety_log import SafetyEntry
 from nocistation.model.stimulus import Stimulus
 from nocistation.model.verdict import Response
@@ -259,6 +260,8 @@ class Threshold:
     # From 1, where the protocol seeks it more than once. Format 1 does not store it, and that must
     # not look like a changed result when such a session is resumed.
     round: int | None = field(default=None, compare=False)
+    kind: str = field(default="", compare=False)  # its name without the site; nor in format 1
+    is_latest: bool = field(default=True, compare=False)  # of its rounds: `standing_thresholds`
 
     @property
     def round_suffix(self) -> str:
@@ -417,7 +420,7 @@ class AdverseEvent:
     text: str
 
     def __str__(self) -> str:
-        return f"ADVERSE EVENT: {self.text}"
+        return str(Doubt.ADVERSE_EVENT(text=self.text))
 
 
 @dataclass(frozen=True)
@@ -546,7 +549,10 @@ def standing_thresholds(entries: Iterable[Entry]) -> dict[str, Threshold]:
             for number, (step, found) in enumerate(results, 1)
             if step not in withdrawn
         ]
-        standing += [replace(found, name=found.name + found.round_suffix) for found in kept[:-1]]
+        standing += [
+            replace(found, name=found.name + found.round_suffix, is_latest=False)
+            for found in kept[:-1]
+        ]
         standing += kept[-1:]
     return {found.name: found for found in standing}
 

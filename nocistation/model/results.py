@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from nocistation.model.log import Delivery, Role
+from nocistation.model.reasons import Reason
 from nocistation.model.recipe import Recipe
 from nocistation.model.verdict import Response
 
 Marked = Literal["confirmed", "moved"]
-SURPLUS = "surplus"  # the cause given for a trial beyond the most that the recipe averages
 
 IMPORTED = "import"  # the step of a trial whose source named none
 
@@ -69,7 +69,7 @@ class Quality:
     channel: str
     snr: float | None = None
     sme_uv: float | None = None
-    measure: str = ""  # what `peak_to_peak_uv` spans, such as N2–P2
+    measure: Reason | None = None  # what `peak_to_peak_uv` spans, such as N2–P2
     peak_to_peak_uv: float | None = None
     in_order: bool = True  # False if its two peaks lie the other way round than their windows
     odd_even_r: float | None = None
@@ -86,7 +86,12 @@ class Quality:
     mean_sme_uv: float | None = None
     habituation: float | None = None  # lost from first trial to last, over the mean size
     habituation_error: float | None = None
-    advice: tuple[str, ...] = ()
+    advice: tuple[Reason, ...] = ()
+
+    @property
+    def measure_label(self) -> str:
+        """The heading for `peak_to_peak_uv`. It is empty where no trial was accepted."""
+        return str(self.measure or "")
 
 
 @dataclass(frozen=True)
@@ -102,24 +107,13 @@ class Average:
     quality: Quality
     odd_uv: list[float]
     even_uv: list[float]
-    rejected: dict[int, str]  # trial → reason
+    rejected: dict[int, Reason]  # by trial
     provisional: int  # trials whose epoch or filter margin is still arriving
     simulated: bool
     recipe: Recipe
     plus_minus_uv: list[float] = field(default_factory=list)
-    notes: tuple[str, ...] = ()  # bad channels, and an eye correction that was not made
+    notes: tuple[Reason, ...] = ()  # bad channels, and an eye correction that was not made
     decisions: tuple[str, ...] = ()  # of the review, that it rests on
-
-
-def reason_counts(rejected: dict[int, str]) -> dict[str, int]:
-    """How many trials each cause lost, most first. A reason reads 'cause: detail'."""
-    causes = [reason.partition(":")[0] for reason in rejected.values()]
-    return {c: causes.count(c) for c in sorted(set(causes), key=lambda c: (-causes.count(c), c))}
-
-
-def show_losses(rejected: dict[int, str]) -> str:
-    """'3 blink, 1 amplitude'."""
-    return ", ".join(f"{count} {cause}" for cause, count in reason_counts(rejected).items())
 
 
 def by_condition(trials: Sequence[Trial]) -> dict[str, list[Trial]]:

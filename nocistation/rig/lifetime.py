@@ -69,7 +69,9 @@ def see_closed(session: Path, who: str) -> None:
             time_s = max((record.time_s for record in past), default=0)
             entries: list[log.Entry] = [*unknown_outcomes(past)]
             if reader.incomplete:
-                entries.append(log.Notice(completeness.described(reader.incomplete), warning=True))
+                entries.append(
+                    log.Notice.of(completeness.described(reader.incomplete), warning=True)
+                )
             entries.append(log.Ended("stopped", "closed after an interruption"))
         with closing(open_closed(session)) as writer:
             writer.append([log.Record(entry, who, now_iso(), time_s) for entry in entries])

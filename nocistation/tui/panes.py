@@ -9,6 +9,8 @@ from rich.text import Text
 
 from nocistation.model.events import Snapshot, Traces
 from nocistation.model.question import Question
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rejections import rejection_cause
 from nocistation.model.results import Average
 from nocistation.tui.charts import STATE_STYLES
 from nocistation.tui.labels import channel_label
@@ -55,7 +57,9 @@ def quality_pane(
         )
         return Group(*(_fact(*fact, width) for fact in facts), *electrodes)
     quality, lost = average.quality, losses(average)
-    advice = [plain(line, "yellow") for text in quality.advice[:1] for line in wrap(text, width)]
+    advice = [
+        plain(line, "yellow") for first in quality.advice[:1] for line in wrap(str(first), width)
+    ]
     elsewhere = [
         _fact(
             f"{name} {peak.channel}",
@@ -69,7 +73,7 @@ def quality_pane(
     agreement = f"SNR {snr(quality)}", f"Odd/even r {figure(quality.odd_even_r, 2)}"
     ranked = [
         (0, [_rows([(plain("Response"), response(quality, loud=True))], width)]),
-        (0, [_fact(quality.measure or "Amplitude", amplitude(average), width)]),
+        (0, [_fact(quality.measure_label or "Amplitude", amplitude(average), width)]),
         (5, elsewhere[:1]),
         (3, [_rows([(plain(agreement[0]), plain(agreement[1]))], width)]),
         (6, [noise]),
@@ -100,12 +104,16 @@ def _electrodes(traces: Traces) -> Text:
     return Text.assemble("EEG: ", Text(", ").join(named), no_wrap=True, overflow="ellipsis")
 
 
-def trials_pane(now: Snapshot, rejected: dict[int, str], width: int, height: int) -> RenderableType:
+def trials_pane(
+    now: Snapshot, rejected: dict[int, Reason], width: int, height: int
+) -> RenderableType:
     rows = []
     for trial in now.recent[-height:]:
-        cause = "operator" if trial.trial in now.rejected else rejected.get(trial.trial, "")
+        cause = rejection_cause(rejected[trial.trial]) if trial.trial in rejected else ""
+        if trial.trial in now.rejected:
+            cause = "operator"
         label = plain(f"{trial.trial:>3} {trial.level:<7} ")
-        rows.append((label + plain(cause.partition(":")[0], "yellow"), plain(trial.answer, "bold")))
+        rows.append((label + plain(cause, "yellow"), plain(trial.answer, "bold")))
     return _rows(rows, width)
 
 

@@ -11,7 +11,9 @@ from rich.text import Text
 from nocistation.engine.summary import Condition, Summary
 from nocistation.model.log import Answer, Threshold
 from nocistation.model.quantities import show_duration
-from nocistation.model.results import IMPORTED, Average, Peak, Quality, Trial, show_losses
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rejections import Rejected, show_losses
+from nocistation.model.results import IMPORTED, Average, Peak, Quality, Trial
 from nocistation.model.text import counted
 from nocistation.model.verdict import FIRST_LOOK
 from nocistation.tui.text import SIMULATED, plain, started, table
@@ -127,7 +129,7 @@ def answers_table(answers: Iterable[Answer]) -> Table:
 def _conditions(summary: Summary) -> Table:
     averages = [c.average for c in summary.conditions.values() if c.average]
     peaks = list(dict.fromkeys(name for average in averages for name in average.peaks))
-    measures = {a.quality.measure for a in averages if a.quality.measure}
+    measures = {a.quality.measure_label for a in averages if a.quality.measure}
     measure = "Size" if len(measures) > 1 else "".join(measures)
     rows = [
         (
@@ -260,9 +262,9 @@ def quality_table(averages: Iterable[Average]) -> RenderableType:
     )
 
 
-def trial_cells(trial: Trial, left_out: str | None = None) -> list[Text]:
+def trial_cells(trial: Trial, left_out: Reason | None = None) -> list[Text]:
     """Under `TRIAL_HEADINGS`. `left_out` is why its average does not have it."""
-    reason = left_out or (trial.rejected and f"operator: {trial.rejected}")
+    reason = left_out or (trial.rejected and Rejected.BY_OPERATOR(why=trial.rejected))
     outcome: str = "cut short" if trial.cut_short else trial.outcome
     if reason and outcome == "delivered":
         outcome = f"rejected, {reason}"

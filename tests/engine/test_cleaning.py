@@ -19,6 +19,7 @@ from nocistation.engine.live import Follower
 from nocistation.engine.store.reader import Segment, read
 from nocistation.model import log
 from nocistation.model.decisions import ChannelMarked, PeakMarked, RecipeChanged, TrialKept
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.recipe import Recipe, RecipeOptions
 from nocistation.model.signal import Channel, Montage
 from nocistation.protocols.analysis import Analysis
@@ -130,7 +131,7 @@ def test_only_the_first_accepted_trials_are_averaged_and_one_can_be_kept_by_hand
     with read(path) as reader:
         stored, epochs = reader.stored_average("hand"), Material(reader).epochs("hand")
     assert [trial.trial for trial in epochs.trials] == [1, 5]
-    assert stored.rejected[8].startswith("surplus:") and len(stored.decisions) == 2
+    assert stored.rejected[8].is_a(Rejected.SURPLUS) and len(stored.decisions) == 2
     np.testing.assert_allclose(stored.channels_uv["C3"], epochs.at("C3").mean(axis=0), atol=1e-4)
 
 

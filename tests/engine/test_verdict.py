@@ -14,6 +14,8 @@ from nocistation.engine.verdict import advice, sequential
 from nocistation.engine.verdict.judging import judge
 from nocistation.engine.verdict.steady import FreeRunning, Locked
 from nocistation.engine.verdict.transient import Transient
+from nocistation.model.reasons.advice import Advice
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.recipe import PeakRule, Recipe
 from nocistation.model.verdict import VerdictRule
 from nocistation.protocols.verdict import VerdictTable
@@ -130,17 +132,21 @@ def test_the_pane_names_the_cause_in_its_28_by_6_cells(tmp_path):
 @pytest.mark.parametrize(
     ("reasons", "words"),
     [
-        (["blink: 200 µV on EOG"] * 3, None),
-        (["amplitude: 200 µV on C4"] * 4, "4 of the last 12 lost to big swings: check C4"),
+        ([Rejected.BLINK(score=200, channel="EOG")] * 3, None),
         (
-            [f"drift: 90 µV on {name}" for name in ("C3", "C4", "C4")] + ["muscle: 2", "operator"],
+            [Rejected.AMPLITUDE(score=200, channel="C4")] * 4,
+            "4 of the last 12 lost to big swings: check C4",
+        ),
+        (
+            [Rejected.DRIFT(score=90, channel=name) for name in ("C3", "C4", "C4")]
+            + [Rejected.MUSCLE(score=2), Rejected.BY_OPERATOR(why="talked")],
             "5 of the last 12 lost, 3 to drift: check electrodes",
         ),
     ],
 )
 def test_advice_names_the_chief_cause_once_a_third_are_lost(reasons, words):
     recent = advice.losses(range(1, 20), dict(enumerate(reasons, 20)))
-    assert advice.on_losses(recent) == ([words] if words else [])
+    assert [str(each) for each in advice.on_losses(recent)] == ([words] if words else [])
 
 
 def test_noise_figures_match_their_closed_forms():
@@ -167,7 +173,7 @@ def test_a_peaks_errors_agree_with_scipys_bootstrap():
 def test_a_response_that_falls_from_150_to_50_percent_has_lost_its_mean_size(tmp_path):
     quality = seen(session(tmp_path, 20, np.linspace(3, 1, 20)[:, None] * N2_P2, 1), list).quality
     assert quality.habituation == pytest.approx(1, abs=0.08)
-    assert "habituating" in quality.advice[0]
+    assert quality.advice[0] == Advice.HABITUATING()
     assert measures.habituation(np.outer([9, -5, -5, 9, 9, -5, -5, 9], N2_P2)) is None
 
 
@@ -186,7 +192,7 @@ def test_a_train_is_judged_at_its_own_rate(tmp_path, wave, recipe, response, wor
         path, lambda trials: [replace(t, rate_hz=7, length_s=2.2) for t in trials]
     ).quality
     assert (quality.response, quality.rate_hz) == (response, 7)
-    assert words in "".join(quality.advice)
+    assert words in "".join(map(str, quality.advice))
     if response == "present":
         assert quality.peak_to_peak_uv == pytest.approx(2, abs=3 * quality.sme_uv)
 
@@ -213,10 +219,7 @@ def test_a_trial_that_joins_late_takes_its_place_among_the_first(tmp_path):
     with read(path) as reader:
         assert seen(path, lambda trials: trials[1:], list) == average(reader)
     wrong = seen(path, list, lambda trials: [replace(trials[0], correct=0), *trials[1:]])
-    assert [why.partition(":")[0] for why in wrong.rejected.values()] == [
-        "wrong response",
-        "surplus",
-    ]
+    assert list(wrong.rejected.values()) == [Rejected.FALSE_ALARM(), Rejected.SURPLUS(most=3)]
 
 
 def test_a_protocol_states_rates_by_condition():

@@ -11,6 +11,7 @@ from nocistation.devices.interfaces import Press
 from nocistation.engine.live import Follower
 from nocistation.engine.store import disk
 from nocistation.model import commands, log
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.protocols.block import Block
 from nocistation.rig import logbook, operations
 from nocistation.rig.autopilot import Autopilot
@@ -442,7 +443,7 @@ def test_a_trial_that_a_crash_broke_off_is_settled_in_the_live_average(unrated, 
     (live,) = Follower(reader, reader.header.recipe).averages(reader.trials(), reader.segments())
     assert (live.provisional, live.rejected[2]) == (
         0,
-        "outcome unknown" if moment else "missing trigger",
+        Rejected.OUTCOME_UNKNOWN() if moment else Rejected.MISSING_TRIGGER(),
     )
 
 

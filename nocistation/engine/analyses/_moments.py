@@ -12,8 +12,9 @@ from nocistation.engine.positions import Layout
 from nocistation.model.documents import Milliseconds, Name, Table
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.progress import Progress
+from nocistation.model.reasons.rejections import show_losses
 from nocistation.model.recipe import Recipe, show_span
-from nocistation.model.results import Average, show_losses
+from nocistation.model.results import Average
 
 STRONGEST = "strongest field"
 

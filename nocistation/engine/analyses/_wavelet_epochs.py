@@ -8,8 +8,8 @@ from nocistation.engine.analyses.material import Material
 from nocistation.engine.measures import Waves
 from nocistation.engine.methods.morse import Morse, Plane, plane_for
 from nocistation.model.errors import NocistationError
+from nocistation.model.reasons.rejections import show_losses
 from nocistation.model.recipe import Recipe, RecipeOptions, Span, overlap, show_span
-from nocistation.model.results import show_losses
 
 EPOCH_MS = (-3000, 3000)
 BASELINE_MS = (-1000, -500)

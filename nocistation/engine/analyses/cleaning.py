@@ -13,8 +13,8 @@ from nocistation.engine.measures import Waves, residual_noise
 from nocistation.model.documents import Table
 from nocistation.model.findings import ONSET, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
+from nocistation.model.reasons.rejections import cause_counts
 from nocistation.model.recipe import Recipe
-from nocistation.model.results import reason_counts
 
 TITLE = "Cleaning"
 _PERCENTILES = {"median": 50, "90 %": 90, "largest": 100}
@@ -56,14 +56,14 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
             figures.append(
                 Curves(f"{name} · {cutter.recipe.channel}", before_and_after, marks=[ONSET])
             )
-    lost = {name: reason_counts(reasons) for name, reasons in rejected.items()}
+    lost = {name: cause_counts(reasons) for name, reasons in rejected.items()}
     eyes = cutter.eye_correction(material.reader)
     weights = _eye_weights(eyes, material)
     scores = _scores(material, names, cutter.bad_rows)
     decisions = cutter.decisions
     bad_segments = [segment for segment in decisions.segments if segment.use == "bad"]
     facts = {
-        "Eyes": eyes.note,
+        "Eyes": str(eyes.note or ""),
         "Bad channels": ", ".join(decisions.bad_channels),
         "Bad segments": "; ".join(map(str, bad_segments)),
         "Kept by hand": ", ".join(map(str, sorted(decisions.kept))),
@@ -96,7 +96,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
                 name: {"steps": steps[name], "lost": lost[name], "rejected": rejected[name]}
                 for name in names
             },
-            "eyes": {"note": eyes.note, "sources": eyes.sources, "weights": weights},
+            "eyes": {"note": str(eyes.note or ""), "sources": eyes.sources, "weights": weights},
             "scores": scores,
             "bad_channels": decisions.bad_channels,
             "bad_segments": bad_segments,

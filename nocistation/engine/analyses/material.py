@@ -16,8 +16,10 @@ from nocistation.engine.store.reader import Reader
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.log import Rest
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rejections import show_losses
 from nocistation.model.recipe import PeakRule, Recipe, RecipeOptions, Span, show_span
-from nocistation.model.results import Average, Trial, by_condition, show_losses
+from nocistation.model.results import Average, Trial, by_condition
 from nocistation.model.signal import Montage
 from nocistation.model.text import counted
 
@@ -36,7 +38,7 @@ class Epochs:
     montage: Montage
     recipe: Recipe
     trials: tuple[Trial, ...] = ()  # the kept ones, as in `data`; none for a control
-    rejected: dict[int, str] = field(default_factory=dict)  # trial → reason
+    rejected: dict[int, Reason] = field(default_factory=dict)  # by trial
     onsets_s: tuple[float, ...] = ()
     rules: dict[PeakRule, slice] = field(default_factory=dict)  # each peak's window
     peaks: dict[PeakRule, slice] = field(default_factory=dict)  # the same, as review moved them
@@ -159,8 +161,8 @@ class Material:
                 if epoch is not None and epoch.data is not None:
                     kept.append(trial)
                     waves.append(epoch.data)
-                elif epoch is not None:
-                    rejected[trial.trial] = epoch.rejected or ""
+                elif epoch is not None and epoch.rejected is not None:
+                    rejected[trial.trial] = epoch.rejected
             onsets = [trial.onset_s or 0 for trial in kept]
             found = _stacked(name, cutter, waves, onsets)
             if sum(held.data.nbytes for held in self._latest.values()) > _HELD_BYTES:
@@ -263,7 +265,7 @@ class Material:
     def notes(self, recipe: Recipe | None = None) -> list[str]:
         """What a reader of any result must know, and the recipe does not say."""
         growing = ["the session is still being recorded"] if self._growing else []
-        return [*growing, *self.cutter(recipe).notes(self.reader)]
+        return [*growing, *map(str, self.cutter(recipe).notes(self.reader))]
 
     def _pieces(self, start: int, stop: int, recipe: Recipe) -> Iterator[tuple[int, Waves | None]]:
         """Each is cut as an epoch, and so with the filter's margins: they join without a seam."""

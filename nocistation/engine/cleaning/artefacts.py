@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine.measures import Waves
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.recipe import Span
 
 SLOW_HZ = (0, 2)
@@ -59,7 +60,7 @@ class Rule:
     key: str
     cause: str
     score: Callable[[Waves, float], Waves | float]
-    detail: str
+    rejection: Rejected
     least_rate_hz: float = 0
     least_epoch_ms: float = 0
 
@@ -68,10 +69,10 @@ class Rule:
 
 
 RULES = (
-    Rule("drift_uv", "drift", drift_uv, "{score:.0f} µV on {channel}"),
-    Rule("chewing_uv", "chewing", chewing_uv, "{score:.0f} µV RMS on {channel}", 200, 50),
-    Rule("spindles", "spindle", spindle_share, "{score:.0%} of the power is at 7–14 Hz", 60, 500),
-    Rule("muscle", "muscle", muscle_ratio, "15–30 Hz over 0–2 Hz is {score:.3g}", 60, 500),
+    Rule("drift_uv", "drift", drift_uv, Rejected.DRIFT),
+    Rule("chewing_uv", "chewing", chewing_uv, Rejected.CHEWING, 200, 50),
+    Rule("spindles", "spindle", spindle_share, Rejected.SPINDLE, 60, 500),
+    Rule("muscle", "muscle", muscle_ratio, Rejected.MUSCLE, 60, 500),
 )
 
 

@@ -12,6 +12,8 @@ from nocistation.engine.measures import Waves
 from nocistation.engine.positions import standard_name
 from nocistation.engine.store.reader import Reader
 from nocistation.model.errors import NocistationError
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.averages import CleaningNote, EyeMethod
 from nocistation.model.recipe import Span
 from nocistation.model.signal import Montage
 from nocistation.model.standing import Decisions
@@ -32,7 +34,7 @@ _BY_THE_EYES = ("fp1", "fp2", "fpz", "af7", "af8")
 class Correction:
     """`mixing @ unmixing @ signal` is the eyes' part. With no `sources`, nothing is taken out."""
 
-    note: str
+    note: Reason | None  # None if the recipe asks for no correction
     sources: tuple[str, ...] = ()
     mixing: Waves | None = None  # (channels, sources)
     unmixing: Waves | None = None
@@ -86,13 +88,13 @@ class Regression:
     def _fitted(self, final: bool) -> Correction:
         blinks, names = self._blinks, self._montage.names
         if len(blinks) < FEWEST_BLINKS:
-            return Correction("no eye correction: too few blinks to fit one", final=final)
+            return Correction(CleaningNote.TOO_FEW_BLINKS(), final=final)
         factors = eyes.robust_factors(
             [b[self._eeg] for b in blinks], [b[self._eog] for b in blinks]
         )
         rows = np.eye(len(names))
         return Correction(
-            f"eyes corrected by regression, fitted on {len(blinks)} stretches with eye movements",
+            CleaningNote.EYES_CORRECTED(method=EyeMethod.REGRESSION(segments=len(blinks))),
             tuple(names[row] for row in self._eog),
             rows[:, self._eeg] @ factors,
             rows[self._eog],
@@ -119,7 +121,7 @@ class BlinkComponents:
 
     def correction(self, reader: Reader) -> Correction:
         if not self._decisions.ended:
-            return Correction("no eye correction yet: ICA runs once the session has ended")
+            return Correction(CleaningNote.ICA_PENDING())
         self._found = self._found or self._fitted(reader)
         return self._found
 
@@ -132,18 +134,20 @@ class BlinkComponents:
         blinks = sum(np.ptp(s[self._witnesses], axis=1).max() > BLINK_UV for s in stretches)
         signal = np.hstack(stretches) if blinks >= FEWEST_BLINKS else None
         if signal is None or not signal[self._eeg].any():
-            return Correction("no eye correction: too few blinks to fit one")
+            return Correction(CleaningNote.TOO_FEW_BLINKS())
         try:
             found = _components(signal[self._eeg].tobytes(), len(self._eeg))
         except ValueError:  # how Infomax gives up; a session must still close with its averages
-            return Correction("no eye correction: the ICA did not converge")
+            return Correction(CleaningNote.ICA_FAILED())
         likeness = eyes.blink_likeness(found.unmixing @ signal[self._eeg], signal[self._witnesses])
         chosen = np.flatnonzero(likeness >= eyes.LEAST_CORRELATION)
         if not len(chosen):
-            return Correction(f"no eye correction: none of {len(likeness)} components is a blink")
+            return Correction(CleaningNote.NO_BLINK_COMPONENT(components=len(likeness)))
         rows = np.eye(len(montage.channels))[self._eeg]
         return Correction(
-            f"eyes corrected by ICA: {len(chosen)} of {len(likeness)} components taken out",
+            CleaningNote.EYES_CORRECTED(
+                method=EyeMethod.ICA(removed=len(chosen), components=len(likeness))
+            ),
             tuple(f"component {n} (r {likeness[c]:.2f})" for n, c in enumerate(chosen, 1)),
             rows.T @ found.mixing[:, chosen],
             found.unmixing[chosen] @ rows,

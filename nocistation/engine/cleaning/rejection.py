@@ -1,22 +1,23 @@
-"""A recipe's rules for leaving a trial out. A reason reads 'cause: detail'."""
+"""A recipe's rules for leaving a trial out."""
 
 import numpy as np
 
 from nocistation.engine.cleaning import artefacts
 from nocistation.engine.measures import Waves
 from nocistation.model.errors import NocistationError
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Trial
 from nocistation.model.signal import Montage
 
 
-def by_behaviour(recipe: Recipe, trial: Trial) -> str | None:
+def by_behaviour(recipe: Recipe, trial: Trial) -> Reason | None:
     unwanted = {tag.casefold() for tag in recipe.reject_tags}
     if tags := [tag for tag in (trial.tags or "").split(",") if tag.casefold() in unwanted]:
-        return f"behaviour: {', '.join(tags)}"
+        return Rejected.BEHAVIOUR(tags=tuple(tags))
     if recipe.reject_wrong and trial.correct == 0:
-        missed = trial.role == "target"
-        return f"wrong response: {'none to a target' if missed else 'a press to a non-target'}"
+        return Rejected.MISSED_TARGET() if trial.role == "target" else Rejected.FALSE_ALARM()
     return None
 
 
@@ -39,26 +40,28 @@ class SignalRules:
                     f"and {length_ms:g} ms"
                 )
 
-    def by_swing(self, filtered: Waves, eyes_corrected: bool) -> str | None:
+    def by_swing(self, filtered: Waves, eyes_corrected: bool) -> Reason | None:
         """A blink that was taken out is no reason, unless the EOG has a limit of its own."""
         recipe = self._recipe
         eog_uv = recipe.reject_eog_uv
         if eog_uv is None:
             eog_uv = 0 if eyes_corrected else recipe.reject_uv
         swing = np.ptp(filtered, axis=1)
-        for cause, rows, limit_uv in (
-            ("blink", self._eog, eog_uv),
-            ("amplitude", self._eeg, recipe.reject_uv),
+        for rejection, rows, limit_uv in (
+            (Rejected.BLINK, self._eog, eog_uv),
+            (Rejected.AMPLITUDE, self._eeg, recipe.reject_uv),
         ):
             if rows and 0 < limit_uv < swing[worst := rows[swing[rows].argmax()]]:
-                return f"{cause}: {swing[worst]:.0f} µV on {self._names[worst]}"
+                return rejection(score=float(swing[worst]), channel=self._names[worst])
         return None
 
-    def by_shape(self, unfiltered: Waves) -> str | None:
+    def by_shape(self, unfiltered: Waves) -> Reason | None:
         """Before filter and reference (Shaw et al.), which take out the very bands that tell."""
         for rule, limit in self.limits.items():
-            scores = np.atleast_1d(rule.score(unfiltered[self._eeg], self._rate_hz))
+            scores = np.asarray(rule.score(unfiltered[self._eeg], self._rate_hz))
             if scores.max() > limit:
+                if scores.ndim == 0:  # one score for all channels together
+                    return rule.rejection(score=float(scores))
                 channel = self._names[self._eeg[scores.argmax()]]
-                return f"{rule.cause}: {rule.detail.format(score=scores.max(), channel=channel)}"
+                return rule.rejection(score=float(scores.max()), channel=channel)
         return None

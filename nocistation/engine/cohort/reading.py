@@ -93,7 +93,7 @@ def _read(reader: Reader, asked: Asked, member: Member) -> Reading:
 def _of_session(summary: Summary, member: Member) -> _Named:
     """Noise has no latency: that of an absent response is kept out, with its reason."""
     for m in (*measures_of(summary), *latest_rounds(summary)):
-        absent = m.kind == "latency" and m.doubt == "the response is absent"
+        absent = m.kind == "latency" and m.is_noise
         value = Value(None if absent else m.value, m.unit, m.error, m.count, m.doubt)
         yield member.shown.get(m.of, m.of), m.name, value
     for name, condition in summary.conditions.items():

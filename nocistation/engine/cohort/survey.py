@@ -11,6 +11,7 @@ from nocistation.engine.store.reader import Reader, read
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
 from nocistation.model.log import Unblinded
+from nocistation.model.reasons import Reason
 from nocistation.model.recipe import Recipe, RecipeOptions
 from nocistation.model.results import Trial
 
@@ -34,7 +35,7 @@ class Candidate:
     conditions: tuple[str, ...] = ()
     arms: dict[str, str] = field(default_factory=dict)  # by code, once it is unblinded
     coded: dict[str, str] = field(default_factory=dict)  # its conditions' names before that
-    file_warnings: tuple[str, ...] = ()  # it may be incomplete, or was salvaged
+    file_warnings: tuple[Reason, ...] = ()  # it may be incomplete, or was salvaged
 
 
 def survey(options: RecipeOptions, path: Path) -> Candidate:

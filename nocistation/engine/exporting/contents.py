@@ -15,6 +15,7 @@ from nocistation.model import log
 from nocistation.model.decisions import PeakMarked, SegmentMarked
 from nocistation.model.header import Participant
 from nocistation.model.question import Question
+from nocistation.model.reasons.rejections import rejection_cause
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
 
@@ -69,7 +70,7 @@ class Contents:
     def left_out(self) -> dict[int, str]:
         """By trial: the cause for which its average lacks it, without the words anyone typed."""
         return {
-            trial: reason.partition(":")[0]
+            trial: rejection_cause(reason)
             for average in self.averages.values()
             for trial, reason in average.rejected.items()
         }

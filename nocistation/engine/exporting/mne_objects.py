@@ -18,6 +18,7 @@ from nocistation.engine.exporting.signal import Signal
 from nocistation.engine.exporting.tables import trials_table
 from nocistation.model.errors import NocistationError
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.reasons.rejections import rejection_cause
 from nocistation.model.signal import Montage
 from nocistation.model.text import counted
 
@@ -79,7 +80,7 @@ def epochs(contents: Contents, signal: Signal, material: Material) -> Any:
     waves = {t.trial: wave for e in each for t, wave in zip(e.trials, e.data, strict=True)}
     reasons = {trial: why for e in each for trial, why in e.rejected.items()}
     if not waves:
-        causes = ", ".join(sorted({why.partition(":")[0] for why in reasons.values()}))
+        causes = ", ".join(sorted({rejection_cause(why) for why in reasons.values()}))
         raise NocistationError(f"{signal.path}: no trial is left to make epochs of ({causes})")
     kept = [trial for trial in material.trials if trial.trial in waves]
     codes = {e.condition: code for code, e in enumerate(each, 1) if len(e)}
@@ -108,7 +109,8 @@ def epochs(contents: Contents, signal: Signal, material: Material) -> Any:
         metadata=pd.DataFrame(rows).drop(columns="left_out"),
         selection=[n for n, trial in enumerate(material.trials) if trial.trial in waves],
         drop_log=tuple(
-            () if t.trial in waves else (reasons.get(t.trial, "IGNORED"),) for t in material.trials
+            () if t.trial in waves else (str(reasons.get(t.trial, "IGNORED")),)
+            for t in material.trials
         ),
         verbose="error",
     )

@@ -18,6 +18,8 @@ from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import now_iso
 from nocistation.model.progress import Progress
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.doubts import FileDoubt
 from nocistation.model.signal import Montage
 
 _WHO = "salvage"
@@ -41,7 +43,7 @@ def salvage(session: Path, found: Verification, out: Path, progress: Progress) -
                     writer.set_montage(reader.montage)
                     entries += _copy_signal(connection, found, reader.montage, writer, progress)
                 records = _sound_records(connection, found.damage)
-                entries += (log.Notice(text, warning=True) for text in warnings)
+                entries += (log.Notice.of(doubt, warning=True) for doubt in warnings)
                 if not any(isinstance(record.entry, log.Ended) for record in records):
                     entries.append(log.Ended("stopped", "salvaged from a damaged file"))
                 time_s = max((record.time_s for record in records), default=0)
@@ -53,13 +55,13 @@ def salvage(session: Path, found: Verification, out: Path, progress: Progress) -
             f"{session} is too damaged to salvage ({cause}). Keep its bytes with cp; the .recover "
             "command of sqlite3 may get rows out of it"
         ) from None
-    return warnings
+    return [str(doubt) for doubt in warnings]
 
 
-def salvage_warnings(reader: Reader) -> list[str]:
+def salvage_warnings(reader: Reader) -> list[Reason]:
     """The warnings that `salvage` left in this session's log, if it made it."""
     entries = (record.entry for record in reader.records() if record.who == _WHO)
-    return [entry.text for entry in entries if isinstance(entry, log.Notice)]
+    return [entry.cause for entry in entries if isinstance(entry, log.Notice) and entry.cause]
 
 
 def _sound_records(connection: sqlite3.Connection, found: list[Damage]) -> list[log.Record]:
@@ -97,23 +99,17 @@ def _copy_signal(
     return gaps
 
 
-def _warnings(found: Verification) -> Iterator[str]:
+def _warnings(found: Verification) -> Iterator[Reason]:
     named = [each.text for each in found.damage[:_MOST_NAMED]]
     if len(found.damage) > _MOST_NAMED:
         named.append(f"and {len(found.damage) - _MOST_NAMED} more")
-    yield f"this session was salvaged from a damaged file: {'; '.join(named)}"
+    yield FileDoubt.SALVAGED(damage=tuple(named))
     tables = {each.table for each in found.damage}
     if tables & {"log", "chain", "totals"}:
-        yield (
-            "damaged log rows were left out. If one was an answer, a correction or a rejection, "
-            "the results differ from those of the whole session"
-        )
+        yield FileDoubt.LOG_ROWS_LOST()
     if tables & {"session", "channels"}:
-        yield (
-            "the session row or a channel was damaged, and was kept as it read. Check the "
-            "participant, the recipe, the channels and the sampling rate"
-        )
+        yield FileDoubt.HEADER_DAMAGED()
     if found.incomplete:
         yield completeness.described(found.incomplete)
     if not found.has_checksums or found.migrated_rows:
-        yield "the damaged file was recorded without checksums, so other values may be wrong too"
+        yield FileDoubt.NO_CHECKSUMS()

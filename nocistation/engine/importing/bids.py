@@ -17,9 +17,10 @@ from nocistation.engine.importing.trial_tables import TrialTable
 from nocistation.model.documents import read_document
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import ChannelNotice, MarkerNotice
 from nocistation.model.signal import ChannelKind
 from nocistation.model.tabular import Table, open_table
-from nocistation.model.text import counted, printable
+from nocistation.model.text import printable
 
 _NAME = re.compile(r"(sub-([^_]+)(?:_[a-z]+-[^_]+)*)_(i?eeg|beh|events)", re.I)
 _SIGNALS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
@@ -86,8 +87,9 @@ def described(path: Path, recording: Recording, request: Request) -> Recording:
     def with_events(timeline: Timeline) -> Timeline:
         timeline = replace(timeline, notices=[*timeline.notices, *notices])
         if events is None or timeline.epoch is not None:
-            text = "the markers are the recording's own, and not those of an events.tsv"
-            return replace(timeline, notices=[*timeline.notices, Notice(text)])
+            return replace(
+                timeline, notices=[*timeline.notices, Notice.of(MarkerNotice.OWN_MARKERS())]
+            )
         markers = [*(m for m in timeline.markers if is_cut(m.name) or is_skip(m.name))]
         markers += _markers(events, timeline.rate_hz)
         account = columns.account(events.table, events.places, _OWN_COLUMNS)
@@ -186,17 +188,15 @@ def _channels(
         elif stated := table.text(row, kind):
             channel = replace(channel, kind=_KINDS.get(stated.upper(), "other"))
         channels.append(channel)
-    warnings = []
+    doubts = []
     if bad:
-        warnings.append(
-            f"marked bad, so left out of rejection and the average reference: {', '.join(bad)}"
-        )
+        doubts.append(ChannelNotice.MARKED_BAD(channels=tuple(map(printable, bad))))
     if unlisted:
-        warnings.append(
-            f"{file.name} does not list {counted(len(unlisted), 'channel')}: "
-            + ", ".join(unlisted[:8])
+        first = tuple(map(printable, unlisted[:8]))
+        doubts.append(
+            ChannelNotice.UNLISTED(file=printable(file.name), count=len(unlisted), channels=first)
         )
-    return channels, [Notice(printable(text), warning=True) for text in warnings]
+    return channels, [Notice.of(doubt, warning=True) for doubt in doubts]
 
 
 def _row_of(

@@ -23,6 +23,7 @@ from nocistation.engine.importing.recording import (
 )
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import FileNotice
 from nocistation.model.tabular import decoded, shown
 
 FORM = "BrainVision"
@@ -161,9 +162,9 @@ def _markers(
     try:
         found = companion(path, "marker file", (".vmrk",), named)
     except NocistationError as error:
-        return [], None, [Notice(f"{error}, and import it again", warning=True)]
+        return [], None, [Notice.of(FileNotice.MARKER_FILE_MISSING(error=str(error)), warning=True)]
     if not found.stat().st_size:
-        return [], None, [Notice(f"{found.name} is empty", warning=True)]
+        return [], None, [Notice.of(FileNotice.EMPTY(file=found.name), warning=True)]
     with parsing(found, FORM):
         text, notices = _text(found, "marker", encoding)
         listed = text.partition("[Marker Infos]")[2].partition("\n[")[0].split("\n")
@@ -171,7 +172,7 @@ def _markers(
         entries = [_MARKER.fullmatch(line) for line in lines.values()]
         if entries and entries[-1] is None:
             entries.pop()
-            notices.append(Notice(f"{found.name} is cut short in its last marker", warning=True))
+            notices.append(Notice.of(FileNotice.CUT_IN_LAST_MARKER(file=found.name), warning=True))
         if None in entries:
             line = list(lines.values())[entries.index(None)]
             raise NocistationError(f"{found}: {shown(line)} is no marker; mend or remove that line")

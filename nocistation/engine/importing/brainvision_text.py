@@ -9,6 +9,7 @@ import numpy as np
 from nocistation.engine.importing.spool import Spool
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import FileNotice
 from nocistation.model.tabular import shown
 from nocistation.model.text import counted
 
@@ -36,7 +37,8 @@ def as_binary(
             del cells[:skip_columns]
             width = width or len(cells)
             if not line.endswith("\n") and len(cells) < width and not by_channel:
-                notices.append(Notice(f"{data.name} is cut short in line {number}", warning=True))
+                doubt = FileNotice.CUT_IN_LINE(file=data.name, line=number)
+                notices.append(Notice.of(doubt, warning=True))
             elif len(cells) != width:
                 raise NocistationError(
                     f"{data}, line {number}: {counted(len(cells), 'value')}, and its header "

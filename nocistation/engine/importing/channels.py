@@ -11,9 +11,10 @@ from nocistation.engine.importing.recording import Block, RecordedChannel
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.quantities import microvolts_in
+from nocistation.model.reasons.importing import ChannelNotice
 from nocistation.model.signal import Channel, ChannelKind
-from nocistation.model.tabular import shown
-from nocistation.model.text import counted, printable
+from nocistation.model.tabular import excerpt, shown
+from nocistation.model.text import printable
 
 NO_UNIT = "a.u."
 
@@ -63,15 +64,17 @@ def conversion(path: Path, recorded: Sequence[RecordedChannel], unit: str | None
     if all(channel.unit != "µV" for channel in channels):
         raise NocistationError(f"{path} has no channel in volts, so there is no EEG to import")
     notices = [
-        Notice(f"channel {row + 1}, {shown(was.name)}, is named {name} here")
+        Notice.of(ChannelNotice.RENAMED(number=row + 1, was=excerpt(was.name), name=name))
         for row, (name, was) in enumerate(zip(names, recorded, strict=True))
         if name != was.name
     ]
     if unstated:
-        how = f"read as {unit}, as given" if unit else "taken as µV"
-        notices.append(Notice(f"no unit is stated for {counted(len(unstated), 'channel')}: {how}"))
+        if unit:
+            notices.append(Notice.of(ChannelNotice.UNIT_GIVEN(count=len(unstated), unit=unit)))
+        else:
+            notices.append(Notice.of(ChannelNotice.UNIT_ASSUMED(count=len(unstated))))
     if others := [channel.name for channel in channels if channel.kind == "other"]:
-        notices.append(Notice(f"not treated as EEG: {', '.join(others)}"))
+        notices.append(Notice.of(ChannelNotice.NOT_EEG(channels=tuple(others))))
     assumed = [row for row in unstated if channels[row].kind == "eeg"] or unstated
     return Conversion(tuple(channels), scales, [] if unit else assumed, notices)
 
@@ -90,8 +93,7 @@ def doubts_about_unit(path: Path, block: Block) -> list[Notice] | None:
             "volts, not µV. Say which with --unit V, --unit mV or --unit uV"
         )
     if spread < _SPREAD_IN_MILLIVOLTS:
-        text = f"the signal varies by only {spread:.2g} µV; if it is in mV, import with --unit mV"
-        return [Notice(text, warning=True)]
+        return [Notice.of(ChannelNotice.MAY_BE_MILLIVOLTS(spread_uv=float(spread)), warning=True)]
     return []
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nocistation.model.errors import NocistationError, choices, pick
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import TableNotice
 from nocistation.model.tabular import Table, key, open_table, shown
 from nocistation.model.text import printable
 
@@ -98,11 +99,20 @@ def account(table: Table, places: Mapping[str, int], besides: Collection[str] = 
         for column, heading in enumerate(table.columns)
         if heading and column not in places.values() and heading not in besides
     ]
-    text = f"{table.path.name}: read {', '.join(used) or 'no details of the trials'}"
-    text += f"; left out {', '.join(rest)}" if rest else ""
+    file = printable(table.path.name)
+    read = tuple(map(printable, used))
+    left_out = tuple(map(printable, rest))
     if is_of_a_session(table):
-        text = f"{table.path.name}: read as a session's trials"
-    return [*table.notices, Notice(printable(text))]
+        made = TableNotice.OF_A_SESSION(file=file)
+    elif read and left_out:
+        made = TableNotice.SOME_COLUMNS(file=file, read=read, left_out=left_out)
+    elif read:
+        made = TableNotice.COLUMNS(file=file, read=read)
+    elif left_out:
+        made = TableNotice.NO_DETAILS_AMONG_COLUMNS(file=file, left_out=left_out)
+    else:
+        made = TableNotice.NO_DETAILS(file=file)
+    return [*table.notices, Notice.of(made)]
 
 
 def _named(table: Table, role: str, name: str) -> int:

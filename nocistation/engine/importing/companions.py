@@ -5,6 +5,7 @@ from pathlib import Path, PureWindowsPath
 
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import FileNotice
 from nocistation.model.text import printable
 
 
@@ -28,11 +29,12 @@ def companion(path: Path, role: str, suffixes: tuple[str, ...], named: str = "")
 def renamed(path: Path, named: str, found: Path) -> list[Notice]:
     name = _file_name(named)
     if _folded(name) != _folded(found.name):
-        fate = "has another name than it" if (path.parent / name).is_file() else "is missing"
-        text = f"the header names {name}, which {fate}; read {found.name} instead"
-        return [Notice(printable(text), warning=True)]
+        exists = (path.parent / name).is_file()
+        doubt = FileNotice.COMPANION_RENAMED if exists else FileNotice.COMPANION_MISSING
+        return [Notice.of(doubt(named=printable(name), file=printable(found.name)), warning=True)]
     if _folded(found.stem) != _folded(path.stem):
-        return [Notice(printable(f"{path.name} names {found.name}, which was read"))]
+        read = FileNotice.COMPANION_READ(header=printable(path.name), file=printable(found.name))
+        return [Notice.of(read)]
     return []
 
 

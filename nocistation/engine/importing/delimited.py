@@ -26,8 +26,17 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.quantities import microvolts_in
-from nocistation.model.tabular import Row, Table, is_missing, key, open_table, shown, with_unit
-from nocistation.model.text import counted
+from nocistation.model.reasons.importing import TableNotice, TimeNotice
+from nocistation.model.tabular import (
+    Row,
+    Table,
+    excerpt,
+    is_missing,
+    key,
+    open_table,
+    shown,
+    with_unit,
+)
 
 MARKER = re.compile(
     r"(marker|trigger|trig|event|stimulus|stim|annotation|condition)s?(\d*|id|code|value|type|name)"
@@ -81,10 +90,15 @@ def read(path: Path, hints: Hints) -> Recording:
     limits.check_channels(path, len(columns))
     notices = [*table.notices]
     notices += [
-        Notice(f"column {c + 1}, {shown(table.columns[c])}, holds text: left out", warning=True)
+        Notice.of(
+            TableNotice.TEXT_COLUMN(number=c + 1, heading=excerpt(table.columns[c])), warning=True
+        )
         for c in worded
     ]
-    notices += [Notice(f"column {c + 1}, {shown(table.columns[c])}, left out") for c in unused]
+    notices += [
+        Notice.of(TableNotice.COLUMN_LEFT_OUT(number=c + 1, heading=excerpt(table.columns[c])))
+        for c in unused
+    ]
 
     def survey(progress: Progress) -> Timeline:
         time, counter = (next(iter(each), None) for each in (times, table.find(_SAMPLE_COUNTER)))
@@ -165,8 +179,7 @@ def _survey(
     else:
         found = _timed(table, times, "s" if dated else _time_unit(table, time), hints.rate_hz, runs)
     if found.epoch is None and (lost := stamps.skipped(counts)):
-        text = f"the rows' own count skips at {counted(len(lost), 'place')}: rows were lost there"
-        notices = [*found.notices, Notice(text, warning=True)]
+        notices = [*found.notices, Notice.of(TimeNotice.ROWS_LOST(count=len(lost)), warning=True)]
         return replace(found, cuts=lost | dict(found.cuts), notices=notices)
     return found
 
@@ -234,7 +247,7 @@ def _timed(
         if given_hz is None:
             raise NocistationError(f"{table.path}: its time does not advance; give --rate HZ")
         return Timeline(
-            given_hz, samples, markers, notices=[Notice("the time stamps were ignored")]
+            given_hz, samples, markers, notices=[Notice.of(TimeNotice.STAMPS_IGNORED())]
         )
     rate_hz, notices = stamps.rate(table.path, pace, unit, given_hz)
     limits.check_rate(table.path, rate_hz)
@@ -252,8 +265,7 @@ def _timed(
         timeline = cut_timeline(table.path, rate_hz, samples // length, length, first, markers)
         return replace(timeline, notices=[*notices, *timeline.notices])
     if backwards := sum(jump < 0 for jump in pace.jumps.values()):
-        text = f"the time goes back and stays back at {counted(backwards, 'place')}; each is a cut"
-        notices.append(Notice(text, warning=True))
+        notices.append(Notice.of(TimeNotice.GOES_BACK(count=backwards), warning=True))
     cuts = {row: max(round(jump / pace.step), 0) for row, jump in pace.jumps.items()}
     return Timeline(rate_hz, samples, markers, cuts, notices=notices)
 

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 
 from nocistation.engine.importing.details import Details
 from nocistation.model.log import Notice
-from nocistation.model.tabular import shown
-from nocistation.model.text import counted
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.importing import TableNotice
+from nocistation.model.tabular import excerpt
 
 _CODES_FOR_MISSING = (-9999, -999, -99, -9, -1, 99, 999, 9999)
 
 
 def about_values(details: Sequence[Details]) -> list[Notice]:
-    return [Notice(text, warning=True) for text in (*_codes(details), *_spellings(details))]
+    return [Notice.of(doubt, warning=True) for doubt in (*_codes(details), *_spellings(details))]
 
 
 def about_rows(details: Sequence[Details]) -> Iterator[Notice]:
@@ -20,19 +21,18 @@ def about_rows(details: Sequence[Details]) -> Iterator[Notice]:
         (told.number, told.condition, told.site) for told in details if told.number is not None
     ]
     if repeated := len(numbered) - len(set(numbered)):
-        text = f"{counted(repeated, 'row')} with the trial number of an earlier one; all were kept"
-        yield Notice(text, warning=True)
+        yield Notice.of(TableNotice.REPEATED_NUMBERS(count=repeated), warning=True)
     if zeros := sum(told.intensity == 0 and told.response is None for told in details):
-        text = f"{counted(zeros, 'trial')} with an intensity of 0, kept as such"
-        yield Notice(text, warning=True)
+        yield Notice.of(TableNotice.ZERO_INTENSITIES(count=zeros), warning=True)
     if all(told.asked == ("response",) and told.intensity is None for told in details):
-        text = "no intensities were read, so no threshold was fitted; try --column intensity=NAME"
-        yield Notice(text, warning=True)
+        yield Notice.of(TableNotice.NO_INTENSITIES(), warning=True)
     if unrated := sum("rating" in told.asked and told.rating is None for told in details):
-        yield Notice(f"{counted(unrated, 'rating')} of {len(details)} missing", warning=True)
+        yield Notice.of(
+            TableNotice.MISSING_RATINGS(count=unrated, trials=len(details)), warning=True
+        )
 
 
-def _codes(details: Sequence[Details]) -> Iterator[str]:
+def _codes(details: Sequence[Details]) -> Iterator[Reason]:
     """Statistics packages write 99 or −1 for a missing rating, off the scale of the others."""
     ratings = Counter(told.rating for told in details if told.rating is not None)
     others = [rating for rating in ratings if rating not in _CODES_FOR_MISSING]
@@ -40,13 +40,10 @@ def _codes(details: Sequence[Details]) -> Iterator[str]:
         return
     for code in _CODES_FOR_MISSING:
         if ratings[code] and not 0 <= code <= (10 if max(others) <= 10 else 100):
-            yield (
-                f"{counted(ratings[code], 'rating')} of {code}, kept as such; if that stands for "
-                "a missing one, write NA and import again"
-            )
+            yield TableNotice.CODE_FOR_MISSING(count=ratings[code], rating=code)
 
 
-def _spellings(details: Sequence[Details]) -> Iterator[str]:
+def _spellings(details: Sequence[Details]) -> Iterator[Reason]:
     for what, names in (
         ("site", [told.site for told in details]),
         ("condition", [told.condition for told in details]),
@@ -55,7 +52,6 @@ def _spellings(details: Sequence[Details]) -> Iterator[str]:
         for name in dict.fromkeys(filter(None, names)):
             first = firsts.setdefault("".join(name.casefold().split()).rstrip("."), name)
             if first != name:
-                yield (
-                    f"{shown(first)} and {shown(name)} were kept as two {what}s; if they are one, "
-                    "write it in one way and import again"
+                yield TableNotice.TWO_SPELLINGS(
+                    first=excerpt(first), second=excerpt(name), role=what
                 )

@@ -15,6 +15,7 @@ from nocistation.engine.importing.recording import Hints, Marker, RecordedChanne
 from nocistation.engine.importing.triggers import TRIGGER_NAME
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import FileNotice
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _RECORD_START = re.compile(rb"[+-]\d+\.?\d*(?=\x14\x14)")
@@ -89,9 +90,11 @@ def _header(path: Path, form: str) -> _Header:
     limits.check_length(path, held * fastest, fastest / record_s)
     notices = limits.shortfall(path, held, promised, "records", left_over > 0 and held != promised)
     if held > promised and not notices:
-        says = f"counts {promised} records" if promised > 0 else "does not count its records"
-        text = f"the header {says}; read all {held}"
-        notices.append(Notice(text, warning=True))
+        if promised > 0:
+            doubt = FileNotice.LONGER_THAN_HEADER(promised=promised, held=held)
+        else:
+            doubt = FileNotice.RECORDS_NOT_COUNTED(held=held)
+        notices.append(Notice.of(doubt, warning=True))
     units = [header_text(field) for field in header_fields(table, count, 96, 8)]
     paused, simulated = fixed[195:197] == b"+D", says_simulated(fixed[88:168])
     return _Header(size_bytes, held, notices, paused, simulated, labels, units, signal_bytes)
@@ -129,10 +132,7 @@ def _markers(
                 f"--encoding: the markers of {path} are not {encoding}"
             ) from None
         text = lists.decode("cp1252", "backslashreplace")
-        doubt = (
-            "the markers are not UTF-8 and were read as cp1252; if that is wrong, use --encoding"
-        )
-        notices.append(Notice(doubt, warning=True))
+        notices.append(Notice.of(FileNotice.MARKERS_READ_AS_CP1252(), warning=True))
     with TemporaryDirectory() as folder:
         alone = Path(folder, "annotations.edf")
         alone.write_bytes(text.encode())

@@ -10,6 +10,7 @@ from nocistation.engine.importing.mne_raw import RawSignal
 from nocistation.engine.importing.origin import stated_in
 from nocistation.engine.importing.recording import Marker, RecordedChannel, Recording
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import ChannelNotice
 from nocistation.model.text import printable
 
 _RESAMPLING_MARGIN_S = 10
@@ -50,8 +51,9 @@ def recording(
     margin = 0
     if slow := [row for row in rows if layout["n_samps"][layout["sel"][row]] != record]:
         margin = record * math.ceil(_RESAMPLING_MARGIN_S * rate_hz / record)
-        names = printable(", ".join(channels[row].name for row in slow))
-        notices = [*notices, Notice(f"resampled to {rate_hz:g} Hz: {names}", warning=True)]
+        names = tuple(printable(channels[row].name) for row in slow)
+        doubt = ChannelNotice.RESAMPLED(rate_hz=float(rate_hz), channels=names)
+        notices = [*notices, Notice.of(doubt, warning=True)]
     signal = RawSignal(path, form, raw, record, margin)
     return Recording(
         [channels[row] for row in rows],

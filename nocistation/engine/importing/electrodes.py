@@ -8,8 +8,9 @@ from pathlib import Path
 from nocistation.engine.importing.channels import Conversion
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import ChannelNotice
 from nocistation.model.tabular import Table, open_table, shown, with_unit
-from nocistation.model.text import counted, printable
+from nocistation.model.text import printable
 
 _NAME = "name|channel|label|electrode"
 _MILLIMETRES = {"": 1, "mm": 1, "cm": 10, "m": 1000, "µm": 1e-3, "μm": 1e-3, "um": 1e-3}
@@ -43,7 +44,7 @@ def placed(stored: Conversion, path: Path, encoding: str | None) -> Conversion:
         channels[found[0]] = replace(channels[found[0]], x_mm=place[0], y_mm=place[1])
     if not (count := sum(channel.x_mm is not None for channel in channels)):
         raise NocistationError(f"{path} gives no channel a position")
-    done = Notice(printable(f"{path.name} placed {counted(count, 'channel')}, from bregma"))
+    done = Notice.of(ChannelNotice.PLACED(file=printable(path.name), count=count))
     notices = [*stored.notices, *table.notices, done]
     return replace(stored, channels=tuple(channels), notices=notices)
 

@@ -24,6 +24,7 @@ from nocistation.engine.importing.recording import (
 )
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import ChannelNotice, FileNotice, MarkerNotice
 from nocistation.model.signal import ChannelKind
 from nocistation.model.text import printable
 
@@ -62,10 +63,8 @@ def _channels(path: Path, info: Any) -> tuple[list[int], list[RecordedChannel], 
             rows.append(row)
             channels.append(RecordedChannel(name, unit, "other" if name in info["bads"] else known))
     limits.check_channels(path, len(rows))
-    bad = (
-        f"marked bad, so left out of rejection and the average reference: {', '.join(info['bads'])}"
-    )
-    return rows, channels, [Notice(printable(bad), warning=True)] if info["bads"] else []
+    bad = ChannelNotice.MARKED_BAD(channels=tuple(map(printable, info["bads"])))
+    return rows, channels, [Notice.of(bad, warning=True)] if info["bads"] else []
 
 
 def _continuous(path: Path, cut_short: bool = False) -> Recording:
@@ -77,8 +76,8 @@ def _continuous(path: Path, cut_short: bool = False) -> Recording:
         held = bisect_left(range(raw.n_times), True, key=lambda sample: _is_lost(raw, sample))
         limits.check_length(path, held, raw.info["sfreq"])
         raw.crop(tmax=(held - 1) / raw.info["sfreq"])
-        text = f"{path.name} is cut short, or a file that continues it is missing: read {held:,}"
-        notices.append(Notice(printable(f"{text} samples"), warning=True))
+        doubt = FileNotice.CUT_OR_PART_MISSING(file=printable(path.name), held=held)
+        notices.append(Notice.of(doubt, warning=True))
     signal = RawSignal(path, FORM, raw)
     limits.check_length(path, int(raw.n_times), signal.rate_hz)
     lines = [row for row in range(len(raw.ch_names)) if row not in rows]
@@ -141,7 +140,7 @@ def _averages(path: Path) -> Recording:
     if len({(each.first, each.last) for each in averages}) != 1:
         raise NocistationError(f"{path}: its averages must be one or more, all of the same times")
     rows, channels, notices = _channels(path, averages[0].info)
-    notices.append(Notice("each average in the file is one trial"))
+    notices.append(Notice.of(MarkerNotice.AVERAGES_AS_TRIALS()))
     whole = _cut(path, averages[0], [each.comment or "average" for each in averages], notices)
     return Recording(
         channels,

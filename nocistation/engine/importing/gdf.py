@@ -27,6 +27,7 @@ from nocistation.engine.importing.recording import (
 from nocistation.engine.importing.spool import Spool
 from nocistation.engine.importing.triggers import TRIGGER_NAME
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import FileNotice
 
 FORM = "GDF"
 
@@ -81,8 +82,7 @@ def read(path: Path, hints: Hints) -> Recording:
         events, event_rate_hz = _events(path, header) if whole else (None, 0)
         notices = limits.shortfall(path, header.records, header.promised_records, "records")
         if events is None:
-            text = f"{path.name} is cut short, and the markers at its end are lost"
-            notices.append(Notice(text, warning=True))
+            notices.append(Notice.of(FileNotice.CUT_BEFORE_MARKERS(file=path.name), warning=True))
         plain = events is not None and header.is_plain
         channels = header.channels
         raw: Any = mne.io.read_raw_gdf(

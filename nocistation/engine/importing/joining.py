@@ -14,7 +14,8 @@ from nocistation.engine.importing.request import Request
 from nocistation.engine.importing.trial_tables import TrialTable, in_order
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
-from nocistation.model.tabular import Row, shown
+from nocistation.model.reasons.importing import TableNotice
+from nocistation.model.tabular import Row, excerpt, shown
 from nocistation.model.text import counted
 
 _JOINED = ("rating", "intensity", "response", "site", "condition", "rt", "rejected")
@@ -45,10 +46,10 @@ def listed(path: Path, request: Request, participant: str) -> Listed:
     code = next(iter(codes), None)
     if len(codes) > 1:
         code = people.chosen(participant, codes, path)
-        notices.append(Notice(f"took the rows of participant {code}, of {len(codes)} in the table"))
+        notices.append(Notice.of(TableNotice.ONE_PARTICIPANT(code=code, count=len(codes))))
     elif code and request.origin.participant and not people.matching(participant, codes):
-        text = f"the table's rows are those of {shown(code)}, and this is {shown(participant)}"
-        notices.append(Notice(text, warning=True))
+        doubt = TableNotice.OTHER_PARTICIPANT(code=excerpt(code), participant=excerpt(participant))
+        notices.append(Notice.of(doubt, warning=True))
     rows = [row for row in rows if trials.label(row, "participant") == code]
     origin, doubts = trials.origin(rows)
     return Listed(trials, rows, replace(origin, participant=code), [*notices, *doubts])

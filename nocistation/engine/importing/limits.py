@@ -4,6 +4,7 @@ from pathlib import Path
 
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import FileNotice
 from nocistation.model.text import printable
 
 MOST_CHANNELS = 512
@@ -53,6 +54,11 @@ def shortfall(path: Path, held: int, promised: int, what: str, more: bool = Fals
     """`more`: the file ends in the middle of one more. A `promised` below 1 is none."""
     if held >= promised and not more:
         return []
-    of = f" of the {promised:,} that its header promises" if promised > held else ""
-    text = f"{path.name} is cut short: read its {held:,} whole {what}{of}"
-    return [Notice(printable(text), warning=True)]
+    file = printable(path.name)
+    if promised > held:
+        doubt = FileNotice.SHORTER_THAN_HEADER(
+            file=file, held=int(held), what=what, promised=int(promised)
+        )
+    else:
+        doubt = FileNotice.CUT_SHORT(file=file, held=int(held), what=what)
+    return [Notice.of(doubt, warning=True)]

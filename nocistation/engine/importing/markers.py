@@ -9,9 +9,10 @@ from nocistation.engine.importing.limits import MOST_CONDITIONS
 from nocistation.engine.importing.recording import Marker, Timeline
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import MarkerNotice
 from nocistation.model.recipe import LONGEST_EPOCH_MS
 from nocistation.model.tabular import shown
-from nocistation.model.text import counted, printable
+from nocistation.model.text import printable
 
 UNMARKED_EPOCH = "epoch"
 
@@ -57,21 +58,15 @@ def cut_timeline(
     locking, marked = {m.name for m in at_zero}, {m.sample for m in at_zero}
     others = [marker for marker in elsewhere if marker.name not in locking]
     unmarked = [Marker(zero, UNMARKED_EPOCH) for zero in zeros if zero not in marked]
-    notices = [Notice(f"the data were already cut, into {counted(epochs, 'epoch')}")]
+    notices = [Notice.of(MarkerNotice.ALREADY_EPOCHED(count=int(epochs)))]
     if neighbours := len(elsewhere) - len(others):
         # Where epochs overlap, each shows its neighbours' stimuli, which would count twice.
-        text = (
-            f"{counted(neighbours, 'marker')} of the epochs' own kinds, away from time 0, left out"
-        )
-        notices.append(Notice(text, warning=True))
+        notices.append(Notice.of(MarkerNotice.OF_OTHER_EPOCHS(count=neighbours), warning=True))
     if others:
-        text = f"{counted(len(others), 'marker')} away from time 0, for a shorter --epoch only"
-        notices.append(Notice(text))
+        notices.append(Notice.of(MarkerNotice.AWAY_FROM_ZERO(count=len(others))))
     if unmarked:
-        text = (
-            f"{counted(len(unmarked), 'epoch')} with no marker at time 0, named '{UNMARKED_EPOCH}'"
-        )
-        notices.append(Notice(text))
+        named = MarkerNotice.UNMARKED_EPOCHS(count=len(unmarked), name=UNMARKED_EPOCH)
+        notices.append(Notice.of(named))
     return Timeline(
         rate_hz,
         epochs * length,
@@ -112,11 +107,7 @@ def sorted_out(path: Path, timeline: Timeline, wanted: Sequence[str] = ()) -> Ti
         )
     notices = list(timeline.notices)
     if bad := sum(_is_bad(marker.name) for marker in timeline.markers):
-        text = (
-            f"the file marks {counted(bad, 'stretch', 'stretches')} as bad; the signal there is "
-            "kept, and its trials are not rejected for it"
-        )
-        notices.append(Notice(text, warning=True))
+        notices.append(Notice.of(MarkerNotice.BAD_SEGMENTS(count=bad), warning=True))
     return replace(
         timeline,
         markers=[marker for marker in named if marker.name in chosen],
@@ -135,12 +126,12 @@ def within_signal(timeline: Timeline) -> Timeline:
         kept.sort(key=lambda marker: (marker.details and marker.details.number) or 0)
     warnings = []
     if outside := len(timeline.markers) - len(kept):
-        warnings.append(f"{counted(outside, 'marker')} outside the signal left out")
+        warnings.append(MarkerNotice.OUTSIDE_SIGNAL(count=outside))
     if unplaced := len(kept) - len(timeline.placed):
-        warnings.append(f"{counted(unplaced, 'trial')} outside the signal kept, without EEG")
+        warnings.append(MarkerNotice.TRIALS_OUTSIDE_SIGNAL(count=unplaced))
     if not kept:
-        warnings.append("the recording has no markers, so the session has no trials to average")
-    notices = [*timeline.notices, *(Notice(text, warning=True) for text in warnings)]
+        warnings.append(MarkerNotice.NONE())
+    notices = [*timeline.notices, *(Notice.of(doubt, warning=True) for doubt in warnings)]
     return replace(timeline, markers=kept, notices=notices)
 
 

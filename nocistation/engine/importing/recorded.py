@@ -17,6 +17,7 @@ from nocistation.engine.importing.session import Planned, write_recording
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress, part, unwatched
+from nocistation.model.reasons.importing import MarkerNotice
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ def plan_each_epoch(path: Path, request: Request) -> list[Planned]:
     planned = []
     for index in range(count):
         code = f"{given.participant or 'P'}{index + 1:0{max(len(str(count)), 2)}}"
-        origin, notices = Origin(code), [Notice(f"this is epoch {index + 1} of the file's {count}")]
+        origin = Origin(code)
+        notices = [Notice.of(MarkerNotice.ONE_EPOCH(number=index + 1, count=count))]
         if table:
             row = table.rows[index]
             stated, doubts = table.trials.origin([row])

@@ -20,9 +20,10 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, now_iso
 from nocistation.model.log import Ended, Entry, Notice, Opened, OtherMarker, Record
 from nocistation.model.progress import Progress, part
+from nocistation.model.reasons.importing import TimeNotice
 from nocistation.model.recipe import Recipe, RecipeOptions
 from nocistation.model.signal import Montage
-from nocistation.model.text import counted, printable
+from nocistation.model.text import printable
 
 
 @dataclass(frozen=True)
@@ -134,13 +135,10 @@ def _course(timeline: Timeline, chunker: Chunker) -> Iterator[tuple[float, Entry
     """The gaps and the trials, each with its time in seconds."""
     if gaps := chunker.gaps():
         lost_s = sum(gap.to_s - gap.from_s for gap in gaps)
-        text = (
-            f"the signal has {counted(len(gaps), 'gap')}, {lost_s:.4g} s in all; no epoch spans one"
-        )
-        yield 0, Notice(text, warning=True)
+        yield 0, Notice.of(TimeNotice.GAPS(count=len(gaps), seconds=float(lost_s)), warning=True)
     yield from ((gap.from_s, gap) for gap in gaps)
     if timeline.epoch is None and (joins := list(timeline.cuts.values()).count(0)):
-        yield 0, Notice(f"the signal has {counted(joins, 'cut')}; no epoch or filter spans one")
+        yield 0, Notice.of(TimeNotice.CUTS(count=joins))
     time_s = 0.0
     for trial, marker in enumerate(timeline.markers, 1):
         inside = 0 <= marker.sample < timeline.samples

@@ -8,6 +8,7 @@ import numpy as np
 from nocistation.engine.importing.spool import Spool
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import TimeNotice
 
 USUAL_RATES_HZ = (
     *(100, 120, 125, 128, 160, 200, 220, 240, 250, 256, 300, 400, 500, 512, 600, 1000, 1024),
@@ -84,25 +85,22 @@ def rate(path: Path, found: Pace, unit: str, given_hz: float | None) -> tuple[fl
         nearest_hz = min(implied, key=lambda rate_hz: abs(np.log(rate_hz / given_hz)))
         counts_rows = not unit and found.step == 1
         if counts_rows or abs(nearest_hz / given_hz - 1) <= 0.01:
-            return given_hz, [Notice(f"the rate is {given_hz:g} Hz, as given")]
-        text = (
-            f"the rate is {given_hz:g} Hz, as given, but the time stamps imply {nearest_hz:.5g} Hz"
-        )
-        return given_hz, [Notice(text, warning=True)]
+            return given_hz, [Notice.of(TimeNotice.RATE_GIVEN(rate_hz=given_hz))]
+        doubt = TimeNotice.RATE_GIVEN_DIFFERS(rate_hz=given_hz, implied_hz=float(nearest_hz))
+        return given_hz, [Notice.of(doubt, warning=True)]
     notices = []
     if not unit:
         unit = _unit(path, found.step)
-        text = f"the time column states no unit, and was taken as {unit}"
-        doubt = "; if it counts samples, give --rate" if found.step == 1 else ""
-        notices.append(Notice(text + doubt, warning=bool(doubt)))
-    implied_hz = 1 / (found.step * SECONDS_IN[unit])
+        if found.step == 1:
+            notices.append(Notice.of(TimeNotice.MAY_COUNT_SAMPLES(unit=unit), warning=True))
+        else:
+            notices.append(Notice.of(TimeNotice.UNIT_ASSUMED(unit=unit)))
+    implied_hz = float(1 / (found.step * SECONDS_IN[unit]))
     usual_hz = min(USUAL_RATES_HZ, key=lambda rate_hz: abs(rate_hz - implied_hz))
-    text = f"the time stamps imply {implied_hz:.2f} Hz"
     if abs(implied_hz / usual_hz - 1) <= min(max(_CLOCKS_AGREE_WITHIN, found.uncertainty), 0.01):
-        return float(usual_hz), [*notices, Notice(f"{text}; the rate was taken as {usual_hz} Hz")]
-    unusual = Notice(
-        f"{text}, which is no usual rate; if rows were lost, give --rate", warning=True
-    )
+        rounded = TimeNotice.RATE_ROUNDED(implied_hz=implied_hz, rate_hz=usual_hz)
+        return float(usual_hz), [*notices, Notice.of(rounded)]
+    unusual = Notice.of(TimeNotice.RATE_UNUSUAL(implied_hz=implied_hz), warning=True)
     return float(f"{implied_hz:.7g}"), [*notices, unusual]
 
 

@@ -14,6 +14,7 @@ from nocistation.engine.importing.origin import Origin, dated
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.quantities import parse_quantity, tidy
+from nocistation.model.reasons.importing import TableNotice
 from nocistation.model.stimulus import INTENSITY_UNIT
 from nocistation.model.tabular import Row, Table, key, shown, with_unit
 from nocistation.model.text import printable
@@ -87,10 +88,10 @@ class TrialTable:
             except (KeyError, ValueError):
                 values = [None, None]
             if len(values) > 1 and not (role == "date" and all(values)):
-                written = ", ".join(map(shown, list(dict.fromkeys(cells))[:3]))
-                text = f"{self.table.path.name}: the {role} is unclear ({written}) and was left out"
-                text += "; write it as 2024-03-25" * (role == "date")
-                doubts.append(log.Notice(printable(text), warning=True))
+                written = tuple(map(shown, list(dict.fromkeys(cells))[:3]))
+                unclear = TableNotice.UNCLEAR_DATE if role == "date" else TableNotice.UNCLEAR
+                doubt = unclear(file=printable(self.table.path.name), role=role, cells=written)
+                doubts.append(log.Notice.of(doubt, warning=True))
             elif values:
                 stated[name] = min(values)
         simulated = any(self._yes(row, "simulated") for row in rows) or None
@@ -207,7 +208,7 @@ def in_order(details: Sequence[Details]) -> tuple[list[int], list[log.Notice]]:
     if None in numbers or len(set(numbers)) < len(numbers):
         return rows, []
     ordered = sorted(rows, key=lambda row: numbers[row] or 0)
-    moved = [log.Notice("the table's rows were put in the order of their trial numbers")]
+    moved = [log.Notice.of(TableNotice.ROWS_SORTED())]
     return ordered, moved if ordered != rows else []
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from nocistation.engine.importing.recording import Block, Marker
 from nocistation.model.log import Notice
-from nocistation.model.text import counted, printable
+from nocistation.model.reasons.importing import MarkerNotice
+from nocistation.model.text import printable
 
 TRIGGER_NAME = re.compile(r"status|(dig )?d?trig(ger)?s?|sti ?\d+", re.I)
 
@@ -42,11 +43,8 @@ class TriggerChannel:
 
     def notices(self) -> list[Notice]:
         name = printable(self.name)
-        notices = [Notice(f"trigger channel {name} gave {counted(len(self.markers), 'marker')}")]
+        notices = [Notice.of(MarkerNotice.FROM_TRIGGERS(channel=name, count=len(self.markers)))]
         if doubtful := sum(level != self._lowest for level in self._levels_not_stepped_up_to):
-            text = (
-                f"trigger channel {name}: {counted(doubtful, 'code')} not taken as a marker, "
-                "being there from the first sample or straight after a higher code"
-            )
-            notices.append(Notice(text, warning=True))
+            doubt = MarkerNotice.DOUBTFUL_TRIGGERS(channel=name, count=int(doubtful))
+            notices.append(Notice.of(doubt, warning=True))
         return notices

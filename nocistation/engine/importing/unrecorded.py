@@ -115,7 +115,9 @@ def _threshold(name: str, trials: Sequence[Details]) -> log.Threshold:
         for told in trials
         if told.response is not None and not told.rejected
     ]
-    found = partial(log.Threshold, name, trials[0].site or "", "fit", unit=trials[0].unit or "")
+    first = trials[0]
+    kind = first.condition or name
+    found = partial(log.Threshold, name, first.site or "", "fit", unit=first.unit or "", kind=kind)
     if len({told.unit for told in trials}) > 1:
         return found(value=None, reason="its intensities are in several units")
     try:

@@ -32,9 +32,9 @@ from nocistation.engine.importing.xdf_timing import STRAIGHT_WITHIN_S, Timing, t
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress
+from nocistation.model.reasons.importing import FileNotice, TimeNotice
 from nocistation.model.streams import StreamChannel
-from nocistation.model.tabular import shown
-from nocistation.model.text import counted
+from nocistation.model.tabular import excerpt, shown
 
 _TRIGGER_TYPE = re.compile(r"stim|trig.*|markers?")
 _TRIGGER_LABEL = re.compile(r"markers?|trigger ?stream|trig\d", re.I)
@@ -50,15 +50,17 @@ def read(path: Path, hints: Hints) -> Recording:
     limits.check_channels(path, len(rows))
     limits.check_length(path, eeg.samples, hints.rate_hz or eeg.rate_hz)
     marking = [stream for stream in streams if stream.is_markers and stream.samples]
-    notices = [Notice(f"the signal is the stream {shown(eeg.name)}")]
+    notices = [Notice.of(FileNotice.SIGNAL_STREAM(stream=excerpt(eeg.name)))]
     notices += [
-        Notice(f"the stream {shown(stream.name)} was left out", warning=stream.samples > 0)
+        Notice.of(
+            FileNotice.STREAM_LEFT_OUT(stream=excerpt(stream.name)), warning=stream.samples > 0
+        )
         for stream in streams
         if stream is not eeg and stream not in marking
     ]
     if lost_bytes := path.stat().st_size - whole_bytes:
-        text = f"{path.name} is cut short or damaged; its last {lost_bytes:,} bytes were left out"
-        notices.append(Notice(text, warning=True))
+        doubt = FileNotice.END_LEFT_OUT(file=path.name, bytes=lost_bytes)
+        notices.append(Notice.of(doubt, warning=True))
     values = Spool(hints.scratch, np.float32, len(rows))
 
     def survey(progress: Progress) -> Timeline:
@@ -202,20 +204,14 @@ def _markers(
 
 def _about_time(streams: Sequence[Stream], found: Timing, rate_hz: float) -> Iterator[Notice]:
     if abs(found.rate_hz / rate_hz - 1) > 0.01:
-        yield Notice(
-            f"the rate was taken as {rate_hz:g} Hz, but the time stamps imply {found.rate_hz:.5g} "
-            "Hz; if no samples were lost, that is the rate, and --rate sets it",
-            warning=True,
-        )
+        doubt = TimeNotice.RATE_STATED_DIFFERS(rate_hz=rate_hz, implied_hz=float(found.rate_hz))
+        yield Notice.of(doubt, warning=True)
     if found.stray_s > max(1 / rate_hz, STRAIGHT_WITHIN_S):
-        yield Notice(
-            f"the time stamps wander up to {found.stray_s * 1000:.0f} ms from an even rate, so "
-            "markers from other streams may be that far out",
-            warning=True,
-        )
+        doubt = TimeNotice.STAMPS_WANDER(stray_ms=float(found.stray_s * 1000))
+        yield Notice.of(doubt, warning=True)
     if len(found.runs) > 1:
-        yield Notice(f"the time stamps jump at {counted(len(found.runs) - 1, 'place')}")
+        yield Notice.of(TimeNotice.STAMPS_JUMP(count=len(found.runs) - 1))
     for stream in streams:
         if delay_s := stream.description.delay_s:
-            late = f"{delay_s * 1000:g} ms late"
-            yield Notice(f"{shown(stream.name)} says that its stamps are {late}; allowed for")
+            late = TimeNotice.STAMPS_LATE(stream=excerpt(stream.name), delay_ms=delay_s * 1000)
+            yield Notice.of(late)

@@ -11,9 +11,9 @@ from nocistation.engine.importing.recording import Block, Marker
 from nocistation.engine.importing.triggers import TriggerChannel
 from nocistation.engine.importing.xdf_chunks import Stream
 from nocistation.model.log import Notice
+from nocistation.model.reasons.importing import MarkerNotice
 from nocistation.model.streams import NO_CHANGE, SAME_PULSE_S, LineReports, sent_markers, sent_text
-from nocistation.model.tabular import shown
-from nocistation.model.text import counted
+from nocistation.model.tabular import excerpt
 
 
 class StreamTriggerChannel(TriggerChannel):
@@ -53,13 +53,13 @@ def stream_markers(
     markers = list(_markers(stream, series, samples, rate_hz))
     notices = []
     if stream.form == "string" and (rests := len(series) - len(markers)):
-        what = f"{counted(rests, 'value')} left out, being empty or a return of the lines to rest"
-        notices.append(Notice(f"the stream {shown(stream.name)}: {what}"))
+        left_out = MarkerNotice.EMPTY_VALUES(stream=excerpt(stream.name), count=rests)
+        notices.append(Notice.of(left_out))
     if stream.description.reports_lines:
         own = [m for m in markers if not _is_among(m, on_channels, SAME_PULSE_S * rate_hz)]
         if copies := len(markers) - len(own):
-            what = f"{counted(copies, 'marker')} left out, being on a trigger channel too"
-            notices.append(Notice(f"the stream {shown(stream.name)}: {what}"))
+            left_out = MarkerNotice.DUPLICATES(stream=excerpt(stream.name), count=copies)
+            notices.append(Notice.of(left_out))
         markers = own
     return markers, notices
 

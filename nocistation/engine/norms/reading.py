@@ -52,7 +52,7 @@ def read_norms(path: Path) -> Norms:
     _refuse_overlaps(table, rows)
     with without_sheet(path)[0].open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()[:8]
-    notices = [notice.text for notice in table.notices if notice.warning]
+    notices = [notice.sentence for notice in table.notices if notice.warning]
     return Norms(printable(path.name), digest, tuple(rows), (*notices, *reading.unread()))
 
 

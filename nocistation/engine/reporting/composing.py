@@ -17,7 +17,7 @@ def compose(evidence: Evidence) -> Report:
     summary, warnings = evidence.summary, overview.warnings(evidence)
     header, later = summary.header, list(summary.conditions)[overview.SHOWN_FIRST :]
     details = [
-        *section("Warnings", [Points(warnings)] * overview.warnings_overflow(warnings)),
+        *section("Warnings", [Points(warnings)] * overview.warnings_overflow(evidence)),
         *section("Further conditions", overview.responses(evidence, later, roomy=False)),
         *results.norms(evidence.scores),
         *section("Peaks on other channels", other_derivations(evidence)),

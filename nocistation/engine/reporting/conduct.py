@@ -8,7 +8,7 @@ from nocistation.engine.reporting.evidence import Evidence
 from nocistation.engine.reporting.wording import clock, moment, numbered, with_error
 from nocistation.model import log, safety_log
 from nocistation.model.decisions import Decision
-from nocistation.model.results import SURPLUS
+from nocistation.model.reasons.rejections import rejection_cause
 from nocistation.model.text import counted
 
 _MOST_OF_A_KIND = 20  # of what a machine can log by the thousand
@@ -51,7 +51,7 @@ def rejections(evidence: Evidence) -> list[Block]:
     left_out = {n: why for each in evidence.averages.values() for n, why in each.rejected.items()}
     lost: dict[tuple[str, str], list[int]] = {}
     for trial in evidence.summary.trials:
-        why = left_out.get(trial.trial, "").partition(":")[0]
+        why = rejection_cause(left_out[trial.trial]) if trial.trial in left_out else ""
         if trial.rejected is not None:
             why = f"by hand: {trial.rejected}"
         elif not why and (trial.cut_short or trial.outcome == "failed"):
@@ -60,7 +60,12 @@ def rejections(evidence: Evidence) -> list[Block]:
             lost.setdefault((trial.condition or trial.step, why), []).append(trial.trial)
     order = list(dict.fromkeys([*evidence.summary.conditions, *(name for name, _ in lost)]))
     rows = [
-        (name, why, len(numbers), f"from {numbers[0]} on" if why == SURPLUS else numbered(numbers))
+        (
+            name,
+            why,
+            len(numbers),
+            f"from {numbers[0]} on" if why == "surplus" else numbered(numbers),
+        )
         for (name, why), numbers in sorted(lost.items(), key=lambda item: order.index(item[0][0]))
     ]
     if not evidence.summary.trials:

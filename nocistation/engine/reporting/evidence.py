@@ -20,6 +20,7 @@ from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.reasons.base import Value
 from nocistation.model.results import Average
 from nocistation.model.standing import Decisions
 
@@ -30,7 +31,7 @@ T = TypeVar("T")
 class Evidence:
     """`halves` has the odd and the even average of each condition with a peak on another channel.
 
-    `eyes` says what the eye correction did, if it did anything.
+    `eye_method` says how eye movements were corrected, if they were.
     """
 
     file: str
@@ -41,7 +42,7 @@ class Evidence:
     findings: list[Findings] = field(default_factory=list)
     not_run: list[tuple[str, str]] = field(default_factory=list)
     halves: dict[str, list[Channels]] = field(default_factory=dict)
-    eyes: str = ""
+    eye_method: Value = None
 
     @cached_property
     def averages(self) -> dict[str, Average]:
@@ -68,7 +69,8 @@ def gather(path: Path, norms: Named = None, progress: Progress = unwatched) -> E
             if any(p.reference or p.channel != each.quality.channel for p in each.peaks.values())
         }
         eyes = cutter_for(reader, summary.header.recipe).eye_correction(reader)
-        return Evidence(*known, findings, not_run, halves, eyes.note if eyes.sources else "")
+        eye_method = eyes.note.fields["method"] if eyes.note and eyes.sources else None
+        return Evidence(*known, findings, not_run, halves, eye_method)
 
 
 def _analysed(

@@ -11,13 +11,13 @@ from nocistation.engine.measures import BOOTSTRAP_DRAWS
 from nocistation.engine.reporting.evidence import Evidence
 from nocistation.engine.reporting.waveforms import derivation
 from nocistation.engine.reporting.wording import clock, listed, ranged, sentence
-from nocistation.engine.session_measures import of_threshold
+from nocistation.engine.session_measures import short_kind
 from nocistation.model import log
 from nocistation.model.format_1_sentences import cause_of
 from nocistation.model.quantities import show, show_duration
+from nocistation.model.reasons.rejections import cause_counts
 from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.recipe import Recipe, Span, overlap
-from nocistation.model.results import SURPLUS, reason_counts
 from nocistation.model.stimulus import Stimulus
 from nocistation.model.text import counted
 
@@ -52,7 +52,7 @@ def _origin(evidence: Evidence) -> Iterator[str]:
         yield "The session was SIMULATED: no person or animal was stimulated"
     if header.source:
         yield f"The data were imported from {header.source}"
-        if told := [notice.text for notice in notices if not notice.warning]:
+        if told := [notice.sentence for notice in notices if not notice.warning]:
             yield f"On import: {'; '.join(list(dict.fromkeys(told))[:12])}"
     if header.protocol:
         how = {"completed": "ran to its end", "stopped": "was stopped early"}
@@ -168,8 +168,7 @@ def _parameters(stimuli: list[Stimulus]) -> str:
 def _searches(evidence: Evidence) -> Iterator[str]:
     methods: dict[str, list[str]] = {}
     for threshold in evidence.summary.thresholds.values():
-        name = of_threshold(threshold).name.removesuffix(" threshold")
-        methods.setdefault(threshold.method, []).append(name)
+        methods.setdefault(threshold.method, []).append(short_kind(threshold))
     if methods:
         ways = (f"{_SEARCHES.get(m, m)} ({listed(names)})" for m, names in methods.items())
         yield f"Thresholds were sought by {listed(ways)}"
@@ -217,8 +216,8 @@ def _cleaning(evidence: Evidence) -> Iterator[str]:
     yield f"The signal was {_filtered(recipe)}, and {reference}"
     if bad := decisions.bad_channels:
         yield f"Channels marked bad ({listed(bad)}) had no part in references or rejection"
-    if evidence.eyes:
-        yield evidence.eyes.replace("eyes corrected", "Eye movements were corrected", 1)
+    if evidence.eye_method:
+        yield f"Eye movements were corrected {evidence.eye_method}"
     elif recipe.eyes != "none":
         yield "The eye correction that the recipe asks for was not made"
     baseline = recipe.baseline_ms
@@ -226,8 +225,8 @@ def _cleaning(evidence: Evidence) -> Iterator[str]:
     yield f"Epochs ran from {_span(recipe.epoch_ms)}, {less}"
     rules = list(_rules(recipe, evidence))
     yield f"Trials were rejected for {listed(rules)}" if rules else "No rule rejected trials"
-    causes = reason_counts({n: why for each in averages for n, why in each.rejected.items()})
-    names = {"operator": "by hand", SURPLUS: "beyond the number to average"}
+    causes = cause_counts({n: why for each in averages for n, why in each.rejected.items()})
+    names = {"operator": "by hand", "surplus": "beyond the number to average"}
     lost = listed(f"{count} {names.get(cause, f'for {cause}')}" for cause, count in causes.items())
     kept, trials = sum(a.accepted for a in averages), sum(a.trials for a in averages)
     yield f"Of {counted(trials, 'trial')}, {kept} went into the averages" + (
@@ -252,7 +251,7 @@ def _filtered(recipe: Recipe) -> str:
 def _rules(recipe: Recipe, evidence: Evidence) -> Iterator[str]:
     montage, eog_uv = evidence.summary.montage, recipe.reject_eog_uv
     if eog_uv is None:
-        eog_uv = 0 if evidence.eyes else recipe.reject_uv
+        eog_uv = 0 if evidence.eye_method else recipe.reject_uv
     for limit, words in (
         (recipe.reject_uv, "an EEG swing above {:g} µV"),
         (eog_uv if montage and montage.rows("eog") else 0, "an EOG swing above {:g} µV"),

@@ -28,11 +28,14 @@ from nocistation.engine.reporting.wording import (
     signed,
     with_error,
 )
-from nocistation.engine.session_measures import of_threshold
+from nocistation.engine.session_measures import short_kind
 from nocistation.engine.summary import Condition, Summary
 from nocistation.model import log
 from nocistation.model.quantities import show, show_duration
-from nocistation.model.results import SURPLUS, Average
+from nocistation.model.reasons.advice import Advice
+from nocistation.model.reasons.doubts import Doubt
+from nocistation.model.reasons.rejections import Rejected
+from nocistation.model.results import Average
 from nocistation.model.text import counted
 
 SHOWN_FIRST = 8  # conditions; the rest follow on later pages
@@ -114,11 +117,11 @@ def first_page(evidence: Evidence) -> list[Section]:
 
 def warnings(evidence: Evidence) -> list[str]:
     """Adverse events come first."""
-    found = list(evidence.summary.warnings)
+    found = [str(warning) for warning in evidence.summary.warnings]
     if evidence.scores and evidence.scores.norms is None:
         found += evidence.scores.cautions
     for name, each in evidence.averages.items():
-        lost = [why for why in each.rejected.values() if not why.startswith(SURPLUS)]
+        lost = [why for why in each.rejected.values() if not why.is_a(Rejected.SURPLUS)]
         if not each.accepted and lost:
             found.append(f"{name}: no trial could be averaged")
         elif len(lost) > max(each.trials / 3, 2):
@@ -127,7 +130,7 @@ def warnings(evidence: Evidence) -> list[str]:
         found += [
             f"{name}: {advice}"
             for advice in each.quality.advice
-            if advice.startswith(("No verdict", f"{each.quality.channel} is "))
+            if advice.is_a(Advice.NO_VERDICT, Advice.FLAT, Advice.NOISIER, Advice.NOISY)
         ]
     found += [
         f"{t.name}: {t.false_alarms[0]} of {t.false_alarms[1]} catch trials were answered yes"
@@ -138,8 +141,9 @@ def warnings(evidence: Evidence) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def warnings_overflow(found: Sequence[str]) -> bool:
-    return _first_warnings(found) != list(found)
+def warnings_overflow(evidence: Evidence) -> bool:
+    """Whether the first page has too little room for all the warnings in full."""
+    return _first_warnings(evidence) != warnings(evidence)
 
 
 def responses(evidence: Evidence, names: Sequence[str], roomy: bool) -> list[Block]:
@@ -149,7 +153,7 @@ def responses(evidence: Evidence, names: Sequence[str], roomy: bool) -> list[Blo
     for name, peak in (pair for each in averages for pair in stated_peaks(each).items()):
         latencies.setdefault(name, []).append(peak.latency_ms)
     peaks = sorted(latencies, key=lambda name: median(latencies[name]))
-    measures = {each.quality.measure for each in averages if each.quality.measure}
+    measures = {each.quality.measure_label for each in averages if each.quality.measure}
     size = measures.pop() if len(measures) == 1 else "Size"
     rows = [_row(name, each, peaks, size) for name, each in conditions.items()]
     table = grid(("Condition", "Kept", "Level", "Rating", *peaks, size, "Response"), rows)
@@ -181,7 +185,7 @@ def _row(name: str, condition: Condition, peaks: list[str], size: str) -> list[s
             amplitude += "\n(noise)"
         elif quality.response == "inconclusive" or not quality.in_order:
             amplitude += " ?"
-        amplitude += "" if quality.measure == size else f"\n{quality.measure}"
+        amplitude += "" if quality.measure_label == size else f"\n{quality.measure_label}"
     verdict = "\n".join(filter(None, (quality.response, chance(quality.p))))
     return [*cells, *(_peak(average, peak) for peak in peaks), amplitude, Strong(verdict)]
 
@@ -255,13 +259,13 @@ def _warning_box(evidence: Evidence) -> list[Block]:
     found = warnings(evidence)
     if not found:
         return []
-    more = [f"All {len(found)} are given in full under Warnings."] * warnings_overflow(found)
-    return [Points([*_first_warnings(found), *more], "Warnings")]
+    more = [f"All {len(found)} are given in full under Warnings."] * warnings_overflow(evidence)
+    return [Points([*_first_warnings(evidence), *more], "Warnings")]
 
 
-def _first_warnings(found: Sequence[str]) -> list[str]:
-    adverse = sum(text.startswith("ADVERSE EVENT") for text in found)
-    return [_short(text) for text in found[: max(_MOST_WARNINGS, adverse)]]
+def _first_warnings(evidence: Evidence) -> list[str]:
+    adverse = sum(warning.is_a(Doubt.ADVERSE_EVENT) for warning in evidence.summary.warnings)
+    return [_short(text) for text in warnings(evidence)[: max(_MOST_WARNINGS, adverse)]]
 
 
 def _short(text: str) -> str:
@@ -270,12 +274,7 @@ def _short(text: str) -> str:
 
 def _thresholds(thresholds: list[log.Threshold]) -> list[Block]:
     """Sites by kinds, whichever way round takes fewer lines."""
-    cells = {
-        (t.site, of_threshold(t).name.removesuffix(" threshold") + t.round_suffix): threshold_value(
-            t
-        )
-        for t in thresholds
-    }
+    cells = {(t.site, short_kind(t) + t.round_suffix): threshold_value(t) for t in thresholds}
     sites, kinds = (list(dict.fromkeys(key[part] for key in cells)) for part in (0, 1))
     if len(cells) < 0.6 * len(sites) * len(kinds):  # each site has kinds of its own
         lines = {site: [f"{k} {v}" for (s, k), v in cells.items() if s == site] for site in sites}

@@ -56,7 +56,8 @@ def _blocks(findings: Findings, evidence: Evidence) -> list[Block]:
     if len(findings.figures) > MOST_FIGURES:
         more = len(findings.figures) - MOST_FIGURES
         blocks.append(Words(f"analyze {findings.method} draws {more} more.", "small"))
-    cautions = [c for c in findings.cautions if c not in evidence.summary.warnings]
+    already_shown = {str(warning) for warning in evidence.summary.warnings}
+    cautions = [c for c in findings.cautions if c not in already_shown]
     absent = [n for n, each in evidence.averages.items() if each.quality.response == "absent"]
     if absent := [name for name in absent if name in findings.measures]:
         cautions.append(

@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from nocistation.engine.store.opening import damaged, is_on_read_only_media
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.doubts import FileDoubt
 
 Incomplete = Literal["wal_lost", "wal_maybe_lost", "copied_while_running", "moved_while_running"]
 CHECKPOINT = "checkpoint"
 
-_TEXTS: dict[Incomplete, str] = {
-    "wal_lost": "this file has lost its -wal file, so its last trials and stops may be missing",
-    "wal_maybe_lost": "this file was interrupted and has no -wal file. Unless an SQLite program "
-    "merged that into it, its last trials and stops may be missing",
-    "copied_while_running": "this copy was made while the session ran, and lacks what came later",
-    "moved_while_running": "this file was moved while it was recorded. The session was saved "
-    "under a name with 'rescued' in it, and may have gone on there",
+_DOUBTS: dict[Incomplete, Reason] = {
+    "wal_lost": FileDoubt.WAL_LOST(),
+    "wal_maybe_lost": FileDoubt.WAL_MAYBE_LOST(),
+    "copied_while_running": FileDoubt.COPIED_WHILE_RUNNING(),
+    "moved_while_running": FileDoubt.MOVED_WHILE_RUNNING(),
 }
 _REMEDIES: dict[Incomplete, str] = {
     "wal_lost": "Put its -wal file back beside it, as {name}-wal",
@@ -32,8 +32,8 @@ _REMEDIES: dict[Incomplete, str] = {
 }
 
 
-def described(reason: Incomplete) -> str:
-    return _TEXTS[reason]
+def described(reason: Incomplete) -> Reason:
+    return _DOUBTS[reason]
 
 
 def refusal_to_resume(path: Path, reason: Incomplete) -> str:

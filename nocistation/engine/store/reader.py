@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from itertools import pairwise, takewhile
@@ -13,10 +13,13 @@ from nocistation.engine.store import completeness, damage
 from nocistation.engine.store.claims import file_identity, is_claimed
 from nocistation.engine.store.opening import damaged, explained, open_for_reading
 from nocistation.engine.store.samples import stored_samples
+from nocistation.model import format_1_sentences
 from nocistation.model.codec import from_json, kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.header import Header, Participant
 from nocistation.model.log import ENTRY_KINDS, Ended, Record, Rejection, StateChanged, Unblinded
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.doubts import FileDoubt
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
 from nocistation.model.signal import Channel, Montage
@@ -54,7 +57,7 @@ class Reader:
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self.path = path
-        self.warnings: list[str] = []
+        self.warnings: list[Reason] = []
         self._connection = connection
         self._chain = damage.ChainCheck(connection)
         self._chain_damage: damage.Damage | None = None
@@ -195,9 +198,14 @@ class Reader:
         if row is None or (
             self.has_checksums and damage.crc_damage(self._connection, "results", key, row)
         ):
-            self._warn(f"the stored average of {condition} is damaged, and was computed again")
+            self._warn(FileDoubt.AVERAGE_DAMAGED(condition=condition))
             return None
-        return self._decode(Average, str(row["average"]))
+        with suppress(ValueError):
+            return from_json(Average, str(row["average"]))
+        # A file that was migrated from format 1 keeps its rows, so its format number cannot tell.
+        with suppress(ValueError):
+            return format_1_sentences.average(str(row["average"]))
+        raise damaged(self.path, "a stored average cannot be read")
 
     def segments(self) -> list[Segment]:
         """The unbroken stretches of signal, in order."""
@@ -274,10 +282,10 @@ class Reader:
         with self._explaining_errors(), damage.snapshot(self._connection):
             yield
 
-    def _warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
-            _log_once(printable(f"Warning: {self.path}: {text}"))
+    def _warn(self, doubt: Reason) -> None:
+        if doubt not in self.warnings:
+            self.warnings.append(doubt)
+            _log_once(printable(f"Warning: {self.path}: {doubt}"))
 
     def _decode(self, cls: type[T], text: str) -> T:
         try:

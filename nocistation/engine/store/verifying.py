@@ -54,7 +54,7 @@ class Verification:
         return not self.damage and not self.lacks_wal
 
     def notes(self) -> list[str]:
-        notes = [completeness.described(self.incomplete)] if self.incomplete else []
+        notes = [str(completeness.described(self.incomplete))] if self.incomplete else []
         if not self.has_checksums:
             notes.append(NO_CHECKSUMS)
         if self.migrated_rows:

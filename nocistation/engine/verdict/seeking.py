@@ -7,6 +7,8 @@ from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.verdict.steady import FEWEST_CYCLES, FreeRunning, Locked
 from nocistation.engine.verdict.transient import Transient
+from nocistation.model.reasons import Reason
+from nocistation.model.reasons.advice import Obstacle
 from nocistation.model.recipe import Span, overlap
 from nocistation.model.results import Trial
 
@@ -23,7 +25,7 @@ class Search:
     sought: Transient | Locked | FreeRunning | None
     size_uv: float
     rate_hz: float | None = None
-    obstacle: str = ""
+    obstacle: Reason | None = None
     flat: bool = False
 
 
@@ -40,12 +42,12 @@ def search(
     trains = {t.rate_hz if (t.length_s or 0) >= _SHORTEST_TRAIN_S else None for t in trials}
     stated = rule.rate_of(condition)
     if stated is None and len(trains) > 1:
-        return Search(None, rule.steady_size_uv, obstacle="its trials differ in rate")
+        return Search(None, rule.steady_size_uv, obstacle=Obstacle.MIXED_RATES())
     rate_hz = stated or next(iter(trains))
     if rate_hz is None:
         window = cutter.window(recipe.window_ms)
         if window.stop - window.start < 3:
-            return Search(None, rule.size_uv, obstacle="the window is under 3 samples")
+            return Search(None, rule.size_uv, obstacle=Obstacle.SHORT_WINDOW())
         peaks = tuple(
             (sign, slice(part.start - window.start, part.stop - window.start))
             for sign, part in zip((-1, 1), pair or (), strict=False)
@@ -54,10 +56,10 @@ def search(
     span = _steady_span(cutter, [t.length_s for t in trials if t.rate_hz and t.length_s], rate_hz)
     low, high = recipe.band_hz
     if span is None or rate_hz >= 0.45 * cutter.montage.rate_hz:
-        cause = "the epoch or train is too short" if span is None else "sampling is too slow"
-        return Search(None, rule.steady_size_uv, rate_hz, f"{cause} for {rate_hz:g} Hz")
+        obstacle = Obstacle.SHORT_TRAIN if span is None else Obstacle.SLOW_SAMPLING
+        return Search(None, rule.steady_size_uv, rate_hz, obstacle(rate_hz=rate_hz))
     if rate_hz < low or 0 < high < rate_hz:
-        return Search(None, rule.steady_size_uv, rate_hz, f"the filter removes {rate_hz:g} Hz")
+        return Search(None, rule.steady_size_uv, rate_hz, Obstacle.FILTERED_OUT(rate_hz=rate_hz))
     locked = trains == {rate_hz} if rule.phase_locked is None else rule.phase_locked
     kind = Locked if locked else FreeRunning
     sought = kind(kept[:, cutter.window(span)], rate_hz / cutter.montage.rate_hz)

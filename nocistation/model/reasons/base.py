@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from enum import Enum
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from nocistation.model.codec import kind_of
 from nocistation.model.quantities import show_duration
+from nocistation.model.text import counted
 
-Value = bool | int | float | str | tuple[str, ...] | None
+Value: TypeAlias = "bool | int | float | str | tuple[str, ...] | Reason | None"
 
 _TABLES: dict[str, type["Code"]] = {}
 
@@ -48,8 +49,8 @@ class Code(Enum):
     """A table of codes. Each member's value is its sentence, with its fields in braces.
 
     Call a member to make a reason: `Pause.INTERRUPTED(seconds=90)`. Beside Python's own formats, a
-    field may have `:duration` (of seconds), `:list` (of texts, with commas) or `:items` (with
-    semicolons).
+    field may have `:duration` (of seconds), `:list` (of texts, with commas), `:items` (with
+    semicolons), or `:count:NOUN` with an optional `:PLURAL`. A field may hold another reason.
     """
 
     def __init_subclass__(cls) -> None:
@@ -80,4 +81,6 @@ class _Sentences(string.Formatter):
             return ", ".join(value)
         if format_spec == "items":
             return "; ".join(value)
+        if format_spec.startswith("count:"):
+            return counted(value, *format_spec.split(":")[1:])
         return format(value, format_spec)

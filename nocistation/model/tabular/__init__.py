@@ -7,7 +7,7 @@ It gives what the clean file would give, or names the line, the column and the c
     values = {table.text(row, site): table.number(row, mean) for row in table.rows()}
 """
 
-from nocistation.model.tabular.cells import Row, is_missing, key, shown, with_unit
+from nocistation.model.tabular.cells import Row, excerpt, is_missing, key, shown, with_unit
 from nocistation.model.tabular.encodings import checked_encoding, decoded
 from nocistation.model.tabular.table import Table, open_table, without_sheet
 
@@ -16,6 +16,7 @@ __all__ = [
     "Table",
     "checked_encoding",
     "decoded",
+    "excerpt",
     "is_missing",
     "key",
     "open_table",

@@ -42,7 +42,12 @@ def is_missing(cell: str) -> bool:
 
 def shown(text: str) -> str:
     """Text from a file, fit to quote in a message."""
-    return "'" + printable(text[:60]) + ("…'" if len(text) > 60 else "'")
+    return f"'{excerpt(text)}'"
+
+
+def excerpt(text: str) -> str:
+    """The start of a text from a file, short and safe enough for a message."""
+    return printable(text[:60]) + ("…" if len(text) > 60 else "")
 
 
 def parse(cell: str, decimal_mark: str) -> float | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress
+from nocistation.model.reasons.importing import TableNotice
 from nocistation.model.tabular.cells import HEADER_WITHIN_LINES, Row, header_among, shown
 from nocistation.model.tabular.encodings import (
     BLOCK_BYTES,
@@ -19,7 +20,6 @@ from nocistation.model.tabular.encodings import (
     not_text,
     opened,
 )
-from nocistation.model.text import counted
 
 _DELIMITERS = "\t;|,"  # the comma comes last, because it is also a decimal mark
 _SEVERAL_CELLS = re.compile(r"[\t;|]|\D,|,\D")
@@ -94,7 +94,7 @@ def open_delimited(
             "columns, with commas, semicolons or tabs between them"
         )
     if titles := sum(bool(line.strip()) for line in lines[: header.line - 1]):
-        notices.append(Notice(f"{counted(titles, 'line')} above the header left out"))
+        notices.append(Notice.of(TableNotice.TITLE_LINES(count=titles)))
     return Delimited(path, encoding, delimiter), header, notices
 
 

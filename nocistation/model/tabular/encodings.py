@@ -9,7 +9,8 @@ from typing import TextIO
 
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
-from nocistation.model.tabular.cells import shown
+from nocistation.model.reasons.importing import FileNotice
+from nocistation.model.tabular.cells import excerpt, shown
 from nocistation.model.text import printable
 
 _BYTE_ORDER_MARKS = {
@@ -70,12 +71,10 @@ def _doubts_about_code_page(path: Path) -> list[Notice]:
                     "is not; save it all as UTF-8, or name its code page with --encoding"
                 )
             if not doubts and (word := _WORD_BY_CODE_PAGE.search(line)):
-                text = (
-                    f"{printable(path.name)} is not UTF-8 and was read as cp1252, which gives "
-                    f"{shown(word[0])} on line {number}; if that is wrong, name its code page "
-                    "with --encoding"
+                doubt = FileNotice.READ_AS_CP1252(
+                    file=printable(path.name), word=excerpt(word[0]), line=number
                 )
-                doubts.append(Notice(text, warning=True))
+                doubts.append(Notice.of(doubt, warning=True))
     return doubts
 
 
@@ -128,10 +127,8 @@ def decoded(path: Path, encoding: str | None) -> tuple[str, list[Notice]]:
         with readable(path):
             lines = path.read_bytes().splitlines()
         text = "\n".join(map(_line, lines))
-        doubt = (
-            f"{printable(path.name)} is in no one code page; if names look wrong, use --encoding"
-        )
-        notices = [] if text.isascii() else [Notice(doubt, warning=True)]
+        doubt = FileNotice.MIXED_CODE_PAGES(file=printable(path.name))
+        notices = [] if text.isascii() else [Notice.of(doubt, warning=True)]
     return re.sub(r"\r\n?", "\n", text).rstrip("\0\x1a"), notices
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress, unwatched
+from nocistation.model.reasons.importing import FileNotice
 from nocistation.model.tabular import cells
 from nocistation.model.tabular.cells import FRACTION, MAYBE_THOUSANDS, Row, is_missing, key, shown
 from nocistation.model.tabular.delimited import Delimited, open_delimited
@@ -91,8 +92,8 @@ class Table:
         last = self.source.unended_row()
         if last is None or last.line <= self.header.line or len(last.cells) >= len(self.columns):
             return self
-        text = f"{self.path.name} is cut short in line {last.line}, which was left out"
-        notices = (*self.notices, Notice(printable(text), warning=True))
+        doubt = FileNotice.CUT_ROW_LEFT_OUT(file=printable(self.path.name), line=last.line)
+        notices = (*self.notices, Notice.of(doubt, warning=True))
         return replace(self, unfinished_line=last.line, notices=notices)
 
     def error(self, row: Row, column: int, cause: str) -> NocistationError:

@@ -14,16 +14,18 @@ from typing import Any
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.log import Notice
 from nocistation.model.progress import Progress
+from nocistation.model.reasons.importing import TableNotice
 from nocistation.model.tabular.cells import (
     FRACTION,
     HEADER_WITHIN_LINES,
     MAYBE_THOUSANDS,
     Row,
+    excerpt,
     header_among,
     shown,
 )
 from nocistation.model.tabular.encodings import readable
-from nocistation.model.text import counted, printable
+from nocistation.model.text import printable
 
 UNCALCULATED = "(a formula that was saved without its result)"
 
@@ -109,9 +111,9 @@ def open_sheet(
             f"one, as in {shown(f'{path.name}#{next(iter(found))}')}"
         )
     ((name, header),) = found.items()
-    notices = [Notice(f"read the sheet {shown(name)}")] if len(sheets) > 1 else []
+    notices = [Notice.of(TableNotice.SHEET(sheet=excerpt(name)))] if len(sheets) > 1 else []
     if titles := sum(any(row.cells) for row in tops[name][: header.line - 1]):
-        notices.append(Notice(f"{counted(titles, 'line')} above the header left out"))
+        notices.append(Notice.of(TableNotice.TITLE_LINES(count=titles)))
     return Sheet(path, name), header, notices
 
 

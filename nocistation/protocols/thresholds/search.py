@@ -252,6 +252,7 @@ class ThresholdStep(Stimulating):
             fluence_mj_mm2=round(found.value * 1000 / area, 3) if found.value and area else None,
             false_alarms=(sum(caught), len(caught)) if self.catch_every else None,
             round=inputs.rounds.get(name),
+            kind=name,
         )
 
     def progress(self, inputs: Inputs) -> str:

@@ -133,7 +133,7 @@ class TrialsTab(Tab):
 
 def _why(review: Review, trial: Trial) -> str:
     by_hand = "" if trial.rejected is None else "operator"
-    return review.left_out.get(trial.trial, by_hand).removesuffix(": ")
+    return str(review.left_out.get(trial.trial, by_hand))
 
 
 def _title(review: Review, trial: Trial) -> str:

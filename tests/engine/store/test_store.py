@@ -16,6 +16,7 @@ from nocistation.devices.interfaces import Report
 from nocistation.engine.store import opening, schema
 from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import open_live
+from nocistation.model import format_1_sentences
 from nocistation.model.codec import from_json, to_json
 from nocistation.model.log import ENTRY_KINDS, DeviceReport
 from nocistation.model.recipe import Recipe
@@ -72,6 +73,17 @@ def holds(now, stored):
     return now == stored
 
 
+def without_wording(average):
+    """An average's JSON, with its sentences or reasons only counted."""
+    quality = average["quality"]
+    counts = {"measure": bool(quality["measure"]), "advice": len(quality["advice"])}
+    return average | {
+        "quality": quality | counts,
+        "notes": len(average["notes"]),
+        "rejected": list(average["rejected"]),
+    }
+
+
 def test_a_session_of_every_format_is_kept():
     assert len(list(FILES.glob("format-*.sqlite"))) == opening.FORMAT_VERSION
     assert len(schema.migrations._migrations) == opening.FORMAT_VERSION
@@ -91,7 +103,11 @@ def test_every_kind_of_entry_is_kept_and_no_stored_key_is_forgotten():
     stored = [row for path in FILES.glob("format-*.sqlite") for row in rows_of(path, query)]
     classes = ENTRY_KINDS | {"recipe": Recipe, "average": Average}
     assert {kind for kind, _ in stored} == set(classes)
-    for kind, data in stored:
+    of_format_1 = rows_of(FORMAT_1, "SELECT 'average', average FROM results")
+    for _, data in of_format_1:
+        now = json.loads(to_json(format_1_sentences.average(data)))
+        assert holds(without_wording(now), without_wording(json.loads(data)))
+    for kind, data in set(stored) - set(of_format_1):
         assert holds(json.loads(to_json(from_json(classes[kind], data))), json.loads(data)), kind
 
 
