@@ -8,11 +8,11 @@ import typer
 from typer import Argument, Option
 
 from nocistation.cli import options, output
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, PlacedError
 
 if TYPE_CHECKING:
     from nocistation.devices.catalogue import Role
-    from nocistation.devices.drafting import Port
+    from nocistation.devices.drafting import Meaning, Port
     from nocistation.model.stimulus import Modality
 
 _Driver = Annotated[str | None, Option(metavar="DRIVER", help="Its driver, by name.")]
@@ -57,7 +57,9 @@ def init(
             tables.append(drafting.table_for(role, "virtual"))
     device, meanings = drafting.limits_to_state(tables[0])
     stated = {
-        key: _ask_limit(key, text, device.modality) for key, text in meanings.items() if asking
+        key: _ask_limit(key, meaning, device.modality)
+        for key, meaning in meanings.items()
+        if asking
     }
     stated = {key: typed for key, typed in stated.items() if typed}
     with file.open("x", encoding="utf-8") as written:
@@ -97,7 +99,7 @@ def _ask_port(role: str, table: str, ports: list["Port"]) -> str:
         output.say(f"'{typed}' is neither in the list nor a path such as /dev/ttyUSB0")
 
 
-def _ask_limit(key: str, meaning: str, modality: "Modality") -> str:
+def _ask_limit(key: str, meaning: "Meaning", modality: "Modality") -> str:
     from nocistation.devices.drafting import limit_line
     from nocistation.model.documents import Document
     from nocistation.model.limits import Limits
@@ -110,7 +112,7 @@ def _ask_limit(key: str, meaning: str, modality: "Modality") -> str:
             line.parse(Limits, line.table(), modality)
             break
         except NocistationError as error:
-            output.say(str(error).removeprefix("that: "))
+            output.say(error.detail if isinstance(error, PlacedError) else str(error))
     return typed
 
 

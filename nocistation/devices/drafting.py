@@ -49,41 +49,52 @@ def with_port(table: str, address: str) -> str:
     return _PORT.sub(lambda _: f"port = {json.dumps(address, ensure_ascii=False)}", table, count=1)
 
 
-def limits_to_state(stimulator_table: str) -> tuple[Capabilities, dict[str, str]]:
+@dataclass(frozen=True)
+class Meaning:
+    """What a limit means, and the unit of a number that is typed without one."""
+
+    text: str
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.text}, in {self.unit}" if self.unit else self.text
+
+
+def limits_to_state(stimulator_table: str) -> tuple[Capabilities, dict[str, Meaning]]:
     """Each key that this stimulator needs, with what it means and its unit."""
     document = Document("the example", stimulator_table)
     driver = parse_driver(document, "stimulator", document.table()["stimulator"])
     device = driver.capabilities()
     level, dose = device.unit, DOSE_UNIT[device.modality]
     meanings = {
-        "max_intensity": f"the strongest stimulus, in {level}",
-        "max_first": f"the strongest at a site where nothing was tolerated yet, in {level}",
-        "max_step": f"the largest step above the highest level tolerated there, in {level}",
-        "max_duration": "the longest pulse, in ms",
-        "max_fluence": "the most energy on one spot in one stimulus, in mJ/mm2",
-        "max_charge": "the most charge in one stimulus, in uC",
-        "max_heat": 'rows like [{ temperature = "... degC", longest = "... s" }]',
-        "min_interval": "the shortest time between stimuli at one site, in s",
-        "max_site_stimuli": "the most stimuli at one site",
-        "max_session_stimuli": "the most stimuli in a session",
-        "max_site_dose": f"the most dose at one site, in {dose}",
-        "max_session_dose": f"the most dose in a session, in {dose}",
-        "max_unattended": "the most stimuli in a row with no key from the operator",
+        "max_intensity": Meaning("the strongest stimulus", level),
+        "max_first": Meaning("the strongest at a site where nothing was tolerated yet", level),
+        "max_step": Meaning("the largest step above the highest level tolerated there", level),
+        "max_duration": Meaning("the longest pulse", "ms"),
+        "max_fluence": Meaning("the most energy on one spot in one stimulus", "mJ/mm2"),
+        "max_charge": Meaning("the most charge in one stimulus", "uC"),
+        "max_heat": Meaning('rows like [{ temperature = "... degC", longest = "... s" }]'),
+        "min_interval": Meaning("the shortest time between stimuli at one site", "s"),
+        "max_site_stimuli": Meaning("the most stimuli at one site"),
+        "max_session_stimuli": Meaning("the most stimuli in a session"),
+        "max_site_dose": Meaning("the most dose at one site", dose),
+        "max_session_dose": Meaning("the most dose in a session", dose),
+        "max_unattended": Meaning("the most stimuli in a row with no key from the operator"),
     }
     keys = required_limits(device) if driver.gives_stimuli else []
     return device, {key: meanings[key] for key in keys}
 
 
-def limit_line(key: str, meaning: str, typed: str) -> str:
+def limit_line(key: str, meaning: Meaning, typed: str) -> str:
     """A bare number is in the unit that its meaning names."""
-    typed, unit = typed.strip("\"' "), meaning.partition(", in ")[2]
-    if unit and re.fullmatch(r"[0-9.,]+", typed):
-        typed = f"{typed} {unit}"
+    typed = typed.strip("\"' ")
+    if meaning.unit and re.fullmatch(r"[0-9.,]+", typed):
+        typed = f"{typed} {meaning.unit}"
     plain = typed.isdecimal() or typed.startswith("[")
     return f"{key} = {typed if plain else json.dumps(typed, ensure_ascii=False)}"
 
 
-def rig_text(tables: list[str], meanings: Mapping[str, str], stated: Mapping[str, str]) -> str:
+def rig_text(tables: list[str], meanings: Mapping[str, Meaning], stated: Mapping[str, str]) -> str:
     """A limit that was not stated stays a comment, and the file is refused until it is."""
     lines = [
         f"{limit_line(key, meaning, stated[key])}  # {meaning}"

@@ -10,7 +10,7 @@ from nocistation.engine.epochs import Epoch, EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader, Segment
 from nocistation.engine.verdict.sequential import Looks
-from nocistation.model.errors import NocistationError, choices, pick
+from nocistation.model.errors import NocistationError, PlacedError, choices, pick
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.rejections import Rejected
@@ -144,7 +144,7 @@ def _basis(trial: Trial) -> tuple[object, ...]:
 
 def cutter_for(reader: Reader, recipe: Recipe) -> EpochCutter:
     if reader.montage is None:
-        raise NocistationError(f"{reader.path} holds no EEG, so there is nothing to average")
+        raise PlacedError.about(reader.path, "holds no EEG, so there is nothing to average")
     return EpochCutter(recipe, reader.montage, reader.decisions)
 
 
@@ -158,7 +158,7 @@ def average(
     cutter = cutter_for(reader, options.applied_to(reader.header.recipe))
     groups = by_condition(reader.trials())
     if not groups:
-        raise NocistationError(f"{reader.path} has no trials in any condition to average")
+        raise PlacedError.about(reader.path, "has no trials in any condition to average")
     if condition is None and len(groups) > 1:
         raise NocistationError(f"name a condition; {choices('', groups)}")
     name = next(iter(groups)) if condition is None else pick(condition, groups, "condition")

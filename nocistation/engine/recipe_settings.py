@@ -35,12 +35,19 @@ def settings(recipe: Recipe, montage: Montage) -> list[Setting]:
         return RecipeOptions(**{key: value}).applied_to(recipe)  # type: ignore[arg-type]
 
     def number(
-        name: str, unit: str, value: float, usual: str, change: Callable[[float], Recipe], why: str
+        name: str,
+        unit: str,
+        value: float,
+        usual: str,
+        change: Callable[[float], Recipe],
+        why: str,
+        *,
+        off_comes_first: bool = False,
     ) -> Setting:
         steps = sorted({0, value, *map(float, usual.split())})
         if unit == "Hz":
             steps = [step for step in steps if step < 0.49 * montage.rate_hz]
-        if not name.startswith("High"):  # no upper limit lies beyond the highest
+        if not off_comes_first:  # no upper limit lies beyond the highest
             steps = [*steps[1:], 0]
         shown = tuple(map(_shown, steps))
         return Setting(name, unit, _shown(value), shown, lambda t: change(_number(t, unit)), why)
@@ -54,11 +61,11 @@ def settings(recipe: Recipe, montage: Montage) -> list[Setting]:
     def word(name: str, key: str, offered: tuple[str, ...], why: str) -> Setting:
         return Setting(name, "", getattr(recipe, key), offered, lambda t: changed(key, t), why)
 
-    def times(name: str, span: Span | None, why: str) -> Setting:
+    def times(name: str, key: str, span: Span | None, why: str) -> Setting:
         def change(text: str) -> Recipe:
-            if name == "Baseline" and text.casefold() in _OFF:
+            if key == "baseline" and text.casefold() in _OFF:
                 return replace(recipe, baseline_ms=None)
-            return changed(name.lower(), _span(text))
+            return changed(key, _span(text))
 
         return Setting(name, "ms", "{:g} {:g}".format(*span) if span else "off", (), change, why)
 
@@ -77,6 +84,7 @@ def settings(recipe: Recipe, montage: Montage) -> list[Setting]:
             "0.1 0.2 0.3 0.5 1 2 3",
             lambda hz: changed("band", (hz, high)),
             "Takes out drift",
+            off_comes_first=True,
         ),
         number(
             "Low-pass",
@@ -119,9 +127,9 @@ def settings(recipe: Recipe, montage: Montage) -> list[Setting]:
             "A wrong or missing button response",
         ),
         word("Channel", "channel", voltages, "For peaks and quality"),
-        times("Epoch", recipe.epoch_ms, "From and to"),
-        times("Baseline", recipe.baseline_ms, "From and to, or off"),
-        times("Window", recipe.window_ms, "Where a response is looked for: from and to"),
+        times("Epoch", "epoch", recipe.epoch_ms, "From and to"),
+        times("Baseline", "baseline", recipe.baseline_ms, "From and to, or off"),
+        times("Window", "window", recipe.window_ms, "Where a response is looked for: from and to"),
     ]
 
 

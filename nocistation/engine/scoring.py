@@ -70,7 +70,7 @@ def of_findings(findings: Findings) -> list[Sheet]:
             score["name"]: Placed(
                 score["channel"] or findings.recipe.channel,
                 score["latency_ms"],
-                status=score["status"].removeprefix("found"),
+                status="" if score["status"] == "found" else score["status"],
             )
             for score in (wave["peak"], *wave["other_peaks"])
         }

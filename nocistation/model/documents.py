@@ -21,7 +21,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from nocistation.model.errors import NocistationError, choices
+from nocistation.model.errors import NocistationError, PlacedError, choices
 from nocistation.model.quantities import down_to_grid, parse_quantity, show, tidy
 from nocistation.model.stimulus import DOSE_UNIT, INTENSITY_UNIT, Capabilities, Modality
 from nocistation.model.text import printable
@@ -73,7 +73,9 @@ class Document:
             raise self.mistakes([_explain(e, table, within) for e in error.errors()]) from None
 
     def mistakes(self, found: list[str]) -> NocistationError:
-        return NocistationError("\n".join(f"{self.name}: {m}" for m in dict.fromkeys(found)))
+        distinct = dict.fromkeys(found)
+        message = "\n".join(f"{self.name}: {mistake}" for mistake in distinct)
+        return PlacedError(message, place=self.name, detail="\n".join(distinct))
 
 
 def read_document(path: Path) -> Document:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Self
 
 
 class NocistationError(Exception):
@@ -10,6 +11,28 @@ class NocistationError(Exception):
 
 class UsageError(NocistationError):
     """The command line itself is wrong."""
+
+
+class PlacedError(NocistationError):
+    """An error whose place is known: a file, a setting, or a field of a form.
+
+    `detail` is the message for a reader who knows the place already.
+    """
+
+    def __init__(self, message: str, *, place: str = "", detail: str = "") -> None:
+        super().__init__(message)
+        self.place = place
+        self.detail = detail or message
+
+    @classmethod
+    def at(cls, place: object, cause: str) -> Self:
+        """An error that reads 'place: cause'."""
+        return cls(f"{place}: {cause}", place=str(place), detail=cause)
+
+    @classmethod
+    def about(cls, file: object, predicate: str) -> Self:
+        """An error with a file as its subject, such as 'a.sqlite is locked'."""
+        return cls(f"{file} {predicate}", place=str(file), detail=f"it {predicate}")
 
 
 def choices(wanted: str, allowed: Iterable[str]) -> str:

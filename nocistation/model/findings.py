@@ -136,6 +136,8 @@ class Findings:
     cautions: Sequence[str] = ()
     figures: Sequence[Figure] = ()
     recipe: Recipe | None = None  # a method gives it only if it changed the material's
+    # The measures that are latencies, each picked in a window of its own component:
+    own_window_latencies: frozenset[str] = frozenset()
     # Filled in by `analyses.run`:
     method: str = ""
     title: str = ""

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from nocistation.model.errors import NocistationError, pick
+from nocistation.model.errors import NocistationError, PlacedError, pick
 from nocistation.model.recipe import Recipe
 from nocistation.model.text import printable
 
@@ -19,9 +19,9 @@ def checked_name(what: str, name: str) -> str:
     """A participant's code or an operator's name, without stray spaces."""
     name = name.strip()
     if not 0 < len(name) <= LONGEST_NAME:
-        raise NocistationError(f"{what}: give 1 to {LONGEST_NAME} characters, not {len(name)}")
+        raise PlacedError.at(what, f"give 1 to {LONGEST_NAME} characters, not {len(name)}")
     if printable(name) != name:
-        raise NocistationError(f"{what}: '{printable(name)}' holds a control character")
+        raise PlacedError.at(what, f"'{printable(name)}' holds a control character")
     return name
 
 
@@ -49,11 +49,14 @@ class Participant:
         object.__setattr__(self, "code", checked_name("participant", self.code))
         if self.sex is not None:
             short = {sex[0]: sex for sex in SEXES}.get(self.sex.strip().lower(), self.sex)
-            object.__setattr__(self, "sex", pick(short, SEXES, "sex"))
+            try:
+                object.__setattr__(self, "sex", pick(short, SEXES, "sex"))
+            except NocistationError as error:
+                raise PlacedError(str(error), place="sex") from None
         if self.age_years is not None and not 0 <= self.age_years <= 120:
-            raise NocistationError(f"age: {self.age_years:g} is outside 0 to 120 years")
+            raise PlacedError.at("age", f"{self.age_years:g} is outside 0 to 120 years")
         if self.height_cm is not None and not 30 <= self.height_cm <= 250:
-            raise NocistationError(f"height: {self.height_cm:g} is outside 30 to 250 cm")
+            raise PlacedError.at("height", f"{self.height_cm:g} is outside 30 to 250 cm")
 
     @property
     def numbers(self) -> list[int]:

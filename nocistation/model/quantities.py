@@ -83,9 +83,14 @@ def parse_quantity(written: object, unit: str) -> float:
 
 def show(value: float, unit: str) -> str:
     """A quantity as a person would write it."""
+    return " ".join(number_and_unit(value, unit))
+
+
+def number_and_unit(value: float, unit: str) -> tuple[str, str]:
+    """The two parts of a quantity as a person would write it: 0.5 s gives '500' and 'ms'."""
     if unit == "s" and 0 < abs(value) < 1:
         value, unit = value * 1000, "ms"
-    return f"{tidy(value):.6g} {unit}"
+    return f"{tidy(value):.6g}", unit
 
 
 def show_duration(seconds: float) -> str:

@@ -92,12 +92,19 @@ class Recipe:
             _check_span("baseline", self.baseline_ms, self.epoch_ms, "the")
         _check_span("window", self.window_ms, self.epoch_ms, "the")
 
-    def __str__(self) -> str:
+    @property
+    def filter_label(self) -> str:
+        """The filter in a few words, such as '1–30 Hz FIR'."""
         low, high = self.band_hz
+        if not (low or high):
+            return "no filter"
         if low and high:
             band = f"{low:g}–{high:g} Hz"
         else:
-            band = f"above {low:g} Hz" if low else f"below {high:g} Hz" if high else "no filter"
+            band = f"above {low:g} Hz" if low else f"below {high:g} Hz"
+        return f"{band} FIR" if self.filter == "fir" else band
+
+    def __str__(self) -> str:
         rules = [
             *([f"above {self.reject_uv:g} µV"] if self.reject_uv else []),
             *(["not by the EOG"] if self.reject_uv and self.reject_eog_uv == 0 else []),
@@ -105,7 +112,7 @@ class Recipe:
             *([f"tagged {' or '.join(self.reject_tags)}"] if self.reject_tags else []),
         ]
         parts = [
-            band + (" FIR" if self.filter == "fir" and any(self.band_hz) else ""),
+            self.filter_label,
             f"epoch {show_span(self.epoch_ms)}",
             f"baseline {show_span(self.baseline_ms)}" if self.baseline_ms else "no baseline",
             f"reference {self.reference}",

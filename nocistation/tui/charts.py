@@ -11,7 +11,7 @@ from rich.text import Text
 from nocistation.model.events import Traces, Track
 from nocistation.model.results import Average, Trial
 from nocistation.model.text import printable
-from nocistation.tui.labels import Pointer, placed
+from nocistation.tui.labels import Pointer, placed, short_name
 from nocistation.tui.plotting import as_text, blank_plot, dot_pen, lettering, pen_of
 
 if TYPE_CHECKING:
@@ -52,11 +52,12 @@ def average_chart(average: Average, width: int, height: int) -> Text:
         if peak.channel == channel and peak.reference is None and not noise:
             below = peak.amplitude_uv > sum(wave) / len(wave)
             words = f"{printable(name)}{'?' * peak.at_edge} {peak.latency_ms:.0f} ms"
+            short = short_name(printable(name), in_doubt=peak.at_edge)
             y = min(max(peak.amplitude_uv + (room if below else -room), low), high)
             column = left + round((peak.latency_ms - times[0]) * columns_a_ms)
             row = (y - low) / (high - low or 1) * (height - 3)
             points.append((peak.latency_ms, y))
-            pointers.append(Pointer(column, row, "▲" if below else "▼", words))
+            pointers.append(Pointer(column, row, "▲" if below else "▼", words, short))
     for point, (label, before) in zip(points, placed(pointers, left, width), strict=True):
         figure.draw(figure.text(*point, lettering(label), alignment="right" if before else "left"))
     return as_text(figure)

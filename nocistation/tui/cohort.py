@@ -86,12 +86,12 @@ class CohortScreen(Page):
                 yield self._text
         yield Line(id="said")
 
-    def heading(self) -> tuple[str, str, bool]:
+    def heading(self) -> tuple[str, tuple[str, ...], bool]:
         if self._study is None:
-            return "Cohort", "", False
+            return "Cohort", (), False
         cohort = self._study.cohort
         size = counted(len(cohort.people), "person", "people")
-        return "Cohort", f"{size} · {cohort.protocol or 'imported'}", cohort.simulated
+        return "Cohort", (size, cohort.protocol or "imported"), cohort.simulated
 
     def keys(self) -> Keys:
         return (

@@ -49,6 +49,19 @@ class Entry:
         self.typed = ""
         self.message, self.failed = "", False
 
+    @property
+    def message(self) -> str:
+        """The latest message, with a hint where keys are ignored until ENTER."""
+        if self._must_start_again:
+            return self._message + _START_AGAIN
+        return self._message + _IGNORING if self._ignored_a_key else self._message
+
+    @message.setter
+    def message(self, text: str) -> None:
+        self._message = text
+        self._must_start_again = False
+        self._ignored_a_key = False
+
     def say(self, message: str, failed: bool = True) -> None:
         self.message, self.failed = message, failed
 
@@ -56,7 +69,7 @@ class Entry:
         confirming = commands.Confirm(now.token, now.waiting) if now.confirm else None
         if (now.question, confirming) != (self._question, self._confirming):
             if self.typed and not self._awaited:  # or its rest would answer the next question
-                self.spoil(f"That question closed while you typed.{_START_AGAIN}", math.inf)
+                self._spoil_answer("That question closed while you typed.")
             self._question, self._confirming, self.typed = now.question, confirming, ""
             if self.dialog is None:
                 self.prompt = next(_prompts)
@@ -100,7 +113,7 @@ class Entry:
             self._spoilt_until, self.typed = -math.inf, ""
             self.say(message)
         elif self.typed or (character or "").isdecimal():
-            self.spoil(message + _START_AGAIN, math.inf)
+            self._spoil_answer(message)
         else:
             self.spoil(message, stamp)
 
@@ -132,9 +145,9 @@ class Entry:
             going_on = max(self._spoilt_until, stamp + _TYPING_GAP_S)
             self._spoilt_until = -math.inf if key == "enter" else going_on
             if key == "enter":
-                self.message = self.message.removesuffix(_IGNORING)
-            elif key != "p" and self.failed and "ENTER" not in self.message:
-                self.message += _IGNORING
+                self._ignored_a_key = False
+            elif key != "p" and self.failed:
+                self._ignored_a_key = True
             return key != "p"  # a pause is never ignored
         if self.typed and self._amend(key, character):
             return key != "p"
@@ -168,7 +181,8 @@ class Entry:
 
     def _spoil_answer(self, message: str) -> None:
         """Drop a half-typed answer and all that follows it, however slowly, up to ENTER."""
-        self.spoil(message + _START_AGAIN, math.inf)
+        self.spoil(message, math.inf)
+        self._must_start_again = True
 
     def _open(self, dialog: Dialog | str) -> None:
         if isinstance(dialog, str):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rich.text import Text
 
-from nocistation.model.findings import Axis, Numbers, show_cell
+from nocistation.model.findings import VOLTAGE, Axis, Numbers, show_cell
 from nocistation.model.text import printable
 
 Colours = Literal[0, 16, 256]
@@ -121,5 +121,5 @@ def caption(x: Axis, y: Axis) -> str:
         return printable(", ".join(filter(None, (axis.name, axis.unit, "log" * axis.log))))
 
     polarity = f", {'negative' if y.reverse else 'positive'} up" if y.unit == "µV" else ""
-    polarity = polarity if y.reverse or y.name == "Amplitude" else ""
+    polarity = polarity if y.reverse or y.name == VOLTAGE.name else ""
     return f"{'↓' if y.reverse and not polarity else '↑'} {named(y)}{polarity}   → {named(x)}"

@@ -26,7 +26,7 @@ class Help(Page):
             box.border_title = "Help"
             yield Static(Group(table(("", ""), rows), Text(), Text(self._about.HELP_TEXT)))
 
-    def heading(self) -> tuple[str, str, bool]:
+    def heading(self) -> tuple[str, tuple[str, ...], bool]:
         return self._about.heading()
 
     def keys(self) -> Keys:

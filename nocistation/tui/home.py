@@ -55,8 +55,8 @@ class Home(Page):
         yield DataTable[Text](classes="box", cursor_type="row")
         yield Line(id="entry")
 
-    def heading(self) -> tuple[str, str, bool]:
-        return "Nocistation", "demo" if self._demo_speed else "", bool(self._demo_speed)
+    def heading(self) -> tuple[str, tuple[str, ...], bool]:
+        return "Nocistation", ("demo",) if self._demo_speed else (), bool(self._demo_speed)
 
     def keys(self) -> Keys:
         return [

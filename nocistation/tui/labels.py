@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from rich.cells import cell_len
 
@@ -14,12 +15,13 @@ class Pointer:
     row: float
     mark: str
     words: str
+    name: str  # of the peak, for where its words do not fit
 
 
 def placed(pointers: Sequence[Pointer], first: int, width: int) -> list[tuple[str, bool]]:
     """Each one's text, and whether that ends at its mark rather than begins there.
 
-    Where there is no room, its first word stands alone, or else its mark.
+    Where there is no room, its name stands alone, or else its mark.
     """
     taken = {n: (each.column, each.column + 1) for n, each in enumerate(pointers)}
     labels = {}
@@ -28,8 +30,7 @@ def placed(pointers: Sequence[Pointer], first: int, width: int) -> list[tuple[st
             taken[m] for m, other in enumerate(pointers) if m != n and abs(other.row - each.row) < 1
         ]
         labels[n] = each.mark, False
-        name = each.words.partition(" ")[0]
-        for words, before in ((each.words, False), (each.words, True), (name, False), (name, True)):
+        for words, before in product((each.words, each.name), (False, True)):
             size = cell_len(words) + 2
             start = each.column + 1 - size if before else each.column
             left, right = start - before, start + size + (not before)
@@ -38,6 +39,12 @@ def placed(pointers: Sequence[Pointer], first: int, width: int) -> list[tuple[st
                 labels[n] = f"{words} {each.mark}" if before else f"{each.mark} {words}", before
                 break
     return [labels[n] for n in range(len(pointers))]
+
+
+def short_name(name: str, in_doubt: bool) -> str:
+    """A peak's name for a crowded chart. One of several words, as 'P3 at Pz', keeps its first."""
+    first, *others = name.split(" ")
+    return f"{first}?" if in_doubt and not others else first
 
 
 def channel_label(name: str) -> str:

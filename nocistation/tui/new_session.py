@@ -12,7 +12,7 @@ from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.widgets import Input, Static
 
 from nocistation.devices.rigfile import VIRTUAL
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, PlacedError
 from nocistation.model.header import LARGEST_NUMBER, SEXES, Participant, checked_name
 from nocistation.model.quantities import parse_number
 from nocistation.model.text import printable_lines
@@ -82,8 +82,8 @@ class NewSession(Page):
                 yield Static()
         yield Line(id="entry")
 
-    def heading(self) -> tuple[str, str, bool]:
-        return "Nocistation", "", bool(self.plan and self.plan.simulated)
+    def heading(self) -> tuple[str, tuple[str, ...], bool]:
+        return "Nocistation", (), bool(self.plan and self.plan.simulated)
 
     def keys(self) -> Keys:
         last = self.focused is not None and self.focused.id == self._last_field
@@ -182,10 +182,9 @@ class NewSession(Page):
                 participant = self._participant()
                 operator = checked_name("operator", self._value("operator"))
                 number = self._number(participant)
-            except NocistationError as error:
+            except PlacedError as error:
                 self._say(str(error))
-                wrong = next(name for name in _FIELDS if name in str(error).split("'")[0])
-                self._go_to(wrong)
+                self._go_to(error.place)
                 return
             self._starting = True
             typed = self._value("key") if self._last_field == "key" else ""
@@ -230,13 +229,13 @@ class NewSession(Page):
 
     def _participant(self) -> Participant:
         if not self._value("participant"):
-            raise NocistationError("participant: give a code, such as P01")
+            raise PlacedError.at("participant", "give a code, such as P01")
         numbers: dict[str, float | None] = {}
         for name in ("age", "height"):
             try:
                 numbers[name] = parse_number(self._value(name)) if self._value(name) else None
             except ValueError as error:
-                raise NocistationError(f"{name}: {error}; leave it empty if unknown") from None
+                raise PlacedError.at(name, f"{error}; leave it empty if unknown") from None
         sex = self._value("sex") or None
         return Participant(self._value("participant"), numbers["age"], sex, numbers["height"])
 
@@ -247,9 +246,9 @@ class NewSession(Page):
         typed = self._value("number")
         if not typed and len(participant.numbers) > 1:
             numbers = " or ".join(map(str, participant.numbers))
-            raise NocistationError(f"number: type it, since the code may mean {numbers}")
+            raise PlacedError.at("number", f"type it, since the code may mean {numbers}")
         if typed and not (typed.isdecimal() and len(typed) <= len(str(LARGEST_NUMBER))):
-            raise NocistationError("number: give a whole number, such as 7, or leave it empty")
+            raise PlacedError.at("number", "give a whole number, such as 7, or leave it empty")
         return int(typed) if typed else None
 
     def _show_plan(self) -> None:

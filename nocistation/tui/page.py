@@ -45,9 +45,9 @@ class Page(Screen[None]):
         """A key that it deals with before the next is read. Widgets get theirs out of order."""
         return False
 
-    def heading(self) -> tuple[str, str, bool]:
+    def heading(self) -> tuple[str, tuple[str, ...], bool]:
         """With no rig attached: the screen's name, whose session it is, and if it is simulated."""
-        return "Nocistation", "", False
+        return "Nocistation", (), False
 
     def on_screen_resume(self) -> None:
         self.redraw()

@@ -51,8 +51,8 @@ class RigCheck(Page):
         with VerticalScroll(classes="box"):
             yield Static(Text("Press ENTER to check. Nothing will be fired.", "dim"), id="results")
 
-    def heading(self) -> tuple[str, str, bool]:
-        return "Nocistation", "", bool(self.checkup and self.checkup.simulated)
+    def heading(self) -> tuple[str, tuple[str, ...], bool]:
+        return "Nocistation", (), bool(self.checkup and self.checkup.simulated)
 
     def keys(self) -> Keys:
         return [("ENTER", "check"), ("^T", "with timing"), ("TAB", "next"), ("^Q", "back")]

@@ -21,15 +21,20 @@ _BADGES = {
 _SLOW_S = 0.1
 
 
-def status_line(left: Text, identity: str, simulated: bool, width: int, extra: str = "") -> Text:
-    """Where it is too long, the identity gives way first; SIMULATED never does."""
+def status_line(
+    left: Text, identity: tuple[str, ...], simulated: bool, width: int, extra: str = ""
+) -> Text:
+    """Where it is too long, the identity gives way first, down to its first part.
+
+    SIMULATED never does.
+    """
     right = plain(f" {extra}" if extra else "", "bold yellow")
     right = Text.assemble(right, " ", SIMULATED) if simulated else right
     left = left.copy()
     left.truncate(max(width - right.cell_len, 1), overflow="ellipsis")
-    middle, room = plain(identity), width - left.cell_len - right.cell_len
-    if middle.cell_len + 1 > room:
-        middle = plain(identity.partition(" · ")[0])
+    middle, room = plain(" · ".join(identity)), width - left.cell_len - right.cell_len
+    if identity and middle.cell_len + 1 > room:
+        middle = plain(identity[0])
     middle.truncate(max(room - 1, 1), overflow="ellipsis")
     middle.align("right", room)
     return Text.assemble(left, middle, right, no_wrap=True)
@@ -54,7 +59,7 @@ def rig_status(attachment: "Attachment", link: Link, width: int) -> Text:
     if attachment.is_rig:
         extra = _link_state(link) or ("" if attachment.in_control else "WATCHING")
     left = Text.assemble((f" {word} ", f"bold reverse {colour}"), " ", plain(detail, "bold"))
-    return status_line(left, f"{now.participant} · {now.protocol}", now.simulated, width, extra)
+    return status_line(left, (now.participant, now.protocol), now.simulated, width, extra)
 
 
 def _link_state(link: Link) -> str:

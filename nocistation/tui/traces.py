@@ -62,13 +62,16 @@ class _Scale:
 def wave_chart(
     times_ms: Samples,
     waves: Sequence[Wave],
-    labels: Sequence[tuple[float, float, str]],
+    labels: Sequence[tuple[float, float, str, str]],
     window: Window,
     width: int,
     height: int,
     least_uv: float = 0,
 ) -> Text:
-    """The last wave lies on top. `labels` are ms, µV and words; the scale spans ±`least_uv`."""
+    """The last wave lies on top. The scale spans at least ±`least_uv`.
+
+    Each of `labels` has ms, µV, its words, and a short name for where those do not fit.
+    """
     if width < 20 or height < 5:
         return Text()
     canvas, rows = Canvas(width, height), height - 2
@@ -87,11 +90,11 @@ def wave_chart(
     for wave in waves:
         canvas.trace(x(times_ms[shown]), y(wave.uv[shown]), wave.style, (0, rows), wave.dotted)
     pointers = []
-    for ms, uv, words in labels:
+    for ms, uv, words, name in labels:
         if x.holds(ms):
             below = uv > (low + high) / 2
             row = min(max(y.cell(uv) + (1 if below else -1), 0), rows - 1)
-            pointers.append(Pointer(x.cell(ms), row, "▲" if below else "▼", words))
+            pointers.append(Pointer(x.cell(ms), row, "▲" if below else "▼", words, name))
     for each, (words, before) in zip(pointers, placed(pointers, left + 1, width), strict=True):
         column = each.column - (cell_len(words) - 1) * before
         canvas.write(column, int(each.row), words, "bright_yellow")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.engine.averaging import average
 from nocistation.engine.channel_states import channel_states
 from nocistation.engine.store.reader import read
@@ -24,7 +25,8 @@ def fits(text, width, height):
 def test_a_long_list_of_losses_leaves_the_electrodes_in_the_quality_pane():
     with read(FILES / "format-1.sqlite") as reader:
         found = average(reader, "hand")
-    causes = dict(enumerate(["spindle", "amplitude", "chewing", "drift", "moving"]))
+    codes = (Rejected.SPINDLE, Rejected.AMPLITUDE, Rejected.CHEWING, Rejected.DRIFT, Rejected.BLINK)
+    causes = {trial: code(score=1, channel="Cz") for trial, code in enumerate(codes)}
     traces = Traces(1, (ChannelView("12", "flat", ()),))
     pane = panes.quality_pane(None, replace(found, rejected=causes), traces, 28, 9)
     assert fits(pane, 28, 9)

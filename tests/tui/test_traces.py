@@ -14,7 +14,7 @@ def test_every_plot_fits_its_pane_whatever_the_signal(scale):
     lanes = [Lane(name, [(TIMES, wave.uv)], 50) for name in channels]
     for size in [(0, 0), (19, 4), (20, 5), (31, 7), (78, 14)]:
         for drawn in (
-            wave_chart(TIMES, [wave], [(990, 0, "a long 名前")], window, *size),
+            wave_chart(TIMES, [wave], [(990, 0, "a long 名前", "a")], window, *size),
             channel_grid(TIMES, channels, {}, lanes[-1].name, window, *size),
             stacked_chart(lanes, 8, [(0, "1")], [(-900, 20, "名前", True)], window, *size),
         ):

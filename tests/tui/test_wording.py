@@ -146,7 +146,7 @@ def test_no_peaks_label_is_written_over(width):
     peak, times = found.peaks["N2"], np.array(found.times_ms)
     latencies = {"N45": 44, "N78": 76, "N240": 248, "N9": times[-1]}
     peaks = {name: replace(peak, latency_ms=ms, at_edge=False) for name, ms in latencies.items()}
-    labels = [(ms, -1, f"{name} {ms:.0f} ms") for name, ms in latencies.items()]
+    labels = [(ms, -1, f"{name} {ms:.0f} ms", name) for name, ms in latencies.items()]
     waves = [traces.Wave(-np.exp(-(((times - 270) / 50) ** 2)) * 1.2, letter=x) for x in "ab"]
     for chart in (
         charts.average_chart(replace(found, peaks=peaks), width, 14),
@@ -154,7 +154,7 @@ def test_no_peaks_label_is_written_over(width):
     ):
         [row] = [line[8:] for line in chart.plain.split("\n") if "▼" in line]
         assert "N" in row
-        for words in [*(words for *_, words in labels), *latencies]:
+        for words in [*(words for *_, words, _ in labels), *latencies]:
             row = re.sub(rf"\b{words}\b", "", row)
         assert not re.search(r"[\dNms]", row), chart.plain
 

@@ -33,10 +33,11 @@ class Moment:
     name: str
     latency_ms: float
     column: Waves
+    named_by_time: bool = False  # and not after a peak
 
     def __str__(self) -> str:
         when = f"{self.latency_ms:.0f} ms"
-        return f"{self.condition}, {self.name}" + ("" if self.name.endswith(" ms") else f", {when}")
+        return f"{self.condition}, {self.name}" + ("" if self.named_by_time else f", {when}")
 
 
 def moments(
@@ -62,7 +63,8 @@ def moments(
         times, waves = np.array(average.times_ms), _waves(material, average)
         peaks = {name: peak for name, peak in average.peaks.items() if name in wanted}
         chosen = {name: peak.latency_ms for name, peak in peaks.items()}
-        chosen |= {f"{time:g} ms": time for time in options.at}
+        fixed = {f"{time:g} ms": time for time in options.at}
+        chosen |= fixed
         if not chosen and not options.peaks:
             chosen = {STRONGEST: _strongest(waves[places.rows], times, recipe)}
         cautions += [
@@ -72,7 +74,15 @@ def moments(
         ]
         for name, time in chosen.items():
             sample = np.abs(times - time).argmin()
-            found.append(Moment(condition, name, float(times[sample]), waves[:, sample]))
+            found.append(
+                Moment(
+                    condition,
+                    name,
+                    float(times[sample]),
+                    waves[:, sample],
+                    named_by_time=name in fixed,
+                )
+            )
     if not found:
         raise NocistationError(" ".join(cautions) or "peaks: no condition has them in its epoch")
     return found, cautions

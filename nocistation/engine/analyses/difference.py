@@ -1,7 +1,7 @@
 """One condition's average minus another's, scored and mapped as in Becker 1994."""
 
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
@@ -20,12 +20,35 @@ TITLE = "Difference waves"
 _COLUMNS = ("Wave", "Trials", "Channel", "Latency, ms", "Amplitude, µV", "Peak")
 
 
+@dataclass(frozen=True)
+class _Way:
+    """One way to look for a wave's peak: in a window, and on one channel or on any."""
+
+    window_ms: Span
+    channel: str | None = None
+    is_shared: bool = False  # the window is the same for several components
+
+    @property
+    def heading(self) -> str:
+        if self.is_shared:
+            return "{:g}–{:g}".format(*self.window_ms)
+        return self.channel or "Anywhere"
+
+    @property
+    def suffix(self) -> str:
+        """What follows the component in the name of the peak, and in its measures."""
+        if self.is_shared:
+            return " in {:g}–{:g} ms".format(*self.window_ms)
+        return f" at {self.channel}" if self.channel else ""
+
+
 def run(material: Material, options: Options, progress: Progress) -> Findings:
     scorer, shown = Scorer(material, options), bands(material, options)[0]
     made, cautions = differences(material, options, progress)
     waves: dict[str, Any] = {}
     measures: dict[str, dict[str, float | None]] = defaultdict(dict)
     latencies: dict[tuple[str, str], list[float]] = defaultdict(list)
+    in_own_window: set[str] = set()
     peaks, rows, others, figures = [], [], [], []
     for versions in made:
         difference = versions[shown]
@@ -34,11 +57,13 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         scores: dict[str, Score] = {}
         for band, version in versions.items():
             under = "" if band == shown else f", {_band(band)}"
-            ways = {
-                way: scorer.score(version, wave.component + way + under, span, only)
-                for way, (span, only) in _ways(material, options, wave, window).items()
-            }
-            scores |= {way + under: score for way, score in ways.items()}
+            ways: dict[_Way, Score] = {}
+            for way in _ways(material, options, wave, window):
+                where = way.suffix + under
+                score = scorer.score(version, wave.component + where, way.window_ms, way.channel)
+                scores[where] = ways[way] = score
+                if not way.is_shared:
+                    in_own_window |= {f"latency_ms{where}", f"mean_latency_ms{where}"}
             others.append((wave.flagged, _band(band), ways))
         peak = scores[""]
         for where, score in scores.items():
@@ -73,24 +98,23 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
         cautions=[*cautions, *maps.cautions],
         figures=[*figures, *maps.figures],
         recipe=replace(material.recipe, band_hz=shown),
+        own_window_latencies=frozenset(in_own_window),
     )
 
 
-def _ways(
-    material: Material, options: Options, wave: Wave, window: Span
-) -> dict[str, tuple[Span, str | None]]:
-    """A window, and perhaps one channel, by what follows the component in the peak's name."""
-    ways: dict[str, tuple[Span, str | None]] = {"": (window, None)}
-    for shared in options.shared:
-        if wave.component in shared.components:
-            ways[" in {:g}–{:g} ms".format(*shared.window)] = shared.window, None
-    for channel in map(material.channel, options.also_at):
-        ways[f" at {channel}"] = window, channel
-    return ways
+def _ways(material: Material, options: Options, wave: Wave, window: Span) -> list[_Way]:
+    shared = (each.window for each in options.shared if wave.component in each.components)
+    return [
+        _Way(window),
+        *(_Way(span, is_shared=True) for span in shared),
+        *(_Way(window, material.channel(name)) for name in options.also_at),
+    ]
 
 
-def _every_way(scored: list[tuple[str, str, dict[str, Score]]]) -> Listing:
-    ways = sorted({way: 0 for *_, scores in scored for way in scores}, key=lambda way: way[:3])
+def _every_way(scored: list[tuple[str, str, dict[_Way, Score]]]) -> Listing:
+    # Waves have windows of their own, so ways share a column if their suffix is the same.
+    by_suffix = {way.suffix: way for *_, scores in scored for way in scores}
+    ways = sorted(by_suffix.values(), key=lambda way: (way.is_shared, way.channel is not None))
 
     def cell(score: Score | None) -> Cell:
         if score is None or not score.clear:
@@ -98,8 +122,11 @@ def _every_way(scored: list[tuple[str, str, dict[str, Score]]]) -> Listing:
         decided = "" if score.status == "found" else "*"
         return f"{score.latency_ms:.0f}/{score.amplitude_uv:.1f}{decided}"
 
-    columns = ["Wave", "Filter", *(way[4:].removesuffix(" ms") or "Anywhere" for way in ways)]
-    rows = [(wave, band, *(cell(scores.get(way)) for way in ways)) for wave, band, scores in scored]
+    columns = ["Wave", "Filter", *(way.heading for way in ways)]
+    rows = []
+    for wave, band, scores in scored:
+        own = {way.suffix: score for way, score in scores.items()}
+        rows.append((wave, band, *(cell(own.get(way.suffix)) for way in ways)))
     return Listing("Peaks in ms/µV, by channel and shared window (* the operator's)", columns, rows)
 
 

@@ -13,7 +13,7 @@ from nocistation.engine.describing import peak_windows
 from nocistation.engine.epochs import EpochCutter
 from nocistation.engine.measures import Waves
 from nocistation.engine.store.reader import Reader
-from nocistation.model.errors import NocistationError, choices, pick
+from nocistation.model.errors import NocistationError, PlacedError, choices, pick
 from nocistation.model.log import Rest
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.reasons import Reason
@@ -118,7 +118,7 @@ class Material:
     def chosen(self, wanted: Iterable[str] = ()) -> list[str]:
         """The conditions that are named, or else all."""
         if not self._groups:
-            raise NocistationError(f"{self.reader.path} has no trials in any condition to analyse")
+            raise PlacedError.about(self.reader.path, "has no trials in any condition to analyse")
         return list(dict.fromkeys(self.condition(name) for name in wanted)) or self.conditions
 
     def channel(self, wanted: str | None = None) -> str:

@@ -12,7 +12,7 @@ from nocistation.engine.analyses._ongoing_report import Measured, maps_of
 from nocistation.engine.analyses.material import Material
 from nocistation.engine.methods.ongoing import BANDS_HZ, OngoingSums
 from nocistation.model.documents import Band, Cutoffs, Name, Seconds, Table, in_order, in_unit
-from nocistation.model.errors import NocistationError, pick
+from nocistation.model.errors import NocistationError, PlacedError, pick
 from nocistation.model.findings import Findings, Map
 from nocistation.model.progress import Progress, one_of
 from nocistation.model.recipe import Recipe, RecipeOptions
@@ -107,7 +107,8 @@ def _recipes(material: Material, options: Options) -> tuple[list[Recipe], list[s
         except NocistationError as error:
             if options.references:
                 raise
-            cautions.append(f"No {name} reference: {str(error).removeprefix('reference: ')}.")
+            why = error.detail if isinstance(error, PlacedError) else error
+            cautions.append(f"No {name} reference: {why}.")
         else:
             recipes.setdefault(name.casefold(), recipe)
     return list(recipes.values()), cautions

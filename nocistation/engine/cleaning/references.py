@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nocistation.engine.measures import Waves
 from nocistation.engine.positions import layout
-from nocistation.model.errors import NocistationError, pick
+from nocistation.model.errors import NocistationError, PlacedError, pick
 from nocistation.model.signal import Montage
 
 Mask = NDArray[np.bool_]
@@ -47,10 +47,10 @@ def reference_weights(reference: str, montage: Montage, good_rows: list[int]) ->
         return None
     if scheme not in SCHEMES:
         if not (named := good & _named(reference, montage)).any():
-            raise NocistationError(f"reference: {reference} cannot be both the reference and bad")
+            raise PlacedError.at("reference", f"{reference} cannot be both the reference and bad")
         return common(named)
     if good[eeg].sum() < 2:
-        raise NocistationError("reference: an average needs two or more EEG channels")
+        raise PlacedError.at("reference", "an average needs two or more EEG channels")
     if scheme in ("average", "wilson"):
         weights = (common if scheme == "average" else wilson)(good[eeg])
     else:

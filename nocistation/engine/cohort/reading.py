@@ -20,6 +20,7 @@ from nocistation.engine.cohort.values import PeakMap, Value, Visit
 from nocistation.engine.measures import Waves
 from nocistation.engine.review import looking
 from nocistation.engine.session_measures import latest_rounds, measures_of
+from nocistation.engine.store.opening import DamagedError
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.summary import Summary, summarise
 from nocistation.model import log
@@ -154,9 +155,9 @@ def _methods(
         method = analyses.load(call.method).name
         try:
             findings = analyses.run(material, method, json.loads(call.options))
+        except DamagedError:
+            raise
         except NocistationError as error:
-            if str(error).startswith(f"{material.reader.path} is damaged"):
-                raise
             not_run[name] = why_not(material.reader.path, error)
         else:
             wanted = method in ("difference", "steady-state")
@@ -188,7 +189,13 @@ def _of_method(name: str, findings: Findings, member: Member) -> _Named:
         for key, number in measures.items():
             unit = _UNITS.get(re.split("[ ,]", key)[0].rpartition("_")[2], "")
             period = 1000 / trains["rate_hz"] if trains and key == "latency_ms" else None
-            value = Value(number, unit, method=findings.method, period_ms=period)
+            value = Value(
+                number,
+                unit,
+                method=findings.method,
+                period_ms=period,
+                in_own_window=key in findings.own_window_latencies,
+            )
             yield member.shown.get(condition, condition), f"{name} {key}", value
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from nocistation.engine.averaging import cutter_for
 from nocistation.engine.exporting.salvaging import salvage_warnings
 from nocistation.engine.store.reader import Reader, read
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, PlacedError
 from nocistation.model.header import Header
 from nocistation.model.log import Unblinded
 from nocistation.model.reasons import Reason
@@ -74,7 +74,9 @@ def why_not(path: Path, error: Exception) -> str:
     """A damaged file can fail in any way, and must not cost the others their analysis."""
     if not isinstance(error, NocistationError):
         return f"it could not be analysed ({type(error).__name__}: {error})"
-    return str(error).removeprefix(f"{path}: ").replace(f"{path} ", "it ")
+    if isinstance(error, PlacedError) and error.place == str(path):
+        return error.detail
+    return str(error)
 
 
 def _identity(reader: Reader) -> str:

@@ -30,6 +30,7 @@ class Value:
     doubt: str = ""
     method: str = ""
     period_ms: float | None = None
+    in_own_window: bool = False  # a latency that was picked in a window of its own component
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from nocistation.engine.reporting.sides import side_differences
 from nocistation.engine.reporting.waveforms import derivation, is_doubtful, stated_peaks, waveforms
 from nocistation.engine.reporting.wording import (
     chance,
+    date_or_moment,
     listed,
     moment,
     ranged,
@@ -35,7 +36,7 @@ from nocistation.model.quantities import show, show_duration
 from nocistation.model.reasons.advice import Advice
 from nocistation.model.reasons.doubts import Doubt
 from nocistation.model.reasons.rejections import Rejected
-from nocistation.model.results import Average
+from nocistation.model.results import Average, Quality
 from nocistation.model.text import counted
 
 SHOWN_FIRST = 8  # conditions; the rest follow on later pages
@@ -82,7 +83,7 @@ def facts(evidence: Evidence) -> Facts:
     when, source = ("Started", f"{moment(header.started_at)} by {header.operator}"), header.source
     if source and first_logged and header.protocol is None:
         known = header.known_start(first_logged)
-        date = moment(header.started_at).removesuffix(" 00:00") if known else "not stated"
+        date = date_or_moment(header.started_at) if known else "not stated"
         when = ("Date", date)
         source += f", imported {moment(first_logged)} by {header.operator}"
     pairs = [
@@ -157,15 +158,34 @@ def responses(evidence: Evidence, names: Sequence[str], roomy: bool) -> list[Blo
     size = measures.pop() if len(measures) == 1 else "Size"
     rows = [_row(name, each, peaks, size) for name, each in conditions.items()]
     table = grid(("Condition", "Kept", "Level", "Rating", *peaks, size, "Response"), rows)
-    marks = "".join(cell for row in rows for cell in row[4:])
-    key = [
-        "± is a bootstrapped standard error." * ("±" in marks),
-        "? may be noise: no response was shown, a peak is on its window's edge, or the peaks are "
-        "in the wrong order." * ("?" in marks),
-        "✓ was confirmed in review, and ✎ moved there." * ("✓" in marks or "✎" in marks),
-    ]
-    notes = [Words(" ".join(filter(None, key)), "small")] * any(key)
+    key = " ".join(_key(averages))
+    notes = [Words(key, "small")] if key else []
     return [*waveforms(averages, roomy), *table, *notes]
+
+
+def _key(averages: Sequence[Average]) -> Iterator[str]:
+    """Explain each sign that the table of these averages uses."""
+    peaks = [(peak, each) for each in averages for peak in stated_peaks(each).values()]
+    amplitudes = [each.quality for each in averages if each.quality.peak_to_peak_uv is not None]
+    errors = [quality.sme_uv for quality in amplitudes]
+    for peak, _ in peaks:
+        errors += [peak.latency_sme_ms, peak.amplitude_sme_uv]
+    if any(error is not None for error in errors):
+        yield "± is a bootstrapped standard error."
+    has_doubtful_peak = any(not peak.marked and is_doubtful(peak, each) for peak, each in peaks)
+    if has_doubtful_peak or any(map(_is_amplitude_doubtful, amplitudes)):
+        yield (
+            "? may be noise: no response was shown, a peak is on its window's edge, or the peaks "
+            "are in the wrong order."
+        )
+    if any(peak.marked for peak, _ in peaks):
+        yield "✓ was confirmed in review, and ✎ moved there."
+
+
+def _is_amplitude_doubtful(quality: Quality) -> bool:
+    if quality.response == "present":
+        return not quality.in_order
+    return quality.response == "inconclusive"
 
 
 def _row(name: str, condition: Condition, peaks: list[str], size: str) -> list[str]:
@@ -183,7 +203,7 @@ def _row(name: str, condition: Condition, peaks: list[str], size: str) -> list[s
     if quality.peak_to_peak_uv is not None:
         if quality.response == "absent":
             amplitude += "\n(noise)"
-        elif quality.response == "inconclusive" or not quality.in_order:
+        elif _is_amplitude_doubtful(quality):
             amplitude += " ?"
         amplitude += "" if quality.measure_label == size else f"\n{quality.measure_label}"
     verdict = "\n".join(filter(None, (quality.response, chance(quality.p))))

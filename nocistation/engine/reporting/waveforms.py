@@ -12,10 +12,11 @@ from nocistation.engine.scoring import derived, of_average
 from nocistation.model.findings import ONSET, TIME, VOLTAGE, Curve, Curves, Mark, Numbers
 from nocistation.model.results import Average, Peak
 
-_KEY = (
+_CURVES_KEY = (
     "Dark line: the average. Thin lines: its odd and its even trials, which agree where there is a "
-    "response. Negative is up, the stimulus is at 0, and all have one scale."
+    "response."
 )
+_AXES_KEY = "Negative is up, the stimulus is at 0, and all have one scale."
 
 
 def stated_peaks(average: Average) -> dict[str, Peak]:
@@ -94,5 +95,5 @@ def _gallery(figures: list[Curves], roomy: bool) -> list[Block]:
     rows = math.ceil(count / across)
     height_mm = (50 if across < 3 else 38) if rows == 1 else 36 if across < 3 else 29
     halved = any(len(each.curves) > 1 for each in figures)
-    key = _KEY if halved else "Single trials. " + _KEY[_KEY.index("Negative") :]
+    key = f"{_CURVES_KEY if halved else 'Single trials.'} {_AXES_KEY}"
     return [Gallery(scaled, across, height_mm, legends=False), Words(key, "small")]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
-from nocistation.model.quantities import show
+from nocistation.model.quantities import number_and_unit, show
 
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
@@ -53,8 +53,9 @@ def ranged(values: Sequence[float], unit: str) -> str:
     low, high = (show(end, unit).strip() for end in (min(values), max(values)))
     if low == high:
         return low
-    number, _, own = low.partition(" ")
-    if min(values) < 0 or own != high.partition(" ")[2]:
+    number, low_unit = number_and_unit(min(values), unit)
+    _, high_unit = number_and_unit(max(values), unit)
+    if min(values) < 0 or low_unit != high_unit:
         return f"{low} to {high}"
     return f"{number}–{high}"
 
@@ -70,6 +71,12 @@ def clock(seconds: float) -> str:
 def moment(iso: str) -> str:
     """By the clock where it happened."""
     return datetime.fromisoformat(iso).strftime("%Y-%m-%d %H:%M")
+
+
+def date_or_moment(iso: str) -> str:
+    """As `moment`, but without the time at midnight, which stands for a date that had none."""
+    when = datetime.fromisoformat(iso)
+    return when.strftime("%Y-%m-%d") if (when.hour, when.minute) == (0, 0) else moment(iso)
 
 
 def numbered(numbers: Sequence[int]) -> str:

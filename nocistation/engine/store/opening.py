@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
 
-from nocistation.model.errors import NocistationError
+from nocistation.model.errors import NocistationError, PlacedError
 
 APPLICATION_ID = 0x4E4F4349  # "NOCI"
 FORMAT_VERSION = 2
 
 
-class DamagedError(NocistationError):
+class DamagedError(PlacedError):
     """A session file is damaged. `cause` says where."""
 
     cause = ""
@@ -29,9 +29,10 @@ def connect(
 
 
 def damaged(path: Path, cause: object) -> DamagedError:
-    error = DamagedError(
-        f"{path} is damaged ({cause}). It was left as it is; restore it from a copy. "
-        "nocistation verify lists the damage, and nocistation backup --salvage saves the rest"
+    error = DamagedError.about(
+        path,
+        f"is damaged ({cause}). It was left as it is; restore it from a copy. "
+        "nocistation verify lists the damage, and nocistation backup --salvage saves the rest",
     )
     error.cause = str(cause)
     return error
@@ -63,13 +64,13 @@ def bring_up_to_date(connection: sqlite3.Connection) -> None:
 def format_version(path: Path) -> int:
     """Raises unless the file is a session that this version can read."""
     if not path.exists():
-        raise NocistationError(f"{path}: there is no such file")
+        raise PlacedError.at(path, "there is no such file")
     if not path.is_file():
-        raise NocistationError(f"{path} is not a file; give a session file")
+        raise PlacedError.about(path, "is not a file; give a session file")
     if not os.access(path, os.R_OK):
-        raise NocistationError(f"{path}: no permission to read it; a session is its owner's alone")
-    foreign = NocistationError(
-        f"{path} is not a Nocistation session. To make one from a recording, use nocistation import"
+        raise PlacedError.at(path, "no permission to read it; a session is its owner's alone")
+    foreign = PlacedError.about(
+        path, "is not a Nocistation session. To make one from a recording, use nocistation import"
     )
     try:
         # Looking as immutable leaves no -wal or -shm file beside someone else's database.
@@ -88,9 +89,10 @@ def format_version(path: Path) -> int:
     if version < 1:
         raise damaged(path, f"its format number is {version}")
     if version > FORMAT_VERSION:
-        raise NocistationError(
-            f"{path} was written by a newer Nocistation (format {version}; this one reads up to "
-            f"{FORMAT_VERSION}). It was left as it is; upgrade to open it"
+        raise PlacedError.about(
+            path,
+            f"was written by a newer Nocistation (format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). It was left as it is; upgrade to open it",
         )
     return version
 
@@ -108,11 +110,12 @@ def explained(path: Path, error: sqlite3.Error | UnicodeDecodeError) -> Nocistat
     """What an error while reading means to the user."""
     code = (getattr(error, "sqlite_errorcode", 0) or 0) & 0xFF
     if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-        return NocistationError(f"{path} is locked by another program; close that and try again")
+        return PlacedError.about(path, "is locked by another program; close that and try again")
     if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
-        return NocistationError(
-            f"{path} cannot be opened here ({error}). If it was interrupted, copy it with its "
-            "-wal or -journal file to a folder that you can write to"
+        return PlacedError.about(
+            path,
+            f"cannot be opened here ({error}). If it was interrupted, copy it with its "
+            "-wal or -journal file to a folder that you can write to",
         )
     return damaged(path, error)
 

@@ -84,7 +84,7 @@ class AveragesTab(Tab):
             say_instead(self._scorer.clear(), why, f"{name} · {kept} {place}".strip())
             return
         beside, legend = self._beside(review, average)
-        title = " · ".join(filter(None, (name, "{}", kept, place)))
+        title = name, " · ".join(filter(None, (kept, place)))
         letter = _letter(names, name) if self._overlay == "conditions" else ""
         self._scorer.draw(self._sheet(review, name), beside, title, legend, letter)
 

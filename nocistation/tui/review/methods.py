@@ -108,7 +108,7 @@ class MethodsTab(Tab):
         elif self._wave is not None:
             self._wave %= len(self._sheets)
             sheet, place = self._sheets[self._wave], f"↑↓ {self._wave + 1}/{len(self._sheets)}"
-            self._scorer.draw(sheet, [], f"{sheet.name} · {{}} · {place}", "")
+            self._scorer.draw(sheet, [], (sheet.name, place), "")
         else:
             self._draw_findings(found)
 

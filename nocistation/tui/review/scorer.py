@@ -11,7 +11,7 @@ from textual.containers import Vertical
 from nocistation.engine.scoring import Channels, Placed, Sheet, derived
 from nocistation.model.decisions import PeakMarked
 from nocistation.model.errors import NocistationError
-from nocistation.tui.labels import channel_label
+from nocistation.tui.labels import channel_label, short_name
 from nocistation.tui.review.cursor import Cursor
 from nocistation.tui.review.sitting import Sitting
 from nocistation.tui.review.tab import Action, turned
@@ -82,12 +82,12 @@ class Scorer(Vertical):
         self,
         sheet: Sheet,
         beside: Sequence[Beside],
-        title: str,
+        title: tuple[str, str],
         legend: str,
         letter: str = "",
         least_uv: float = 0,
     ) -> None:
-        """`title` has {} where the channel goes."""
+        """`title` has the text that goes before the channel, and the text that goes after it."""
         self._follow(sheet)
         review, channel, times = self.sitting.review, self.channel, sheet.times_ms
         bad = dict.fromkeys(review.decisions.bad_channels if review else (), "bad")
@@ -110,7 +110,7 @@ class Scorer(Vertical):
                 every = {name: waves(name) for name in sheet.channels_uv}
                 return channel_grid(times, every, bad, channel, window, width, height)
             labels = [
-                (ms, float(np.interp(ms, times, waves(channel)[-1].uv)), _label(name, peak))
+                (ms, float(np.interp(ms, times, waves(channel)[-1].uv)), *_labels(name, peak))
                 for name, peak in sheet.peaks.items()
                 if (ms := peak.latency_ms) is not None
                 and (peak.channel, peak.reference) == (channel, reference)
@@ -126,9 +126,9 @@ class Scorer(Vertical):
         others = [each.channels_uv for each in beside]
         basis = (sheet, [*map(id, others)], window, grid, self.picked, letter, bad, least_uv)
         self._others = others  # so that their ids stay theirs
-        before, _, after = title.rpartition("{}")
-        title = before + ("all channels" if grid else where) + after
-        self.query_one(Pane).show((basis, where), drawing, title, f"{legend}negative up")
+        before, after = title
+        whole_title = " · ".join((before, "all channels" if grid else where, after))
+        self.query_one(Pane).show((basis, where), drawing, whole_title, f"{legend}negative up")
         self.query_one(Line).show(self._readout(sheet, where, drawn, reference))
 
     def pick(self, by: int) -> None:
@@ -218,6 +218,8 @@ def _main(sheet: Sheet) -> list[str]:
     return list(sheet.peaks)[: 1 if sheet.roaming else None]
 
 
-def _label(name: str, peak: Placed) -> str:
+def _labels(name: str, peak: Placed) -> tuple[str, str]:
+    """The full label and the short one."""
     sign = _SIGNS.get(peak.status)
-    return f"{name}{'?' * (sign is None)} {peak.latency_ms:.0f} ms{sign or ''}"
+    words = f"{name}{'?' * (sign is None)} {peak.latency_ms:.0f} ms{sign or ''}"
+    return words, short_name(name, in_doubt=sign is None)

@@ -86,13 +86,11 @@ class ReviewScreen(Page):
                 yield part
         yield Line(id="said")
 
-    def heading(self) -> tuple[str, str, bool]:
+    def heading(self) -> tuple[str, tuple[str, ...], bool]:
         if self.review is None:
-            return "Review", self.sitting.path.name, False
+            return "Review", (self.sitting.path.name,), False
         header = self.review.summary.header
-        identity = " · ".join(
-            filter(None, (header.participant.code, header.protocol or header.source))
-        )
+        identity = tuple(filter(None, (header.participant.code, header.protocol or header.source)))
         return "Review", identity, header.simulated
 
     def keys(self) -> Keys:

@@ -249,5 +249,4 @@ def _chart(
 
 
 def _how(review: Review) -> str:
-    band = str(review.recipe).partition(" · ")[0]
-    return f"{band} · reference {review.recipe.reference}"
+    return f"{review.recipe.filter_label} · reference {review.recipe.reference}"

@@ -77,7 +77,7 @@ class TrialsTab(Tab):
         )
         found = attempt.result or (None if attempt.over else self._cutting.earlier)
         if found is None:
-            say_why_not(self._scorer.clear(), attempt, _title(review, trial).replace(" · {}", ""))
+            say_why_not(self._scorer.clear(), attempt, " · ".join(_title(review, trial)))
             return
         shown, sheet = found  # while the next is read, the last stays under its own number
         shown = trial if shown.trial == trial.trial else shown
@@ -136,10 +136,11 @@ def _why(review: Review, trial: Trial) -> str:
     return str(review.left_out.get(trial.trial, by_hand))
 
 
-def _title(review: Review, trial: Trial) -> str:
+def _title(review: Review, trial: Trial) -> tuple[str, str]:
+    """Which trial it is, and whether it is in its average."""
     state = "kept" if trial.condition else "in no average"
     if why := _why(review, trial):
-        state = f"LEFT OUT, {why.replace('{}', '{ }')}"
+        state = f"LEFT OUT, {why}"
     elif trial.trial in review.decisions.kept:
         state = "kept by hand"
-    return f"Trial {trial.trial} · {trial.condition or trial.step} · {{}} · {state}"
+    return f"Trial {trial.trial} · {trial.condition or trial.step}", state

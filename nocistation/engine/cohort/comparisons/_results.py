@@ -99,10 +99,7 @@ def cautions_of(used: Sequence[Sample]) -> list[str]:
 
 def circular(used: Iterable[Sample], by: By) -> list[str]:
     """Becker 1994's trap."""
-    own = any(
-        s.measure.startswith("difference") and "latency" in s.measure and " in " not in s.measure
-        for s in used
-    )
+    own = any(sample.in_own_window for sample in used)
     return [
         "Latencies that were picked in each component's own window differ by design: compare "
         "those of a shared window."

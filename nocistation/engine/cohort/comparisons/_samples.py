@@ -46,6 +46,7 @@ class Sample:
     cells: dict[str, dict[str, float]]
     cautions: list[str]
     doubts: Counter[str]
+    in_own_window: bool = False  # as a `Value`
 
     @property
     def name(self) -> str:
@@ -103,7 +104,15 @@ class Family:
         if any(len(own) > 1 for people in held.values() for own in people.values()):
             cautions.append("Where a person has several values at one level, their mean is used.")
         doubts = Counter(value.doubt for value in every if value.doubt)
-        return Sample(self.of, measure, every[0].unit if every else "", cells, cautions, doubts)
+        return Sample(
+            self.of,
+            measure,
+            every[0].unit if every else "",
+            cells,
+            cautions,
+            doubts,
+            in_own_window=any(value.in_own_window for value in every),
+        )
 
 
 def visits_of(cohort: Cohort, options: Titled) -> list[Visit]:
