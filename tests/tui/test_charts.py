@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nocistation.model.reasons.rejections import Rejected
 from nocistation.engine.averaging import average
 from nocistation.engine.channel_states import channel_states
 from nocistation.engine.store.reader import read
 from nocistation.model.events import ChannelView, Traces, Track
+from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.signal import Channel, Montage
 from nocistation.tui import charts, panes
 from tests.bench import FILES
