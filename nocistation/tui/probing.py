@@ -4,6 +4,7 @@ import os
 import select
 import threading
 import time
+from collections import deque
 from dataclasses import dataclass
 
 from textual import events
@@ -77,15 +78,19 @@ class _StopKeyDriver(LinuxDriver):
         if self._reader not in (None, threading.current_thread()):
             return
         scanner = StopKeyScanner()
+        unparsed: deque[Token] = deque()
         while not self.exit_event.is_set():
-            data = self._read(scanner.deadline_s)
+            data = self._read(time.monotonic() if unparsed else scanner.deadline_s)
             if data is None:
                 return
             tokens = scanner.feed(data, time.monotonic())
             if StopKey() in tokens:
                 self._app.stop_ahead()
-            for token in tokens:
-                for message in messages_of(token):
+            unparsed.extend(tokens)
+            # Parsing is slow. It takes one key at a time, and only while no byte waits to be
+            # scanned, so that a stop key behind a burst of text does not wait for that text.
+            if unparsed and not data:
+                for message in messages_of(unparsed.popleft()):
                     self.process_message(message)
 
     def _read(self, deadline_s: float | None) -> bytes | None:

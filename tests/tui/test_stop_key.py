@@ -1,11 +1,16 @@
 """The stop key in a terminal's raw bytes, however a link splits them."""
 
+import os
+import threading
+from types import SimpleNamespace
+from unittest.mock import Mock
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from textual import events
 
-from nocistation.tui.probing import messages_of
+from nocistation.tui.probing import ProbingApp, _StopKeyDriver, messages_of
 from nocistation.tui.stop_key import (
     QUIET_S,
     SEQUENCE_WAIT_S,
@@ -196,3 +201,26 @@ def test_nothing_that_came_before_can_hide_a_stop(before, key):
     at_s, last = scan((0, b"".join(before)), (1, key))[-1]
     assert last == StopKey()
     assert 1 <= at_s <= 1 + SEQUENCE_WAIT_S
+
+
+def test_a_stop_key_does_not_wait_for_a_burst_of_text_to_be_parsed():
+    keyboard, typing = os.pipe()
+    parsed, parsed_at_the_stop = [], []
+    driver = SimpleNamespace(fileno=keyboard, exit_event=threading.Event(), _reader=None)
+
+    def take(message):
+        parsed.append(message.key)
+        if len(parsed) == 10:
+            os.write(typing, b"6" * 5000 + b"\x03")
+        if message.key == "escape":
+            driver.exit_event.set()
+
+    driver._app = Mock(ProbingApp, stop_ahead=lambda: parsed_at_the_stop.append(len(parsed)))
+    driver._read = lambda deadline_s: _StopKeyDriver._read(driver, deadline_s)
+    driver.process_message = take
+    os.write(typing, b"5" * 300)
+    _StopKeyDriver.run_input_thread(driver)
+    os.close(keyboard)
+    os.close(typing)
+    assert parsed_at_the_stop == [10]
+    assert parsed == ["5"] * 300 + ["6"] * 5000 + ["escape"]
