@@ -41,6 +41,7 @@ class Stop:
 
     who: str
     end: bool = False
+    by_participant: bool = False  # from a participant's screen, whether or not it has joined
 
 
 @dataclass(frozen=True)

@@ -78,10 +78,13 @@ def _socket_paths(session: Path) -> Iterator[Path]:
                 yield places.socket_path(session, rig.state_folder)
 
 
-def stop_all(sessions: list[Path], who: str, end: bool = False) -> dict[Path, Reply]:
+def stop_all(
+    sessions: list[Path], who: str, end: bool = False, *, by_participant: bool = False
+) -> dict[Path, Reply]:
     """Stop these rigs side by side, so that one that does not answer delays no other."""
+    stop = Stop(who, end=end, by_participant=by_participant)
     with ThreadPoolExecutor(max(len(sessions), 1)) as threads:
-        replies = threads.map(lambda session: _stop(session, Stop(who, end)), sessions)
+        replies = threads.map(lambda session: _stop(session, stop), sessions)
         return dict(zip(sessions, replies, strict=True))
 
 

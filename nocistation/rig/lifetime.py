@@ -27,6 +27,11 @@ def login_name() -> str:
 
 def spawn(session: Path) -> None:
     """Returns once the rig is listening. It has a login session of its own, and outlives this."""
+    if not os.path.isfile(session):  # noqa: PTH113 (this one raises nothing)
+        raise NocistationError(
+            f"{session} cannot be found. If it was moved or deleted while it ran, attach to the "
+            f"copy with 'rescued' in its name, in {places.shown(places.sessions_folder())}"
+        )
     errors = places.state_folder() / "rig.log"
     places.remember(session)
     with errors.open("ab") as stderr:

@@ -21,6 +21,7 @@ from nocistation.model.reasons.rig import Pause, RigNotice
 from nocistation.rig import operations, places, wire
 from nocistation.rig.analyst import Analyst
 from nocistation.rig.autopilot import Autopilot
+from nocistation.rig.kept_stops import KeptStops
 from nocistation.rig.lifetime import READY
 from nocistation.rig.runner import Runner
 from nocistation.rig.scene import scene
@@ -55,10 +56,12 @@ class RigLoop:
         for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
             signal.signal(number, self._on_signal)
         runner = self._runner
+        kept_stops = KeptStops(runner)
         while self._signalled is None:
             if not self.file_is_in_place():
                 runner.pause(Pause.FILE_MOVED())
                 return
+            kept_stops.deliver()
             runner.tick()
             if runner.state == "ended":
                 return

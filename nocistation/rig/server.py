@@ -118,7 +118,7 @@ class Server:
 
     def _dispatch(self, number: int, terminal: _Terminal, command: Command) -> None:
         if isinstance(command, Stop):
-            theirs = terminal.is_display
+            theirs = terminal.is_display or command.by_participant
             end = command.end and not theirs
             failure = self._interlock.stop(command.who, end=end, by_participant=theirs).failure
             reply = unconfirmed_stop(failure) if failure else Reply("stop", True, "Stopped.")

@@ -27,7 +27,9 @@ class StopResult:
     failures: list[str]
 
 
-def stop_named(sessions: Sequence[Path], who: str, end: bool = False) -> StopResult:
+def stop_named(
+    sessions: Sequence[Path], who: str, end: bool = False, *, by_participant: bool = False
+) -> StopResult:
     """Stop these sessions' rigs. No file is opened until every stop has been sent."""
     live, failures = [], []
     for session in sessions:
@@ -36,7 +38,7 @@ def stop_named(sessions: Sequence[Path], who: str, end: bool = False) -> StopRes
                 live.append(session)
         except OSError as error:
             failures.append(_failure(session, error.strerror or str(error)))
-    replies = client.stop_all(live, who, end)
+    replies = client.stop_all(live, who, end, by_participant=by_participant)
     failures += [f"{path}: {reply.message}" for path, reply in replies.items() if not reply.ok]
     interrupted = []
     for session in sessions:
@@ -73,14 +75,18 @@ def other_rigs(sessions: Sequence[Path]) -> list[str]:
 
 
 def stimulus_may_be_running(records: Sequence[log.Record], wall_s: float) -> bool:
-    """Whether the last stimulus in this log may last until `wall_s`, with no stop confirmed."""
+    """Whether the last stimulus in this log may last until `wall_s`, with no stop confirmed.
+
+    A stimulus that lies in the future means that the clock was set back. It counts only if it is
+    near, or else the session could not be closed until the clock had caught up.
+    """
     for record in reversed(records):
         entry = record.entry
         if isinstance(entry, log.Stopped) and entry.confirmed:
             return False
         if isinstance(entry, log.Intent) and entry.stimulus is not None:
             began_s = datetime.fromisoformat(record.at).timestamp()
-            return wall_s < began_s + entry.stimulus.length_s + _RUN_ON_S
+            return abs(wall_s - began_s) < entry.stimulus.length_s + _RUN_ON_S
     return False
 
 

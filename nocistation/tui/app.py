@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -33,6 +34,14 @@ _TICK_S = 0.1
 class FromFeed(Message):
     attachment: "Attachment"
     event: "Event | None"  # None: the feed has ended
+
+
+@dataclass
+class Rescued(Message):
+    """The rig saved the session as `copy`, because its file was moved or deleted."""
+
+    attachment: "Attachment"
+    copy: Path
 
 
 class Workstation(ProbingApp):
@@ -173,7 +182,7 @@ class Workstation(ProbingApp):
 
     def reopen(self) -> None:
         assert self.attachment is not None
-        self.attach(self.attachment.session, replace=True)
+        self.attach(self.attachment.rescued or self.attachment.session, replace=True)
 
     def let_go(self) -> None:
         if self.attachment is not None:
@@ -206,10 +215,27 @@ class Workstation(ProbingApp):
             self.push_screen(Help(self.screen))
 
     def _listen(self, attachment: "Attachment") -> None:
-        with suppress(RuntimeError):  # the program has ended, and its event loop with it
+        from nocistation.rig.session_keys import read_session_key, rescued_copy
+
+        # A RuntimeError means that the program has ended, and its event loop with it.
+        with suppress(RuntimeError), ThreadPoolExecutor(1) as reader:
+            # Read now, while the file is in its place, and beside the events, which must not wait.
+            reading_key = reader.submit(read_session_key, attachment.session)
             for event in attachment.feed.events():
                 self.post_message(FromFeed(attachment, event))
             self.post_message(FromFeed(attachment, None))
+            key = reading_key.result()
+            if key and attachment is self.attachment:
+                with suppress(NocistationError, OSError):
+                    if copy := rescued_copy(attachment.session, key):
+                        self.post_message(Rescued(attachment, copy))
+
+    def on_rescued(self, message: Rescued) -> None:
+        message.attachment.rescued = message.copy
+        message.attachment.entry.say(
+            "Its file was moved or deleted. c reopens the rescued copy: "
+            f"{places.shown(message.copy)}"
+        )
 
     def on_from_feed(self, message: FromFeed) -> None:
         attachment = message.attachment

@@ -37,6 +37,7 @@ class Attachment:
         self.impedances_kohm: dict[str, float] = {}
         self.own_warnings: tuple[str, ...] = ()  # shown after the rig's
         self.over = False
+        self.rescued: Path | None = None  # the copy to reopen, if the session's file has gone
         self._unanswered_s: dict[str, float] = {}
         self._stop_failure = ""
         self._stopped_ahead = False

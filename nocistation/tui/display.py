@@ -25,6 +25,7 @@ _TYPING_GAP_S = 3  # a digit this soon after another may belong to the same numb
 _STOP_FAILED = "THE STOP WAS NOT CONFIRMED. TELL THE OPERATOR NOW."
 _ALARM_STYLE = "bold reverse red"
 _LOST = "This screen has lost its connection.\nIts stop key may not work.\nTell the operator."
+_IN_DOUBT = "This screen does not know which session is yours.\nTell the operator."
 _WAITING = "Please wait."
 _NO_SESSION = "No session is connected."
 
@@ -162,6 +163,8 @@ class ParticipantsScreen(ProbingApp):
             middle, foot = Text(_STOP_FAILED, _ALARM_STYLE), ""
         elif state.lost:
             middle, foot = _spaced(_LOST, "bold yellow"), ""
+        elif state.sessions_in_doubt:
+            middle, foot = _spaced(_IN_DOUBT, "bold yellow"), ""
         elif state.scene is None:
             middle, foot = _spaced(state.last_words or _WAITING, "bold"), _NO_SESSION
         else:

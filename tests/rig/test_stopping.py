@@ -112,6 +112,8 @@ def test_after_a_kill_stop_says_that_a_stimulus_may_be_running(session, cli, mon
         ([], 59, True),
         ([], 69, True),
         ([], 71, False),
+        ([], -5, True),
+        ([], -3600, False),
         ([log.Stopped(confirmed=False)], 5, True),
         ([log.Stopped(confirmed=True)], 5, False),
         ([log.Intent(2, "catch trial")], 5, True),
@@ -146,22 +148,45 @@ def test_attach_wants_an_old_interrupted_session_named(session, cli, monkeypatch
     assert attached == [session.path] * 2
 
 
-def test_a_participants_screen_never_joins_another_rooms_session(monkeypatch):
+def test_a_session_whose_last_stimulus_lies_in_the_future_can_be_closed(session, cli, monkeypatch):
+    with Watcher(session) as watcher:
+        watcher.sees(lambda now: now.recent)
+        kill(session)
+    an_hour_ago_s = datetime.now(UTC).timestamp() - 3600
+    monkeypatch.setattr(stopping, "time", SimpleNamespace(time=lambda: an_hour_ago_s))
+    assert cli("stop", "--end")[0] == 0
+    assert session.summary()["status"] == "stopped"
+
+
+def test_a_participants_screen_leaves_alone_only_what_is_surely_another_rooms(monkeypatch):
     ours, theirs, next_here, next_there = map(Path, ("/1a", "/2a", "/1b", "/2b"))
     live = [ours, theirs]
     stand_in = SimpleNamespace(running=lambda: live, is_running=lambda path: path in live)
     monkeypatch.setattr(following, "places", stand_in)
     monkeypatch.setattr(following, "_rig_of", lambda path: f"room {path.name[0]}")
+    monkeypatch.setattr(following, "file_identity", lambda path: f"{os.getpid()} {path}")
     unnamed, named = following.SessionChoice(None), following.SessionChoice(ours)
-    assert (unnamed.joinable(), named.joinable()) == ([ours, theirs], [ours])
-    unnamed.joined(ours)
-    unnamed.note_other_rooms()
+    other_screen = following.SessionChoice(None)
+
+    def joins_and_stops(screen):
+        return screen.to_join(screen.look()), [path for path in live if screen.must_stop(path)]
+
+    assert joins_and_stops(unnamed) == (None, [ours, theirs])
+    assert joins_and_stops(named) == (ours, [ours])
+    unnamed.joined(ours, "key")
+    assert joins_and_stops(unnamed) == (ours, [ours, theirs])
+    other_screen.joined(theirs, "other key")
+    assert joins_and_stops(unnamed) == (ours, [ours])
+    assert joins_and_stops(following.SessionChoice(None)) == (None, [ours, theirs])
+    unnamed.left()
     live = [theirs]
-    assert unnamed.joinable() == named.joinable() == []
+    assert joins_and_stops(unnamed) == joins_and_stops(named) == (None, [])
+    other_screen.left()
+    assert joins_and_stops(unnamed) == (None, [theirs])
     live = [next_there]
-    assert named.joinable() == []
+    assert joins_and_stops(named) == (None, [])
     live = [theirs, next_here]
-    assert unnamed.joinable() == named.joinable() == [next_here]
+    assert unnamed.look() == named.look() == [next_here]
 
 
 @pytest.mark.parametrize(
