@@ -6,10 +6,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 BENCHMARKS ?= performance recovery papers thresholds cleaning verdict kills faults by_keys maps \
 	reports importing evoked_methods time_frequency export cohorts cohort_limits
 
-.PHONY: demo test test-long lint bench
+.PHONY: demo data test test-long lint bench
 
 demo: $(VENV)/.product
 	@$(BIN)/nocistation demo
+
+data: | $(BIN)/pip
+	$(BIN)/python -m tests.public_data.download
 
 test: $(VENV)/.checks
 	$(PYTEST) -m "not long"
@@ -23,6 +26,7 @@ lint: $(VENV)/.checks
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: export NOCISTATION_TEST_DATA ?= $(wildcard $(CURDIR)/public-data)
 bench: $(VENV)/.checks
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m benchmarks.$$name || status=1; \

@@ -8,6 +8,7 @@ from hypothesis.internal.conjecture import providers
 
 from nocistation.rig import live_rigs, places
 from tests.processes import eventually, rig_processes
+from tests.public_data.manifest import data_folder
 
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
@@ -18,11 +19,11 @@ providers._get_local_constants = lambda: providers._local_constants
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of public recordings. Once it is named, a missing file fails its test."""
-    folder = os.environ.get("NOCISTATION_TEST_DATA")
-    if not folder:
-        pytest.skip("set NOCISTATION_TEST_DATA to the folder of public recordings")
-    return Path(folder)
+    """The folder of public recordings. Once there is one, a missing file fails its test."""
+    folder = data_folder()
+    if folder is None:
+        pytest.skip("needs the public recordings: run `make data`, or set NOCISTATION_TEST_DATA")
+    return folder
 
 
 @pytest.fixture(autouse=True)
