@@ -49,7 +49,6 @@ COHORT_TESTS = [
     {"test": "repeated", "measures": ["N2 amplitude"], "contrasts": ["left hand vs left foot"]},
     {"test": "retest", "measures": ["N2 amplitude"]},
     {"test": "visits", "participant": "P1"},
-    {"test": "time-frequency", "frequencies": ["10 Hz", "14 Hz"], "draws": 1},
     {"test": "maps"},  # These sessions have no difference waves, so it is reported as not run.
 ]
 RIG_WITH_A_TRIGGER = """
@@ -141,20 +140,19 @@ def session_results(library_session, folder):
     results.add("trials()", imported.trials())
     results.add("average()", imported.average(eyes="ica"))
     results.add("average()", session.average("left hand", reject=50))  # enough loss for advice
-    numb = nocistation.simulate(SMALL_STUDY, folder / "numb.sqlite", seed=1, person="insensitive")
-    results.add("summary()", _without(numb.summary(), "thresholds", "conditions"))
+    results.add("summary --json", _json("summary", imported.path))
     results.add("analyze()", _without(imported.analyze("snr", eyes="ica"), "values", "measures"))
     return results.names
 
 
 def _imported_recording(folder):
-    """A short recording, with the personal details and the notes that a simulation lacks."""
+    """A short recording, with the personal details, warnings and notes that a simulation lacks."""
     noise = random.Random(0)
-    rows = ["Fz,Cz,C3,C4,EOG,marker"]
+    rows = ["Fz,Cz,C3,C4,EOG,marker,remark"]
     for sample in range(3000):
         is_onset = sample % 200 == 190  # the last trial runs past the end
         values = [f"{noise.gauss(0, 20):.2f}" for _ in range(5)]
-        rows.append(",".join([*values, str(int(is_onset))]))
+        rows.append(",".join([*values, str(int(is_onset)), "text that is left out"]))
     (folder / "eeg.csv").write_text("\n".join(rows))
     return nocistation.import_recording(
         folder / "eeg.csv", folder / "eeg.sqlite", rate_hz=100, age_years=30, sex="f", height_cm=170
@@ -181,7 +179,6 @@ def check_results(library_session, folder):
     # A busy machine may fail the check itself, which changes none of its keys.
     checked = _output("rig", "check", "virtual", "--seconds", 2, "--json", may_fail=True)
     results.add("rig check --json", json.loads(checked))
-    results.add("check_rig()", nocistation.check_rig("virtual", seconds=2))
     return results.names
 
 
@@ -234,13 +231,15 @@ def study_results(library_session, folder):
 
 
 def slow_results(library_session, folder):
-    """The cohort test `maps`, each export format, the columns of BIDS, and trigger timing."""
+    """Two slow cohort tests, each export format, the columns of BIDS, and trigger timing."""
     paths = [library_session("pain-oddball")]
     for seed in (3, 4):
         paths.append(nocistation.simulate("pain-oddball", folder / f"{seed}.sqlite", seed=seed))
     results = Results(nocistation.open_session(paths[0]))
-    (test,) = nocistation.cohort(paths, [{"test": "maps"}], methods=[])["tests"]
-    results.add("cohort test maps", test)
+    wavelets = {"frequencies": ["10 Hz", "14 Hz"], "conditions": ["painful target"], "draws": 1}
+    tests = [{"test": "maps"}, {"test": "time-frequency", **wavelets}]
+    for test in nocistation.cohort(paths, tests, methods=[])["tests"]:
+        results.add(f"cohort test {test['test']}", test)
     session = nocistation.open_session(library_session("clinical-lep"))
     for export_format in ("bids", "brainvision", "edf", "fif"):
         exported = nocistation.export(session, folder / export_format, export_format)
@@ -255,7 +254,7 @@ def slow_results(library_session, folder):
     timed = nocistation.check_rig(
         rig, seconds=2, test_signal=("Cz", 50, 10), timing=True, rehearse=True
     )
-    results.add("check_rig(timing, test_signal)", timed)
+    results.add("check_rig()", timed)
     results.add("report()", session.report(folder / "report.html"))
     return results.names
 
