@@ -1,7 +1,7 @@
 """Moving a live session's rows from its WAL into the main file, so that little is only in the WAL.
 
 SQLite's automatic checkpoints are off: each checkpoint must leave the main file marked as
-incomplete (see `completeness`).
+incomplete (see `completeness`), and able to tell its own WAL from any other (see `wal`).
 """
 
 import sqlite3
@@ -10,14 +10,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, suppress
 from pathlib import Path
 
-from nocistation.engine.store.completeness import CHECKPOINT
 from nocistation.engine.store.opening import connect
+from nocistation.engine.store.wal import CHECKPOINT, frames_of
 
 INTERVAL_S = 1.0
 _LARGEST_WAL_PAGES = 4000  # 64 MB
 
 
 def checkpoint(
+    path: Path,
     connection: sqlite3.Connection,
     commit_lock: AbstractContextManager[object],
     *,
@@ -29,8 +30,13 @@ def checkpoint(
     which is quicker than SQLite's own way of sleeping and trying again.
     """
     command = f"PRAGMA wal_checkpoint({'FULL' if wait_for_readers else 'PASSIVE'})"
+    wal_frames = max(frames_of(path).count, 1)  # an empty WAL gets a frame from the next commit
     with commit_lock:
-        connection.execute("UPDATE totals SET incomplete = coalesce(incomplete, ?)", [CHECKPOINT])
+        connection.execute(
+            """UPDATE totals SET incomplete = coalesce(incomplete, ?),
+            checkpoints = checkpoints + 1, wal_frames = ?""",
+            [CHECKPOINT, wal_frames],
+        )
     try:
         is_busy, pages, copied = connection.execute(command).fetchone()
         if pages > _LARGEST_WAL_PAGES and copied == pages:
@@ -58,6 +64,7 @@ class Checkpointer:
     def __init__(
         self, path: Path, commit_lock: AbstractContextManager[object], commits: Callable[[], int]
     ) -> None:
+        self._path = path
         self._commit_lock = commit_lock
         self._commits = commits
         self._closing = threading.Event()
@@ -80,6 +87,6 @@ class Checkpointer:
                 # A failing disk is reported by the rig's own commits. Here, try again later.
                 with suppress(sqlite3.Error):
                     if commits != copied_commits and checkpoint(
-                        self._connection, self._commit_lock
+                        self._path, self._connection, self._commit_lock
                     ):
                         copied_commits = commits

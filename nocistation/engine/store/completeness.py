@@ -3,7 +3,7 @@
 While a session runs, its newest rows are in the `-wal` file. The main file alone then always says
 `incomplete = 'checkpoint'` in its `totals` table, and the WAL holds the change that clears that
 (see `checkpoints`). So the mark is seen just when the WAL is gone, and not when another program
-has merged the WAL into the file.
+has merged the WAL into the file. A WAL that is there but wrong is refused earlier (see `wal`).
 """
 
 import sqlite3
@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from nocistation.engine.store.opening import damaged, is_on_read_only_media
+from nocistation.engine.store.wal import CHECKPOINT, has_wal
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.doubts import FileDoubt
 
 Incomplete = Literal["wal_lost", "wal_maybe_lost", "copied_while_running", "moved_while_running"]
-CHECKPOINT = "checkpoint"
 
 _DOUBTS: dict[Incomplete, Reason] = {
     "wal_lost": FileDoubt.WAL_LOST(),
@@ -43,14 +43,6 @@ def refusal_to_resume(path: Path, reason: Incomplete) -> str:
         f"objection: {described(reason)}. {remedy}. Or close it as it is, with nocistation stop "
         "SESSION --end, and start a new session"
     )
-
-
-def has_wal(path: Path) -> bool:
-    """An empty one does not count: any reader makes that."""
-    try:
-        return Path(f"{path.resolve()}-wal").stat().st_size > 0
-    except FileNotFoundError:
-        return False
 
 
 def why_incomplete(path: Path, connection: sqlite3.Connection) -> Incomplete | None:

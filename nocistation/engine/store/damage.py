@@ -9,7 +9,7 @@ from typing import Any
 
 from nocistation.engine.store import checksums
 from nocistation.engine.store.checksums import CHAINED_TABLES, KEY_COLUMNS, Key, Row
-from nocistation.engine.store.completeness import has_wal
+from nocistation.engine.store.wal import has_wal
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.text import counted, printable
 

@@ -7,16 +7,29 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
 
+from nocistation.engine.store import wal
 from nocistation.model.errors import NocistationError, PlacedError
 
 APPLICATION_ID = 0x4E4F4349  # "NOCI"
 FORMAT_VERSION = 2
+
+_WRONG_WAL_CAUSES: dict[wal.Mismatch, str] = {
+    "older": "is older than the file, and would undo the session's later trials",
+    "newer": "was copied later than the file, and what came between is in neither",
+    "foreign": "belongs to another session",
+    "unreadable": "is older than the file or belongs to another session, and makes it unreadable",
+    "broken": "is cut short or overwritten, so the last trials and stops may be missing",
+}
 
 
 class DamagedError(PlacedError):
     """A session file is damaged. `cause` says where."""
 
     cause = ""
+
+
+class WrongWalError(PlacedError):
+    """The `-wal` file beside a session does not belong to it."""
 
 
 def connect(
@@ -45,10 +58,16 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
 
 
 def open_even_if_damaged(path: Path) -> sqlite3.Connection:
-    """As `open_for_reading`, but SQLite accepts a file that is cut short or has a bad schema."""
-    with suppress(DamagedError):
-        format_version(path)
-    connection = _connect_for_reading(path)
+    """As `open_for_reading`, but SQLite accepts a file that is cut short or has a bad schema.
+
+    A WAL that does not belong to the file is left out.
+    """
+    try:
+        with suppress(DamagedError):
+            format_version(path)
+        connection = _connect_for_reading(path)
+    except WrongWalError:
+        connection = connect(path, "ro", immutable=True)
     connection.execute("PRAGMA writable_schema = ON")  # the connection is still read-only
     return connection
 
@@ -62,7 +81,7 @@ def bring_up_to_date(connection: sqlite3.Connection) -> None:
 
 
 def format_version(path: Path) -> int:
-    """Raises unless the file is a session that this version can read."""
+    """Raises unless the file is a session that this version can read, with no wrong WAL."""
     if not path.exists():
         raise PlacedError.at(path, "there is no such file")
     if not path.is_file():
@@ -73,6 +92,7 @@ def format_version(path: Path) -> int:
         path, "is not a Nocistation session. To make one from a recording, use nocistation import"
     )
     try:
+        _refuse_wrong_wal(path)
         # Looking as immutable leaves no -wal or -shm file beside someone else's database.
         with closing(connect(path, "ro", immutable=not _has_journal(path))) as connection:
             application = connection.execute("PRAGMA application_id").fetchone()[0]
@@ -120,12 +140,44 @@ def explained(path: Path, error: sqlite3.Error | UnicodeDecodeError) -> Nocistat
     return damaged(path, error)
 
 
+def _refuse_wrong_wal(path: Path) -> None:
+    """Every connection that can write comes after this: closing one merges the WAL for good."""
+    # A live file can change under a reading that takes no lock. A real mismatch shows twice.
+    if _wal_mismatch(path) and (mismatch := _wal_mismatch(path)):
+        raise _wrong_wal(path, mismatch)
+
+
+def _wal_mismatch(path: Path) -> wal.Mismatch | None:
+    if not wal.has_wal(path):
+        return None
+    # Both go through SQLite, which keeps a handle open for as long as this process has locks.
+    with (
+        closing(connect(path, "ro", immutable=True)) as alone,
+        closing(connect(path, "ro")) as through,
+    ):
+        mismatch = wal.mismatch(path, alone, through)
+    return mismatch if wal.has_wal(path) else None  # a rig that closes removes its WAL
+
+
+def _wrong_wal(path: Path, mismatch: wal.Mismatch) -> WrongWalError:
+    name = path.resolve().name
+    return WrongWalError.about(
+        path,
+        f"has the wrong -wal file: {name}-wal {_WRONG_WAL_CAUSES[mismatch]}. Both were left "
+        f"as they are. Move {name}-wal and {name}-shm to another folder, before any other SQLite "
+        "program opens the session. It can then be read. To resume an interrupted session, copy "
+        "the file and its -wal file again, together, from where it was recorded",
+    )
+
+
 def _has_journal(path: Path) -> bool:
     return any(Path(f"{path.resolve()}{end}").exists() for end in ("-wal", "-journal"))
 
 
 def _roll_back(path: Path) -> None:
     """Let SQLite undo the half-written commit that a crash left, where there is no WAL."""
+    if wal.has_wal(path):  # no crash leaves both, and SQLite would merge this one unchecked
+        raise _wrong_wal(path, "older")
     with closing(connect(path, "rw")) as connection:
         connection.execute("PRAGMA user_version")
 

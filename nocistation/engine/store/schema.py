@@ -166,10 +166,11 @@ def format_2(db: Database) -> None:
     db.execute(
         """CREATE TABLE totals (
             chain_length INTEGER NOT NULL, chunks INTEGER NOT NULL, samples INTEGER NOT NULL,
-            migrated_chain INTEGER NOT NULL, migrated_chunks INTEGER NOT NULL, incomplete TEXT
+            migrated_chain INTEGER NOT NULL, migrated_chunks INTEGER NOT NULL, incomplete TEXT,
+            file_id TEXT NOT NULL, checkpoints INTEGER NOT NULL, wal_frames INTEGER NOT NULL
         )"""
     )
-    db.execute("INSERT INTO totals VALUES (0, 0, 0, 0, 0, NULL)")
+    db.execute("INSERT INTO totals VALUES (0, 0, 0, 0, 0, NULL, hex(randomblob(8)), 0, 0)")
     for change in ("update", "delete"):
         db.execute(
             f"""CREATE TRIGGER chain_no_{change} BEFORE {change} ON chain

@@ -135,7 +135,7 @@ class Writer:
         """Mark the main file as incomplete without its WAL, and keep it so until `close`."""
         self._makes_checkpoints = True
         self.connection.execute("PRAGMA wal_autocheckpoint = 0")
-        checkpoints.checkpoint(self.connection, self._commit_lock, wait_for_readers=True)
+        checkpoints.checkpoint(self.path, self.connection, self._commit_lock, wait_for_readers=True)
 
     def checkpoint_in_background(self) -> None:
         """Every second, on a thread. Without this call, a commit now and then does that work."""
@@ -178,7 +178,7 @@ class Writer:
         is_due = self._commits % _COMMITS_PER_CHECKPOINT == 0
         if is_due and self._makes_checkpoints and not self._checkpointer:
             with suppress(sqlite3.Error):  # the commit itself is safe in the WAL
-                checkpoints.checkpoint(self.connection, self._commit_lock)
+                checkpoints.checkpoint(self.path, self.connection, self._commit_lock)
 
 
 def open_live(path: Path) -> Writer:

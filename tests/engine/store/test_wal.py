@@ -134,7 +134,9 @@ def test_after_every_checkpoint_the_main_file_alone_is_marked(live, tmp_path):
                 reader.execute("BEGIN")
                 reader.execute("SELECT * FROM log").fetchall()
             live.append(note(str(number)))
-            assert checkpoints.checkpoint(live.connection, threading.Lock()) != has_reader
+            assert (
+                checkpoints.checkpoint(live.path, live.connection, threading.Lock()) != has_reader
+            )
         alone = copy_files(live.path, tmp_path / f"{number}", [""])
         assert verify(alone)["sessions"][0]["incomplete"] == "wal_lost"
     assert last_text(alone) == "note: 2"
