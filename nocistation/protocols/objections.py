@@ -96,7 +96,7 @@ class Objections:
     long ago that was.
     """
 
-    def __init__(self, neutral: float = 0) -> None:
+    def __init__(self, neutral: float) -> None:
         self.neutral = neutral
         self._felt: dict[int, _Felt] = {}
         self._causes: dict[int, Cause] = {}  # by trial, the first cause

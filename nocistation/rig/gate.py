@@ -235,7 +235,7 @@ class Gate:
                 yield str(objection)
 
     def _too_sudden(self, stimulus: Stimulus, exposure: Exposure) -> Iterator[str]:
-        cold = stimulus.intensity < self.device.neutral
+        cold = Direction.of(stimulus.intensity, self.device.neutral).cold
         return self.step_breaches(stimulus.intensity, exposure.tolerated(stimulus.site, cold))
 
     def _outside_the_device(self, stimulus: Stimulus) -> Iterator[str]:

@@ -50,7 +50,6 @@ class Interlock:
     ) -> StopReport:
         """The latch shuts before the abort is sent, so nothing that was queued can follow it."""
         with self._latch:
-            self._open = False
             self._unseen += 1
         report = StopReport(who, self.abort(), end, by_participant, pressed_s)
         with self._latch:

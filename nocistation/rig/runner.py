@@ -417,7 +417,7 @@ class Runner:
             self.alarm = ""
             stopped = log.Stopped(True, report.by_participant, pressed_s=report.pressed_s)
             self.station.logbook.report(stopped, who)
-        self._halted("pause", reason, who, report.failure, report.by_participant)
+        self._halted("pause", reason, who, report.failure, report.by_participant, report.pressed_s)
         if report.end:
             self.end(who, str(reason))
 
@@ -428,6 +428,7 @@ class Runner:
         who: str,
         failure: str | None,
         by_participant: bool = False,
+        pressed_s: float | None = None,
     ) -> None:
         """After an abort. `failure` is why the stimulator did not confirm it."""
         if self.state == "ended":
@@ -438,7 +439,7 @@ class Runner:
             self.alarm, trigger = unconfirmed_stop(failure).message, "fault"
         self._move(trigger, reason, who)
         if failure is not None:
-            self.station.logbook.report(log.Stopped(False, by_participant, failure), who)
+            self.station.logbook.report(log.Stopped(False, by_participant, failure, pressed_s), who)
         else:
             self.delivery.aborted()
 
