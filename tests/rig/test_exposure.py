@@ -230,3 +230,53 @@ def test_the_weakest_of_several_objections_bounds_its_side():
 def test_which_trial_an_objection_falls_on(entries, trials):
     standing = after(at(1), at(2), then=entries).objections.standing
     assert [objection.trial for objection in standing] == trials
+
+
+def stop_at(pressed_s):
+    return log.Stopped(True, by_participant=True, pressed_s=pressed_s)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "objection", "trials"),
+    [
+        ("delivered", stop_at(20.5), [3]),
+        ("delivered", stop_at(20), [3]),
+        ("delivered", stop_at(19.9), [3, 2]),
+        ("delivered", rating(None), [3]),
+        ("unknown", STOP, [3, 2]),
+        ("unknown", rating(3), [3]),
+        (None, STOP, [3, 2]),
+    ],
+)
+def test_unless_the_last_stimulus_was_surely_felt_the_one_before_is_meant_too(
+    outcome, objection, trials
+):
+    exposure = after(at(1), at(2))
+    feed(exposure, log.Intent(3, "step", at(3)), time_s=19)
+    if outcome:
+        feed(exposure, log.Outcome(3, outcome), time_s=20)
+    feed(exposure, objection, time_s=21)
+    assert [each.trial for each in exposure.objections.standing] == trials
+
+
+def test_a_ramp_is_timed_from_its_first_outcome_to_the_press():
+    exposure = after_heat()
+    feed(exposure, log.Intent(1, "step", RAMP), time_s=10)
+    feed(exposure, log.Outcome(1, "delivered"), time_s=11)
+    feed(exposure, log.Outcome(1, "delivered", cut_short=True), stop_at(13.5), time_s=14)
+    assert [each.level for each in exposure.objections.standing] == [37]
+
+
+@pytest.mark.parametrize(("until_button", "level"), [(True, 36.5), (False, 50)])
+def test_a_press_that_means_too_much_objects_to_what_the_ramp_had_reached(until_button, level):
+    objections = Objections(neutral=32)
+    objections.apply(log.Intent(1, "step", replace(RAMP, until_button=until_button)), 0)
+    objections.apply(log.Reaction(1, 2250, "button"), 3)
+    assert objections.standing == ()
+    objections.apply(log.Reaction(1, 2250, "button"), 3, too_much=True)
+    assert [(each.cause, each.level) for each in objections.standing] == [("too much", level)]
+
+
+def test_a_rating_objects_to_its_own_trial_alone_however_long_the_session():
+    exposure = after(*[at(1)] * 300, outcome="unknown", then=[rating(300)])
+    assert [each.trial for each in exposure.objections.standing] == [300]

@@ -10,7 +10,7 @@ from nocistation.model import log
 from nocistation.model.limits import HeatLimit, Limits
 from nocistation.model.stimulus import Capabilities, Stimulus
 from nocistation.rig.gate import Gate, Source
-from tests.rig.test_gate import after, after_heat, feed
+from tests.rig.test_gate import after, after_heat, cap, feed
 
 SHOCKER = Capabilities("electrical", 0.5, 8, 0.5, 0.002, 0.5, max_pulses=600, bursts=True)
 THERMODE = Capabilities("heat", 3, 60, 0.1, 0.01, 99, max_pulses=9, baseline=32)
@@ -251,3 +251,9 @@ def test_the_time_at_or_above_a_temperature(device, stimulus, temperature, hot_s
         f"{hot_s:g} s at up to {stimulus.intensity} °C is above this rig's limit of "
         f"{hot_s - 0.001:g} s from {temperature} °C up (rig.toml, max_heat)"
     ]
+
+
+def test_the_participants_tolerance_allows_every_weaker_level():
+    exposure = after_heat(then=[cap(1, 44)])
+    allowed = [gate(THERMODE).refusal(heat(x), exposure, at_s=9) is None for x in (43, 44, 45)]
+    assert allowed == [True, True, False]

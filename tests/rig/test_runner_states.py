@@ -1,17 +1,28 @@
 """What the runner refuses, and what it logs, when it arms, pauses, fails and ends."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
 from nocistation import NocistationError
 from nocistation.devices.interfaces import DeviceError
-from nocistation.model import commands, log
+from nocistation.model import commands, log, safety_log
 from nocistation.model.reasons.rig import Pause
+from nocistation.protocols.requests import Give
+from nocistation.rig.interlock import StoppedError
+from nocistation.rig.runner import Runner
 from tests.protocols.playing import step
 from tests.rig import test_runner_timing
 from tests.rig.test_answers_and_timers import block
-from tests.rig.test_runner_timing import DISPLAY, TRAIN
+from tests.rig.test_runner_timing import (
+    DERIVED,
+    DISPLAY,
+    NO_EEG,
+    SEARCH,
+    TRAIN,
+    change_the_stimulator,
+)
 
 ready = test_runner_timing.ready
 
@@ -159,14 +170,14 @@ def test_a_pause_whose_abort_is_not_confirmed_is_a_fault(ready):
 
 @pytest.mark.parametrize("confirmed", [False, True])
 @pytest.mark.parametrize("by_participant", [False, True])
-def test_a_stop_is_logged_once_with_who_made_it(ready, confirmed, by_participant):
+def test_a_stop_is_logged_once_with_who_made_it_and_when(ready, confirmed, by_participant):
     bench = ready(block())
     if not confirmed:
         bench.faults.add("deaf to aborts")
-    bench.station.interlock.stop("shell", by_participant=by_participant)
+    bench.station.interlock.stop("shell", by_participant=by_participant, pressed_s=9.5)
     bench.runner.tick()
     (stop,) = bench.reader.entries(log.Stopped)
-    assert (stop.confirmed, stop.by_participant) == (confirmed, by_participant)
+    assert (stop.confirmed, stop.by_participant, stop.pressed_s) == (confirmed, by_participant, 9.5)
     reason = "the participant's stop button" if by_participant else "stopped by shell"
     assert (bench.runner.reason.startswith(reason), bench.runner.ending) == (True, False)
 
@@ -224,3 +235,207 @@ def test_nothing_happens_after_the_end(ready):
     bench.station.interlock.stop("shell")
     bench.runner.tick()
     assert (bench.reader.records(), bench.aborts) == (records, aborts + 1)
+
+
+def test_a_new_runner_is_idle_and_checks_the_disk_at_once(make_bench):
+    bench = make_bench()
+    runner = Runner(bench.station)
+    assert (runner.state, runner.reason, runner.alarm, runner.held) == ("idle", "", "", False)
+    bench.free_bytes = 0
+    runner.tick()
+    assert runner.state == "faulted"
+
+
+def test_reopening_pauses_and_finishes_a_step_whose_last_answer_was_stored(ready):
+    bench = ready(block(trials=1) + block())
+    bench.fire()
+    bench.station.logbook.commit(bench.now.question.answer(3))
+    bench.crash(down_s=1.23456)
+    assert (bench.runner.cause, bench.now.current) == (Pause.INTERRUPTED(seconds=1.235), 2)
+
+
+def test_a_test_pulse_can_be_given_where_a_step_is_blocked(ready):
+    bench = ready(SEARCH + DERIVED)
+    bench.do(commands.Skip(1))
+    bench.do(commands.GiveTestPulse(bench.now.token, "1"))
+    bench.fire()
+    assert bench.levels == [1]
+
+
+def test_of_two_safeguards_the_rig_file_is_named_first(ready):
+    bench = ready(block())
+    bench.station.logbook.commit(safety_log.ParticipantScreen(connected=True))
+    bench.station.logbook.commit(safety_log.RigEdited("rig.toml", "?", "not taken up"))
+    assert "rig.toml" in refusal_to_arm(bench)
+
+
+def test_a_rig_file_that_has_gone_is_a_warning_at_arming(ready, tmp_path):
+    file = tmp_path / "rig.toml"
+    file.write_text(NO_EEG, "utf-8")
+    bench = ready(block(), rig=file)
+    file.unlink()
+    bench.arm()
+    assert "the rig file cannot be read" in bench.now.warnings[-1]
+
+
+def test_arming_notices_a_long_break_before_the_next_tick_does(ready):
+    bench = ready(block())
+    bench.station.breaks.slept(5 * 3600)
+    assert refusal_to_arm(bench) == "answer the open question first"
+
+
+def test_only_the_steps_own_request_may_pass_the_tolerance_that_it_is_revising(ready):
+    bench = ready(block())
+    found = log.Threshold("most", "hand", "limits", 1, "J", "", cap=1)
+    for entry in (log.StepFinished(1, "most", (found,)), log.StepReopened(1, "most")):
+        bench.station.exposure.apply(entry, time_s=10)
+    request = bench.station.request
+    bench.runner.admit(replace(request))
+    with pytest.raises(NocistationError, match="this participant's tolerance"):
+        bench.runner.admit(Give(request.stimulus, interval_s=0))
+
+
+def test_an_entry_is_confirmed_and_an_answer_is_stored_with_the_label_of_its_step(ready):
+    bench = ready(block())
+    assert bench.runner.enter(log.Note("cold hands")) == "Saved: note: cold hands"
+    (answer,) = bench.reader.entries(log.Answer)
+    assert answer.label == bench.now.steps[0].label != ""
+
+
+def test_a_later_cause_does_not_hide_why_it_paused(ready):
+    bench = ready(block())
+    pause(bench, "tea")
+    bench.runner.pause_once(Pause.ENDING())
+    assert states(bench) == [("paused", "tea")]
+
+
+def test_a_stop_that_came_first_is_no_fault(ready):
+    bench = ready(block())
+    bench.runner.fail(StoppedError("a stop came first"))
+    assert bench.runner.state == "idle"
+
+
+def test_after_a_slow_recovery_a_lost_trigger_box_is_read_again_and_no_stall_is_seen(ready):
+    bench = ready(block())
+    box = bench.station.hardware.trigger = Mock()
+    box.poll.side_effect = [DeviceError("unplugged"), None]
+    bench.wait(1)
+    assert (bench.runner.state, box.poll.call_count) == ("faulted", 1)
+    bench.clock.sleep_until(bench.clock.now() + 5)
+    bench.runner.recover("op")
+    bench.runner.tick()
+    assert (bench.runner.reason, box.poll.call_count) == ("the fault has cleared", 2)
+
+
+@pytest.mark.parametrize("armed", ["nothing", "a block", "a test pulse after the last step"])
+def test_ending_pauses_whatever_was_still_to_come(ready, armed):
+    bench = ready(block())
+    stimulus = bench.now.upcoming
+    if armed == "a block":
+        bench.arm()
+    elif armed != "nothing":
+        bench.do(commands.Skip(1))
+        bench.runner.arm("op", test_pulse=stimulus)
+    bench.runner.end("op", "enough")
+    assert states(bench)[-1] == ("paused", "the session is ending")
+
+
+def test_a_blocked_step_that_follows_does_not_cut_the_last_train_short(ready):
+    bench = ready(SEARCH + block(trials=1, **TRAIN) + DERIVED)
+    bench.do(commands.Skip(1))
+    bench.fire()
+    bench.wait(3)
+    assert (bench.runner.state, bench.reader.trials()[0].cut_short) == ("idle", False)
+
+
+def test_a_step_that_ends_before_any_stimulus_disarms_at_once(make_bench):
+    bench = make_bench()
+    bench.do(commands.Respond(bench.now.question.key, "y"))
+    bench.arm()
+    bench.runner.enter(log.StepSkipped(1, "the search"))
+    bench.runner.advance()
+    assert bench.runner.state == "idle"
+
+
+def test_a_test_pulse_by_hand_stays_armed_until_it_is_given_and_is_cued_once(ready):
+    bench = ready(block())
+    change_the_stimulator(bench, by_hand="key")
+    bench.do(commands.GiveTestPulse(bench.now.token, "1"))
+    bench.wait(10)
+    assert (bench.runner.state, bench.runner.upcoming, bench.levels) == ("running", None, [1])
+
+
+def test_a_test_pulse_is_not_announced_again_once_it_has_fired(ready):
+    bench = ready(block(**TRAIN))
+    bench.do(commands.GiveTestPulse(bench.now.token, "1"))
+    bench.fire()
+    assert (bench.runner.state, bench.runner.upcoming) == ("running", None)
+
+
+def test_the_stop_button_pauses_in_the_tick_that_reads_it(ready):
+    bench = ready(block())
+    bench.press("stop")
+    bench.runner.tick()
+    assert bench.runner.state == "paused"
+
+
+def test_a_wait_does_not_finish_while_the_session_is_ending(ready):
+    bench = ready(block(trials=1, ask="none") + step("wait", duration="1 s"))
+    bench.fire()
+    bench.finish()
+    assert [entry.step for entry in bench.reader.entries(log.StepFinished)] == [0, 1]
+
+
+def test_a_stop_during_a_fire_pauses_in_the_same_tick(ready):
+    bench = ready(block())
+    bench.arm()
+    fire = bench.runner.delivery.fire
+    bench.runner.delivery.fire = lambda *given: (fire(*given), bench.station.interlock.stop("op"))
+    bench.fire()
+    assert bench.runner.state == "paused"
+
+
+def while_the_intent_is_written(bench, happen):
+    commit = bench.station.logbook.commit
+
+    def commit_and_then(entry, who):
+        commit(entry, who)
+        if isinstance(entry, log.Intent):
+            happen()
+
+    bench.station.logbook.commit = commit_and_then
+
+
+@pytest.mark.parametrize("catch", [False, True])
+def test_a_press_of_the_stop_button_just_before_the_onset_comes_first(ready, catch):
+    keys = {"ask": "felt", "start": "1 J", "step": "0.25 J", "catch_every": 2}
+    bench = ready(step("threshold", name="it", method="limits", **keys))
+    if catch:
+        bench.trials("n")
+    while_the_intent_is_written(bench, lambda: bench.press("stop"))
+    bench.fire()
+    outcome = bench.reader.entries(log.Outcome)[-1]
+    assert (outcome.outcome, outcome.detail) == ("failed", "a stop came first")
+
+
+def test_an_error_between_the_intent_and_the_onset_fails_the_trial_and_faults(ready):
+    bench = ready(block())
+    bench.runner.senses.read_buttons = Mock(side_effect=DeviceError("no buttons"))
+    bench.fire()
+    assert bench.reader.entries(log.Outcome) == [log.Outcome(1, "failed", "no buttons")]
+    assert (bench.runner.state, bench.received) == ("faulted", [])
+
+
+def test_the_last_stimulus_of_a_step_finishes_it_in_the_same_tick(ready):
+    bench = ready(block(trials=1, ask="none"))
+    bench.fire()
+    assert bench.now.current is None
+
+
+def test_a_session_does_not_end_while_its_signal_cannot_be_stored(ready):
+    bench = ready(block())
+    bench.runner.end("op", "enough")
+    bench.station.logbook.flush = lambda: False
+    bench.runner.tick()
+    assert bench.runner.reason.startswith("it cannot end without losing data")
+    assert (bench.runner.ending, bench.reader.entries(log.Ended)) == (False, [])

@@ -20,6 +20,8 @@ THERMODE_WITHOUT_EEG = (
     + find_rig("virtual", "heat").text.partition("[limits]")[2]
 )
 TRAIN = {"pulses": 3, "period": "1 s", "ask": "none"}  # it lasts 2.004 s
+SEARCH = step("threshold", name="it", method="limits", ask="painful", start="1 J", step="0.5 J")
+DERIVED = block(intensity='{ of = "it", times = 1 }')  # blocked, once the search is skipped
 DISPLAY = 7
 LATE = "the stimulator was not ready in time, so some intervals were longer"
 
@@ -39,6 +41,11 @@ def ready(make_bench):
 
 def onsets(bench):
     return [time_s for time_s, _ in bench.received]
+
+
+def change_the_stimulator(bench, **capabilities):
+    gate = bench.station.gate
+    bench.station.gate = replace(gate, device=replace(gate.device, **capabilities))
 
 
 def tick_at(bench, time_s):
@@ -116,9 +123,7 @@ def test_the_runner_wakes_for_the_first_of_its_deadlines(ready):
 
 def test_it_disarms_a_quarter_of_a_second_after_the_latest_end_of_the_last_stimulus(ready):
     bench = ready(block(trials=1, **TRAIN))
-    bench.station.gate = replace(
-        bench.station.gate, device=replace(bench.station.gate.device, lag_s=0.5)
-    )
+    change_the_stimulator(bench, lag_s=0.5)
     bench.fire()
     over_s = bench.runner.wake_s
     assert over_s == approx(13 + 2.004 + 0.5 + 0.25)
@@ -223,3 +228,41 @@ def test_a_wait_before_the_first_stimulus_of_an_arming_stretches_no_interval(rea
     bench.arm()
     bench.wait(10)
     assert LATE not in bench.now.warnings
+
+
+def test_a_test_pulse_elsewhere_waits_only_for_the_planned_end_of_the_last_stimulus(ready):
+    heat = {"trials": 1, "intensity": "40 °C", "duration": "9 s", "ask": "none"}
+    bench = ready(block(**heat) + block(**heat, site="foot"), HEAT, THERMODE_WITHOUT_EEG)
+    bench.fire()
+    bench.stop()
+    bench.do(commands.GiveTestPulse(bench.now.token, "35"))
+    assert bench.runner.due_s == 22
+
+
+def test_an_open_latch_alone_starts_no_countdown(ready):
+    bench = ready(block())
+    bench.station.interlock.release()
+    assert bench.runner.due_s is None
+
+
+@pytest.mark.parametrize(
+    ("steps", "planned_s"), [(block(), 5), (SEARCH + DERIVED, 0)], ids=range(2)
+)
+def test_a_long_break_is_four_hours_beyond_the_planned_interval(ready, steps, planned_s):
+    bench = ready(steps)
+    if DERIVED in steps:
+        bench.do(commands.Skip(1))
+    bench.station.breaks.slept(4 * 3600 + planned_s - 10)  # it has been idle for 9.5 s
+    bench.wait(0.25)
+    assert bench.runner.state == "idle"
+    bench.wait(0.25)
+    assert bench.runner.reason.startswith("a break of 4 h")
+
+
+def test_ending_during_a_rest_logs_as_much_of_it_as_there_was(ready):
+    bench = ready(step("rest", duration="60 s"), rig=RIG)
+    bench.answer("y")
+    bench.wait(2)
+    bench.do(commands.Finish())
+    (rest,) = bench.reader.entries(log.Rest)
+    assert rest.to_s - rest.from_s == approx(2)
