@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 BENCHMARKS ?= performance recovery papers thresholds cleaning verdict kills faults by_keys maps \
-	reports importing evoked_methods time_frequency export cohorts cohort_limits
+	reports importing evoked_methods time_frequency export cohorts cohort_limits mutants
 
 .PHONY: demo data test test-long lint bench
 
@@ -27,7 +27,7 @@ lint: $(VENV)/.checks
 	$(BIN)/lint-imports
 
 bench: export NOCISTATION_TEST_DATA ?= $(wildcard $(CURDIR)/public-data)
-bench: $(VENV)/.checks
+bench: $(VENV)/.bench
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m benchmarks.$$name || status=1; \
 	done; exit $$status
@@ -43,3 +43,7 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.checks: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
 	@touch $@ $(VENV)/.product
+
+$(VENV)/.bench: $(VENV)/.checks
+	$(INSTALL) '.[bench]'
+	@touch $@
