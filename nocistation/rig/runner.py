@@ -254,7 +254,8 @@ class Runner:
         last, tail_s = self.delivery.last, station.tail_s(with_margin=complete)
         at_s = self.senses.last_heard_trial_s + tail_s
         if last is not None:
-            over_s = last.ends_s if not last.outcome.cut_short else station.clock.now()
+            latest_end_s = last.ends_s + station.gate.device.lag_s  # it may have begun late
+            over_s = station.clock.now() if last.outcome.cut_short else latest_end_s
             at_s = max(at_s, last.at_s + tail_s, over_s + REPORT_S)
         self._ending = (log.Ended("completed" if complete else "stopped", reason), who, at_s)
 

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import pytest
 
 from nocistation import NocistationError
-from nocistation.devices.interfaces import DeviceError
+from nocistation.devices.interfaces import DeviceError, Waiting
 from nocistation.model import commands, log, safety_log
 from nocistation.model.reasons.rig import Pause
 from nocistation.protocols.requests import Give
@@ -26,6 +26,7 @@ from tests.rig.test_runner_timing import (
 
 ready = test_runner_timing.ready
 
+WITH_CATCH_TRIALS = SEARCH.replace("painful", "felt") + "catch_every = 2\n"
 TERMINAL_LOST = str(Pause.TERMINAL_SILENT())
 DISPLAY_LOST = str(Pause.SCREEN_SILENT())
 
@@ -408,8 +409,7 @@ def while_the_intent_is_written(bench, happen):
 
 @pytest.mark.parametrize("catch", [False, True])
 def test_a_press_of_the_stop_button_just_before_the_onset_comes_first(ready, catch):
-    keys = {"ask": "felt", "start": "1 J", "step": "0.25 J", "catch_every": 2}
-    bench = ready(step("threshold", name="it", method="limits", **keys))
+    bench = ready(WITH_CATCH_TRIALS)
     if catch:
         bench.trials("n")
     while_the_intent_is_written(bench, lambda: bench.press("stop"))
@@ -439,3 +439,52 @@ def test_a_session_does_not_end_while_its_signal_cannot_be_stored(ready):
     bench.runner.tick()
     assert bench.runner.reason.startswith("it cannot end without losing data")
     assert (bench.runner.ending, bench.reader.entries(log.Ended)) == (False, [])
+
+
+def test_a_completed_session_ends_without_a_pause(ready):
+    bench = ready(block())
+    bench.do(commands.Skip(1))
+    bench.finish()
+    assert states(bench) == [("ended", "completed")]
+
+
+def test_closing_disarms_without_waiting_for_a_stimulus_that_was_cut_short(ready):
+    bench = ready(block(**TRAIN))
+    bench.fire()
+    bench.stop()
+    bench.arm()
+    bench.runner.enter(log.StepFinished(1, "the block"))
+    bench.finish()
+    assert states(bench)[-2:] == [("idle", "the step is over"), ("ended", "completed")]
+
+
+def test_a_fault_during_the_countdown_is_the_reason_on_show(ready):
+    bench = ready(block())
+    bench.arm()
+    bench.runner.fail(DeviceError("loose cable"))
+    assert states(bench)[-1] == ("faulted", "loose cable")
+
+
+def test_every_move_to_a_state_that_is_not_armed_shuts_the_latch(ready):
+    bench = ready(block())
+    bench.runner.fail(DeviceError("loose cable"))
+    bench.station.interlock.release()
+    pause(bench, "this sends no abort")
+    assert not bench.station.interlock.is_open
+
+
+@pytest.mark.parametrize("unattended", [5, 6])
+def test_nothing_fires_at_or_beyond_the_limit_of_stimuli_without_a_key(ready, unattended):
+    bench = ready(block())
+    bench.station.desk.unattended = unattended
+    bench.fire()
+    assert (bench.runner.cause, bench.received) == (Pause.UNATTENDED(stimuli=unattended), [])
+
+
+def test_a_catch_trial_has_its_steps_label_and_waits_for_no_stimulator(ready):
+    bench = ready(WITH_CATCH_TRIALS)
+    bench.trials("n")
+    bench.waiting = Waiting("charging")
+    bench.wait(20)
+    catch = bench.reader.entries(log.Intent)[-1]
+    assert (catch.role, catch.stimulus, catch.label) == ("catch", None, bench.now.steps[1].label)

@@ -1,6 +1,7 @@
 """When the runner fires, disarms and closes, to the millisecond on the virtual clock."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 from pytest import approx
@@ -133,11 +134,12 @@ def test_it_disarms_a_quarter_of_a_second_after_the_latest_end_of_the_last_stimu
     assert (bench.runner.state, bench.runner.reason) == ("idle", "the step is over")
 
 
-@pytest.mark.parametrize(("stopped", "closes_s"), [(False, 15.004 + 1.5), (True, 13.5 + 1.5)])
+@pytest.mark.parametrize(("stopped", "closes_s"), [(False, 15.004 + 5 + 1.5), (True, 13.5 + 1.5)])
 def test_a_session_closes_once_the_device_can_have_reported_its_last_stimulus(
     ready, stopped, closes_s
 ):
     bench = ready(block(trials=1, **TRAIN))
+    change_the_stimulator(bench, lag_s=5)
     bench.fire()
     bench.wait(0.5)
     if stopped:
@@ -164,10 +166,10 @@ def test_a_session_closes_once_its_last_epoch_is_recorded(ready, complete):
 
 def test_a_session_that_listens_closes_once_the_epoch_of_the_last_marker_is_recorded(ready):
     bench = ready(step("listen", duration="60 s"), rig=RIG)
-    bench.wait(30, until=lambda: bench.station.course.trials)
+    bench.markers = ["1"]
+    bench.wait(0.25)
     bench.do(commands.Finish())
-    heard_s = bench.runner.senses.last_heard_trial_s
-    assert bench.runner.wake_s == approx(heard_s + bench.station.tail_s(with_margin=False))
+    assert bench.runner.wake_s == approx(10.25 + bench.station.tail_s(with_margin=False))
 
 
 def test_the_disk_is_checked_twice_a_second(ready, monkeypatch):
@@ -266,3 +268,23 @@ def test_ending_during_a_rest_logs_as_much_of_it_as_there_was(ready):
     bench.do(commands.Finish())
     (rest,) = bench.reader.entries(log.Rest)
     assert rest.to_s - rest.from_s == approx(2)
+
+
+def test_a_long_wait_keeps_the_stimulus_a_second_away(ready):
+    bench = ready(block())
+    bench.waiting = Waiting("charging")
+    bench.arm()
+    bench.wait(10.5)
+    assert bench.runner.due_s == 21.5
+
+
+@pytest.mark.parametrize(("tick_s", "polls"), [(12.96, 1), (13, 1), (13.01, 2)])
+def test_the_devices_are_read_again_only_if_the_onset_is_late_already(ready, tick_s, polls):
+    bench = ready(block())
+    bench.arm()
+    bench.wait(2.5)
+    senses, watch = bench.runner.senses, bench.station.watch
+    senses.poll, watch.keep_quiet_until = Mock(wraps=senses.poll), Mock()
+    tick_at(bench, tick_s)
+    assert (onsets(bench), senses.poll.call_count) == ([max(tick_s, 13)], polls)
+    watch.keep_quiet_until.assert_called_once_with(13)
