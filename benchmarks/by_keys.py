@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import nocistation
-from tests.by_keys import run_by_keys
+from tests.support.by_keys import run_by_keys
 
 SPEED = 100
 

@@ -13,9 +13,9 @@ import mne
 import numpy as np
 
 from nocistation import import_recording
-from nocistation.engine.analyses.material import Epochs, Material
-from nocistation.engine.averaging import cutter_for
-from nocistation.engine.measures import Waves
+from nocistation.engine.arrays import Waves
+from nocistation.engine.evoked.running_average import cutter_for
+from nocistation.engine.session_data import Epochs, Material
 from nocistation.engine.store.reader import read
 from nocistation.model.recipe import RecipeOptions
 

@@ -17,14 +17,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy import ndimage, stats
 
-from nocistation.engine.cohort import comparisons
-from nocistation.engine.cohort.enrolment import Member
-from nocistation.engine.cohort.values import Cohort, PeakMap, Value, Visit
-from nocistation.engine.methods.true_peaks import largest_peak
+from nocistation.engine.algorithms.local_maxima import largest_peak
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, Participant
 from nocistation.model.recipe import Recipe
-from tests.sessions import write_session
+from nocistation.study.cohorts import comparisons
+from nocistation.study.cohorts.data import Cohort, PeakMap, Value, Visit
+from nocistation.study.cohorts.inclusion import Member
+from tests.support.sessions import write_session
 
 WAVES = {
     "Intensity 2": ("strong rare", "mild"),

@@ -13,12 +13,12 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 from scipy.stats import binom
 
-from nocistation.engine.analyses._evoked import Gauge
-from nocistation.engine.methods import snr
-from nocistation.engine.methods.band_power import fft_spectrum, power_in
-from nocistation.engine.methods.shuffling import association, difference_p
-from nocistation.engine.methods.single_trials import latencies
-from nocistation.engine.methods.woody import woody
+from nocistation.engine.algorithms import snr
+from nocistation.engine.algorithms.band_power import fft_spectrum, power_in
+from nocistation.engine.algorithms.permutation import association, difference_p
+from nocistation.engine.algorithms.single_trials import latencies
+from nocistation.engine.algorithms.woody import woody
+from nocistation.engine.methods._common.evoked import Gauge
 
 RATE, TRIALS, REJECT_UV, ALPHA = 256, 30, 100, 0.05
 TIMES = np.arange(-128, 205) * 1000 / RATE

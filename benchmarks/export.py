@@ -20,7 +20,7 @@ from nocistation.model import log
 from nocistation.model.header import Header, Participant
 from nocistation.model.recipe import Recipe
 from nocistation.model.signal import Channel, Montage
-from tests.validator import validate
+from tests.support.bids_validator import validate
 
 FILES = {"bids": "bids", "brainvision": "x.vhdr", "edf": "x.edf", "fif": "x_raw.fif"}
 MINUTES = (5, 150)

@@ -9,8 +9,8 @@ import sys
 from collections import Counter
 from itertools import count, cycle
 
-from tests.state_machine import machine
-from tests.state_machine.worlds import WORLDS
+from tests.support.state_machine import machine
+from tests.support.state_machine.worlds import WORLDS
 
 
 def main(wanted: int) -> None:

@@ -24,9 +24,9 @@ import nocistation
 from nocistation.devices.rigfile import find_rig
 from nocistation.model import commands
 from nocistation.model.events import Reply, Snapshot
-from nocistation.rig import lifetime, places
-from nocistation.rig.client import Connection
-from tests.processes import eventually, rig_processes
+from nocistation.rig import paths, process_control
+from nocistation.rig.ipc.client import Connection
+from tests.support.processes import eventually, rig_processes
 
 _THRESHOLDS_J = {"detection": 1.1, "pain": 2.1}
 
@@ -126,7 +126,7 @@ class Sitting:
         if killed_s:
             os.kill(rigs[0], signal.SIGKILL)
         operator.join()
-        eventually(lambda: not places.is_running(self.session.path))
+        eventually(lambda: not paths.is_running(self.session.path))
         return killed_s
 
 
@@ -146,7 +146,7 @@ def kill_run(folder: Path, kills: int, seed: int = 1) -> Counter:
             if status != "interrupted":
                 break
             tally["kills"] += 1
-            lifetime.spawn(sitting.session.path)
+            process_control.spawn(sitting.session.path)
         assert (status, sitting.received()) == ("completed", undisturbed)
         tally.update(row["outcome"] for row in sitting.session.trials())
         tally["confirmed answers"] += len(sitting.confirmed)

@@ -14,14 +14,14 @@ import numpy as np
 from scipy.stats import binomtest
 
 from nocistation import import_recording
-from nocistation.engine import analyses
-from nocistation.engine.analyses.material import Material
-from nocistation.engine.filtering import band_pass
-from nocistation.engine.methods import steady_state as steady
-from nocistation.engine.methods.dipole import fit_dipoles
-from nocistation.engine.methods.topography import within_and_between
-from nocistation.engine.methods.true_peaks import largest_peak
-from nocistation.engine.positions import layout, scalp_position
+from nocistation.engine import methods
+from nocistation.engine.algorithms import steady_state as steady
+from nocistation.engine.algorithms.dipole import fit_dipoles
+from nocistation.engine.algorithms.local_maxima import largest_peak
+from nocistation.engine.algorithms.topography import within_and_between
+from nocistation.engine.electrode_positions import layout, scalp_position
+from nocistation.engine.preprocessing.butterworth import band_pass
+from nocistation.engine.session_data import Material
 from nocistation.engine.store.reader import read
 
 RATE = 256
@@ -90,8 +90,8 @@ def laser(folder):
             import_recording(folder / f"{name}.lw6", path)
             with read(path) as reader:
                 material = Material(reader)
-                (maps,) = analyses.run(material, "map").values["maps"].values()
-                (dipoles,) = analyses.run(material, "dipole").values.values()
+                (maps,) = methods.run(material, "map").values["maps"].values()
+                (dipoles,) = methods.run(material, "dipole").values.values()
                 epochs = material.epochs(material.condition())
         for peak, end in (("N2", "lowest"), ("P2", "highest")):
             at, fit = maps[peak][end], dipoles[peak]

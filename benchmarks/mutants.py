@@ -24,11 +24,11 @@ from benchmarks.mutation.generating import Mutant, mutants_of
 from benchmarks.mutation.running import Tester
 
 MODULES = [
-    "nocistation.rig.gate",
-    "nocistation.rig.exposure",
+    "nocistation.rig.safety.gate",
+    "nocistation.rig.safety.exposure",
     "nocistation.protocols.objections",
-    "nocistation.rig.interlock",
-    "nocistation.rig.runner",
+    "nocistation.rig.safety.interlock",
+    "nocistation.rig.control.runner",
 ]
 TESTS = "tests/rig"
 # These run in real time or in other processes, where a failure need not be the mutant's doing.

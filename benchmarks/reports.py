@@ -12,9 +12,9 @@ from tempfile import TemporaryDirectory
 from pypdf import PdfReader
 
 from nocistation import list_protocols, protocol_text, simulate
-from nocistation.engine.reporting.composing import compose
-from nocistation.engine.reporting.evidence import gather
-from nocistation.engine.reporting.writing import write
+from nocistation.report.build import compose
+from nocistation.report.data import gather
+from nocistation.report.write import write
 
 OTHER_PEOPLE = ("neuropathy", "restless", "insensitive")
 

@@ -10,17 +10,17 @@ from statistics import fmean
 from nocistation.devices.rigfile import find_rig, parse_rig
 from nocistation.devices.virtual.participant import Task, VirtualParticipant
 from nocistation.devices.virtual.person import Person
-from nocistation.engine.psychometric import fit_psychometric
+from nocistation.engine.psychophysics.psychometric import fit_psychometric
 from nocistation.model import log
-from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Modality
-from nocistation.protocols.course import Course
+from nocistation.model.toml_schema import Document
+from nocistation.protocols.expansion import Setting
 from nocistation.protocols.protocol import parse_protocol
 from nocistation.protocols.requests import Done
 from nocistation.protocols.scales import BUILT_IN_SCALES
-from nocistation.protocols.unfolding import Setting
+from nocistation.protocols.sequencer import Course
 
 _PAINFUL = BUILT_IN_SCALES["painful"].asked("painful")
 _PROTOCOL = """

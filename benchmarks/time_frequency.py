@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import binom
 
-from nocistation.engine.filtering import band_pass
-from nocistation.engine.measures import Waves
-from nocistation.engine.methods import energy
-from nocistation.engine.methods.energy_nulls import NULLS, Tested
-from nocistation.engine.methods.false_alarms import false_alarms
-from nocistation.engine.methods.morse import plane_for
+from nocistation.engine.algorithms import wavelet_energy
+from nocistation.engine.algorithms.morse import plane_for
+from nocistation.engine.algorithms.wavelet_false_positives import false_alarms
+from nocistation.engine.algorithms.wavelet_nulls import NULLS, Tested
+from nocistation.engine.arrays import Waves
+from nocistation.engine.preprocessing.butterworth import band_pass
 
 RATE_HZ = 256
 TIMES_MS = np.arange(-3 * RATE_HZ, 3 * RATE_HZ + 1) * 1000 / RATE_HZ
@@ -58,13 +58,15 @@ def tests_on(source: Source, random: np.random.Generator, count: int) -> dict[st
     controls, epochs = np.split(source(random, CONTROLS + max(sum(sizes), 2 * count)), [CONTROLS])
     first, second = epochs[:count], epochs[count : 2 * count]
     groups = np.split(epochs, np.cumsum(sizes))[:-1]
-    overall = energy.across_groups(groups, PLANE, controls, SHUFFLES)
+    overall = wavelet_energy.across_groups(groups, PLANE, controls, SHUFFLES)
     return {
-        "mean energy": energy.mean_energy(first, PLANE, controls, SHUFFLES),
-        "energy of the mean": energy.energy_of_mean(first, PLANE, controls, SHUFFLES),
-        "paired difference": energy.paired_difference(first, second, PLANE, controls, SHUFFLES),
+        "mean energy": wavelet_energy.mean_energy(first, PLANE, controls, SHUFFLES),
+        "energy of the mean": wavelet_energy.energy_of_mean(first, PLANE, controls, SHUFFLES),
+        "paired difference": wavelet_energy.paired_difference(
+            first, second, PLANE, controls, SHUFFLES
+        ),
         "across groups": overall,
-        "post hoc": energy.post_hoc(groups[:2], overall, controls, SHUFFLES)[0, 1],
+        "post hoc": wavelet_energy.post_hoc(groups[:2], overall, controls, SHUFFLES)[0, 1],
     }
 
 
@@ -75,7 +77,7 @@ def power(source: Source, count: int, draws: int) -> dict[str, float]:
         for uv, ms, width in ((-10.78, 130, 30), (9.07, 258, 50))
     )
     random, early = np.random.default_rng(2), PLANE.times_ms <= 500
-    found = dict.fromkeys((energy.mean_energy, energy.energy_of_mean), 0)
+    found = dict.fromkeys((wavelet_energy.mean_energy, wavelet_energy.energy_of_mean), 0)
     for _ in range(draws):
         controls, epochs = np.split(source(random, CONTROLS + count), [CONTROLS])
         for test in found:

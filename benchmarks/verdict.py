@@ -13,17 +13,17 @@ import numpy as np
 
 from nocistation import import_recording, simulate
 from nocistation.devices.rigfile import VIRTUAL
-from nocistation.engine import measures
-from nocistation.engine.averaging import RunningAverage, cutter_for
-from nocistation.engine.filtering import band_pass
-from nocistation.engine.measures import Waves
+from nocistation.engine.arrays import Waves
+from nocistation.engine.evoked import peaks
+from nocistation.engine.evoked.running_average import RunningAverage, cutter_for
+from nocistation.engine.preprocessing.butterworth import band_pass
 from nocistation.engine.store.reader import read
-from nocistation.engine.verdict.judging import Sought, Verdict, judge
-from nocistation.engine.verdict.steady import FreeRunning, Locked
+from nocistation.engine.verdict.decide import Sought, Verdict, judge
+from nocistation.engine.verdict.steady_state import FreeRunning, Locked
 from nocistation.engine.verdict.transient import Transient
 from nocistation.model.results import by_condition
 from nocistation.model.verdict import FIRST_LOOK, VerdictRule
-from nocistation.rig import preflight
+from nocistation.rig.safety import preflight
 
 CAP, RATE_HZ, ALPHA = 30, 256, VerdictRule.alpha
 LASER = {"epoched_LEPs_S02": 10, "ep-select epoched_LEPs_S01": 14}  # the baseline's trial
@@ -222,7 +222,7 @@ def _end(
     def is_enough(count: int) -> bool:
         if error_uv is None:
             return said[count].response != "inconclusive"
-        return (measures.peak_to_peak_error(trials[:count], N2, P2) or np.inf) <= error_uv
+        return (peaks.peak_to_peak_error(trials[:count], N2, P2) or np.inf) <= error_uv
 
     given = 0
     for least, most in runs:

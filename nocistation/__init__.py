@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from nocistation.api.norms import build_norms, check_norms
     from nocistation.api.protocols import check_protocol, list_protocols, make_key, protocol_text
     from nocistation.api.rigs import check_rig
+    from nocistation.api.run import simulate, start
     from nocistation.api.screens import demo, replay, workstation
     from nocistation.api.session import Session, open_session
-    from nocistation.api.starting import simulate, start
-    from nocistation.api.verifying import verify
+    from nocistation.api.verify import verify
     from nocistation.model.errors import NocistationError
 
 __all__ = [
@@ -46,7 +46,7 @@ __all__ = [
 _HOMES = (
     "model.errors",
     "api.session",
-    "api.starting",
+    "api.run",
     "api.importing",
     "api.protocols",
     "api.rigs",
@@ -54,7 +54,7 @@ _HOMES = (
     "api.screens",
     "api.exporting",
     "api.cohorts",
-    "api.verifying",
+    "api.verify",
 )
 
 

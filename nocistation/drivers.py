@@ -1,12 +1,7 @@
 """All that another package needs to add a driver (see docs/devices/writing-a-driver.md)."""
 
-from nocistation.devices.contract import ContractError, check_contract
-from nocistation.devices.drivers import (
-    AmplifierDriver,
-    ButtonsDriver,
-    StimulatorDriver,
-    TriggerDriver,
-)
+from nocistation.devices.base import AmplifierDriver, ButtonsDriver, StimulatorDriver, TriggerDriver
+from nocistation.devices.contract_tests import ContractError, check_contract
 from nocistation.devices.emulation import SerialEmulator, TcpEmulator
 from nocistation.devices.interfaces import (
     DeviceError,
@@ -19,9 +14,9 @@ from nocistation.devices.interfaces import (
 )
 from nocistation.devices.room import Room
 from nocistation.devices.transport import SerialPort, TcpConnection, port_identity
-from nocistation.model.documents import in_unit
 from nocistation.model.signal import Channel, Montage
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.toml_schema import in_unit
 
 __all__ = [
     "AmplifierDriver",

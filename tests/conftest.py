@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis.internal.conjecture import providers
 
-from nocistation.rig import live_rigs, places
-from tests.processes import eventually, rig_processes
+from nocistation.rig import live_rigs, paths
 from tests.public_data.manifest import data_folder
+from tests.support.processes import eventually, rig_processes
 
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
@@ -44,7 +44,7 @@ def own_folders(tmp_path_factory, monkeypatch):
         ],
     )
     yield home
-    for session in places.running():
+    for session in paths.running():
         for process in rig_processes(session):
             os.kill(process, signal.SIGKILL)
         eventually(lambda path=session: not rig_processes(path))
@@ -52,7 +52,7 @@ def own_folders(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def make_bench(tmp_path_factory):
-    from tests.bench import Bench
+    from tests.support.bench import Bench
 
     made = []
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import nocistation
 from nocistation import drivers
 from nocistation.api.importing import ImportArguments
-from nocistation.engine import analyses
+from nocistation.engine import methods
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
@@ -32,7 +32,7 @@ def test_every_test_that_the_safety_page_names_exists():
 def test_every_method_has_a_row_that_leads_to_its_definition():
     page = (ROOT / "docs/analysis.md").read_text("utf-8")
     rows = re.findall(r"^\| \[`([\w-]+)`\]\(([^)#]+)#?([^)]*)\)", page, re.MULTILINE)
-    assert sorted(name for name, *_ in rows) == analyses.names()
+    assert sorted(name for name, *_ in rows) == methods.names()
     for _, file, anchor in rows:
         headings = re.findall(r"^## (.+)", (ROOT / "docs" / file).read_text("utf-8"), re.MULTILINE)
         assert anchor in ("", *(heading.lower().replace(" ", "-") for heading in headings))

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.performance.measuring import Row, costs
 from benchmarks.performance.recordings import recording
-from tests.terminal import NOCISTATION
+from tests.support.terminal import NOCISTATION
 
 
 def measure(folder: Path, share: float) -> Iterator[Row]:

@@ -19,7 +19,7 @@ from nocistation.devices.pulsepal.emulator import PulsePalEmulator
 from nocistation.devices.rda.emulator import RdaEmulator
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.cap import Block
-from tests.terminal import ENTER, NOCISTATION
+from tests.support.terminal import ENTER, NOCISTATION
 
 _BLOCK = 20
 _RIG = """

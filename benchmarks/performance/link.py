@@ -7,8 +7,8 @@ from pathlib import Path
 import nocistation
 from benchmarks.performance.measuring import Row
 from benchmarks.performance.terminals import Distant, Timed
-from tests.by_keys import run_by_keys
-from tests.terminal import F1, NOCISTATION
+from tests.support.by_keys import run_by_keys
+from tests.support.terminal import F1, NOCISTATION
 
 _REDRAWS_A_SECOND = 10
 _BLOCK = """

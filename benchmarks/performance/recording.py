@@ -15,8 +15,8 @@ from benchmarks.performance.lsl_ends import RATE_HZ, WRAP
 from benchmarks.performance.measuring import Row, cpu_s, resident_mb
 from benchmarks.performance.terminals import Timed
 from nocistation.engine.store.reader import read
-from tests.processes import rig_processes
-from tests.terminal import ENTER, NOCISTATION
+from tests.support.processes import rig_processes
+from tests.support.terminal import ENTER, NOCISTATION
 
 _RIG = """
 stimulator = {{ driver = "external", modality = "laser" }}
@@ -42,7 +42,7 @@ def measure(folder: Path, share: float) -> Iterator[Row]:
         terminal = stack.enter_context(Timed(NOCISTATION, *command, "--participant", "P01"))
         terminal.answer(r"Ready\?", "y" + ENTER, "Listening")
         stack.callback(session.stop, end=True)
-        ours = [*rig_processes(session.path), *rig_processes(session.path, "analyst")]
+        ours = [*rig_processes(session.path), *rig_processes(session.path, "ipc.analysis_worker")]
         watched = [*ours, terminal.process.pid, bare.pid]
         before_s = [cpu_s(process) for process in watched]
         time.sleep(seconds / 10)

@@ -6,7 +6,7 @@ from pathlib import Path
 import nocistation
 from benchmarks.performance.measuring import Row, cost, costs
 from benchmarks.performance.recordings import recording
-from tests.terminal import NOCISTATION
+from tests.support.terminal import NOCISTATION
 
 _FLAT = 1.5  # of the usual size's memory
 

@@ -9,8 +9,8 @@ from statistics import median
 from benchmarks.performance.measuring import Row, costs
 from benchmarks.performance.recordings import recording
 from benchmarks.performance.terminals import Timed
-from tests.processes import eventually
-from tests.terminal import NOCISTATION
+from tests.support.processes import eventually
+from tests.support.terminal import NOCISTATION
 
 _REPEATS = 11
 

@@ -13,8 +13,8 @@ from benchmarks.performance.lab import Tap, firing
 from benchmarks.performance.measuring import Row
 from benchmarks.performance.terminals import Timed
 from nocistation.tui.stop_key import QUIET_S
-from tests.processes import eventually
-from tests.terminal import CTRL_C, ENTER, ESCAPE, NOCISTATION
+from tests.support.processes import eventually
+from tests.support.terminal import CTRL_C, ENTER, ESCAPE, NOCISTATION
 
 TARGET_MS = 40
 _PRESSES = 200

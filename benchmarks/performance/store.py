@@ -14,7 +14,7 @@ from nocistation.engine.store.writer import Chunk, draft, open_live
 from nocistation.model.header import Header, Participant
 from nocistation.model.recipe import Recipe
 from nocistation.model.signal import Channel, Montage
-from tests.terminal import NOCISTATION
+from tests.support.terminal import NOCISTATION
 
 CHANNELS, RATE_HZ, CHUNK_S = 128, 5000, 0.25
 DATA = np.random.default_rng(0).normal(size=(CHANNELS, round(RATE_HZ * CHUNK_S))).astype("<f4")

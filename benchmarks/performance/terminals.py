@@ -6,8 +6,8 @@ import threading
 import time
 from contextlib import suppress
 
-from nocistation.tui.link import PROBE
-from tests.terminal import Terminal
+from nocistation.tui.heartbeat import PROBE
+from tests.support.terminal import Terminal
 
 
 class Timed(Terminal):

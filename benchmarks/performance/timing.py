@@ -17,7 +17,7 @@ from benchmarks.performance.lab import Tap, firing
 from benchmarks.performance.measuring import Row
 from benchmarks.performance.recordings import recording
 from benchmarks.performance.terminals import Timed
-from tests.processes import eventually
+from tests.support.processes import eventually
 
 PERIOD_S = 0.5
 _EPOCH_END_S = 1

@@ -22,8 +22,8 @@ def cohort(
 
     `tests` are written as in a protocol, `{"test": "paired", "by": "visit"}`, and replace its own.
     """
-    from nocistation.engine.cohort.comparisons import call_of
-    from nocistation.engine.cohort.study import Request, study
+    from nocistation.study.cohorts.comparisons import call_of
+    from nocistation.study.cohorts.run import Request, study
 
     calls = []
     for written in [tests] if isinstance(tests, Mapping) else tests or ():

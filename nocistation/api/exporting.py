@@ -12,9 +12,9 @@ from nocistation.model.question import Question
 from nocistation.model.recipe import RecipeOptions
 
 if TYPE_CHECKING:
-    from nocistation.engine.exporting.contents import Contents
-    from nocistation.engine.exporting.erasing import Search
-    from nocistation.engine.exporting.signal import Signal
+    from nocistation.exporters.data import Contents
+    from nocistation.exporters.signal import Signal
+    from nocistation.study.erase import Search
 
 BEYOND_ERASING = (
     "Erasing cannot reach exports, reports, norm tables, or backups and copies in other places: "
@@ -32,7 +32,7 @@ def export(
     progress: Progress = unwatched,
 ) -> dict[str, Any]:
     """What `export --json` prints. It writes all of them or nothing."""
-    from nocistation.engine.exporting import formats
+    from nocistation.exporters import run as formats
 
     done = formats.export(
         paths_of(sessions),
@@ -55,7 +55,7 @@ def erase(
     participant: str, places: Location | Iterable[Location] = (), *, confirm: bool = False
 ) -> dict[str, Any]:
     """Removes every session with exactly this code; without `confirm`, only lists them."""
-    from nocistation.engine.exporting import erasing
+    from nocistation.study import erase as erasing
 
     result = sessions_of(participant, paths_of(places))
     return {
@@ -67,8 +67,8 @@ def erase(
 
 def sessions_of(participant: str, named: list[Path]) -> "Search":
     """In the places named, or else in those that the home screen lists."""
-    from nocistation.engine.exporting import erasing
-    from nocistation.rig import places
+    from nocistation.rig import paths as places
+    from nocistation.study import erase as erasing
 
     participant = checked_name("participant", participant)
     if missing := [place for place in named if not place.exists()]:
@@ -84,9 +84,9 @@ def sessions_of(participant: str, named: list[Path]) -> "Search":
 
 
 def to_raw(path: Path, preload: bool) -> Any:
-    from nocistation.engine.exporting.contents import gather
-    from nocistation.engine.exporting.mne_objects import SessionRaw
     from nocistation.engine.store.reader import read
+    from nocistation.exporters.data import gather
+    from nocistation.exporters.mne_objects import SessionRaw
 
     with read(path) as reader:
         contents = gather(reader)
@@ -95,10 +95,10 @@ def to_raw(path: Path, preload: bool) -> Any:
 
 
 def to_epochs(path: Path, condition: str | None, options: RecipeOptions) -> Any:
-    from nocistation.engine.analyses.material import Material
-    from nocistation.engine.exporting.contents import gather
-    from nocistation.engine.exporting.mne_objects import epochs
+    from nocistation.engine.session_data import Material
     from nocistation.engine.store.reader import read
+    from nocistation.exporters.data import gather
+    from nocistation.exporters.mne_objects import epochs
 
     with read(path) as reader:
         # In this order, the contents hold every trial of the material while a session runs.
@@ -114,7 +114,7 @@ def _signal(path: Path, contents: "Contents") -> "Signal":
 
 def _scales(header: Header) -> Mapping[str, Question]:
     """None of them if the protocol no longer parses: the data matter more than their anchors."""
-    from nocistation.model.documents import Document
+    from nocistation.model.toml_schema import Document
     from nocistation.protocols.protocol import parse_protocol
 
     try:

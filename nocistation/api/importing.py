@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from nocistation.api.session import Location, RecipeArguments, Session, recipe_options
 from nocistation.model.errors import pick
 from nocistation.model.progress import Progress, unwatched
-from nocistation.rig import lifetime
+from nocistation.rig import process_control
 
 
 class ImportArguments(RecipeArguments, total=False):
@@ -56,10 +56,10 @@ def import_sessions(
 def _imported(
     source: Location, out: Location, progress: Progress, options: ImportArguments, one: bool | None
 ) -> list[Session]:
-    from nocistation.engine.importing import sources
-    from nocistation.engine.importing.origin import Origin
-    from nocistation.engine.importing.recording import Hints
-    from nocistation.engine.importing.request import Request
+    from nocistation.importers import run as sources
+    from nocistation.importers.options import Request
+    from nocistation.importers.recording import Hints
+    from nocistation.importers.subject_info import Origin
 
     rest: Any = dict(options)
     for name in rest.keys() - ImportArguments.__annotations__.keys():
@@ -71,7 +71,7 @@ def _imported(
     markers = rest.pop("markers", None) or ()
     trials, positions = rest.pop("trials", None), rest.pop("positions", None)
     request = Request(
-        lifetime.login_name(),
+        process_control.login_name(),
         Origin(**taken("participant", "age_years", "sex", "height_cm", "species", "number")),
         Hints(**taken("rate_hz", "unit", "encoding", "stream")),
         markers=(markers,) if isinstance(markers, str) else tuple(map(str, markers)),

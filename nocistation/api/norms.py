@@ -10,7 +10,7 @@ from nocistation.model.progress import Progress, unwatched
 
 def check_norms(table: Location | None = None) -> dict[str, Any]:
     """What `norms check --json` prints. With no `table`, the usual one."""
-    from nocistation.engine.norms.choice import required
+    from nocistation.study.norms.lookup import required
 
     return required(table).as_json()
 
@@ -27,8 +27,8 @@ def build_norms(
     progress: Progress = unwatched,
 ) -> dict[str, Any]:
     """What `norms build --json` prints. A folder stands for the sessions in it."""
-    from nocistation.engine.norms.building import Grouping, build
-    from nocistation.engine.store.finding import sessions_in
+    from nocistation.engine.store.discovery import sessions_in
+    from nocistation.study.norms.builder import Grouping, build
 
     files = sessions_in(paths_of(sessions))
     ages, log = ([each] if isinstance(each, str) else each for each in (ages, log))

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from nocistation.api.session import Location
-from nocistation.engine import blinding
 from nocistation.model.errors import NocistationError
 from nocistation.protocols.library import find_protocol, protocol_names
-from nocistation.rig import preflight
+from nocistation.rig.safety import preflight
+from nocistation.study import blinding
 
 
 def list_protocols() -> dict[str, str]:

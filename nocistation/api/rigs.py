@@ -8,7 +8,7 @@ from nocistation.api.session import Location
 from nocistation.model.progress import Progress, unwatched
 
 if TYPE_CHECKING:
-    from nocistation.rig.checkup import Checkup
+    from nocistation.rig.device_check import Checkup
 
 
 def check_rig(
@@ -21,7 +21,7 @@ def check_rig(
     progress: Progress = unwatched,
 ) -> dict[str, Any]:
     """What `rig check --json` prints. `test_signal` is (channel, peak µV, Hz). Nothing is fired."""
-    from nocistation.rig import checkup
+    from nocistation.rig import device_check as checkup
 
     return checkup_json(
         checkup.check_file(fspath(rig), seconds, test_signal, timing, rehearse, progress)

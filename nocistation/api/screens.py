@@ -7,15 +7,15 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Unpack
 
 from nocistation.api.session import Location, RecipeArguments, recipe_options
-from nocistation.engine.store.opening import is_database
+from nocistation.engine.store.connection import is_database
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import check_speed, checked_name
 from nocistation.model.progress import Progress, one_of, unwatched
-from nocistation.rig import lifetime, places
+from nocistation.rig import paths, process_control
 from nocistation.tui import terminal
 
 if TYPE_CHECKING:
-    from nocistation.engine.cohort.study import Request
+    from nocistation.study.cohorts.run import Request
     from nocistation.tui.app import Workstation
 
 DEMO_PEOPLE = {"DEMO-1": "typical", "DEMO-2": "neuropathy", "DEMO-3": "restless"}
@@ -24,7 +24,7 @@ DEMO_PEOPLE = {"DEMO-1": "typical", "DEMO-2": "neuropathy", "DEMO-3": "restless"
 def workstation(folder: Location | None = None) -> None:
     """The home screen, on a folder of sessions."""
     terminal.require("nocistation --help lists the commands that do not")
-    _home(places.sessions_folder() if folder is None else Path(folder), demo_speed=None)
+    _home(paths.sessions_folder() if folder is None else Path(folder), demo_speed=None)
 
 
 def demo(speed: float = 1) -> None:
@@ -32,14 +32,14 @@ def demo(speed: float = 1) -> None:
     check_speed(speed)
     terminal.require("simulate makes a session without one")
     prepare_demo()
-    _home(places.demo_folder(), demo_speed=speed)
+    _home(paths.demo_folder(), demo_speed=speed)
 
 
 def prepare_demo(progress: Progress = unwatched) -> None:
-    from nocistation.api.starting import simulate
+    from nocistation.api.run import simulate
 
     for done, (code, person) in enumerate(DEMO_PEOPLE.items()):
-        out = places.demo_folder() / f"{code}_{person}{places.SUFFIX}"
+        out = paths.demo_folder() / f"{code}_{person}{paths.SUFFIX}"
         overall = one_of(progress, done, len(DEMO_PEOPLE))
         if not out.exists():
             simulate(
@@ -69,12 +69,12 @@ def as_session(
         yield recording
         return
     with TemporaryDirectory(prefix="nocistation-") as scratch:
-        out = Path(scratch) / f"replay{places.SUFFIX}"
+        out = Path(scratch) / f"replay{paths.SUFFIX}"
         yield import_recording(recording, out, progress=progress, **recipe).path
 
 
 def play(session: Path, speed: float, recipe: RecipeArguments) -> None:
-    from nocistation.rig.replay import Replay
+    from nocistation.rig.offline.replay import Replay
 
     feed = Replay(session, speed, recipe_options(recipe))
     terminal.require("import and average give the same figures without one")
@@ -82,8 +82,8 @@ def play(session: Path, speed: float, recipe: RecipeArguments) -> None:
 
 
 def review(session: Path, norms: Location | None = None) -> None:
-    from nocistation.engine.norms.choice import chosen
     from nocistation.engine.store.reader import read
+    from nocistation.study.norms.lookup import chosen
 
     with read(session):  # a file that cannot be read is said so here, and not on an empty screen
         pass
@@ -94,8 +94,8 @@ def review(session: Path, norms: Location | None = None) -> None:
 
 
 def cohort_screen(request: "Request") -> None:
-    from nocistation.engine.store.finding import sessions_in
-    from nocistation.tui.cohort import CohortScreen
+    from nocistation.engine.store.discovery import sessions_in
+    from nocistation.tui.screens.cohort import CohortScreen
 
     sessions_in(request.places)  # a wrong name is said here, and not on an empty screen
     terminal.require("leave out --screen to print the results")
@@ -104,16 +104,16 @@ def cohort_screen(request: "Request") -> None:
 
 def attach(session: Path, operator: str | None) -> None:
     from nocistation.engine.store.reader import read
-    from nocistation.rig.client import Connection
+    from nocistation.rig.ipc.client import Connection
 
     who = None if operator is None else checked_name("operator", operator)
-    if not places.is_running(session):
+    if not paths.is_running(session):
         with read(session) as reader:
             if (status := reader.status()) not in ("interrupted", "running", "paused"):
                 raise NocistationError(f"{session} is {status}; open it with nocistation review")
     terminal.require("stop and summary work without one")
-    if not places.is_running(session):
-        lifetime.spawn(session)
+    if not paths.is_running(session):
+        process_control.spawn(session)
     feed = Connection(session)
     _run(lambda app: app.watch_feed(session, feed), who)
 
@@ -121,12 +121,12 @@ def attach(session: Path, operator: str | None) -> None:
 def display(session: Path | None) -> None:
     """The participant's screen. It waits for a session, and returns only once it is closed."""
     from nocistation.engine.store.reader import read
-    from nocistation.rig.following import SessionChoice
-    from nocistation.tui.display import ParticipantsScreen
-    from nocistation.tui.display_link import DisplayLink
-    from nocistation.tui.display_process import keep_showing
+    from nocistation.rig.ipc.session_follower import SessionChoice
+    from nocistation.tui.participant.rig_connection import DisplayLink
+    from nocistation.tui.participant.screen import ParticipantsScreen
+    from nocistation.tui.participant.supervisor import keep_showing
 
-    if session is not None and not places.is_running(session):
+    if session is not None and not paths.is_running(session):
         with read(session) as reader:
             if (status := reader.status()) not in ("interrupted", "running", "paused"):
                 raise NocistationError(f"{session} is {status}; leave it out to wait for the next")
@@ -136,7 +136,7 @@ def display(session: Path | None) -> None:
 
 
 def _home(folder: Path, demo_speed: float | None) -> None:
-    from nocistation.tui.home import Home
+    from nocistation.tui.screens.home import Home
 
     _run(lambda app: app.push_screen(Home(folder, demo_speed)))
 
@@ -144,4 +144,4 @@ def _home(folder: Path, demo_speed: float | None) -> None:
 def _run(opening: Callable[["Workstation"], object], who: str | None = None) -> None:
     from nocistation.tui.app import Workstation
 
-    terminal.run(Workstation(opening, who or lifetime.login_name()))
+    terminal.run(Workstation(opening, who or process_control.login_name()))

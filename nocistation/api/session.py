@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
-from nocistation.engine.store.opening import format_version
+from nocistation.engine.store.connection import format_version
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import RecipeOptions, Span
@@ -15,7 +15,7 @@ from nocistation.model.recipe import RecipeOptions, Span
 if TYPE_CHECKING:
     from nocistation.model.findings import Findings
     from nocistation.model.results import Average
-    from nocistation.rig.stopping import StopResult
+    from nocistation.rig.ipc.stop_command import StopResult
 
 Location = str | PathLike[str]
 
@@ -48,7 +48,7 @@ def recipe_options(arguments: RecipeArguments) -> RecipeOptions:
 
 
 def average_json(average: "Average") -> dict[str, Any]:
-    from nocistation.model.codec import to_json
+    from nocistation.model.serialization import to_json
 
     result: dict[str, Any] = json.loads(to_json(average, not_finite="null"))
     result["rejected"] = [{"trial": t, "reason": str(why)} for t, why in average.rejected.items()]
@@ -73,9 +73,9 @@ class Session:
 
     def summary(self, norms: Location | None = None) -> dict[str, Any]:
         """What `summary --json` prints."""
-        from nocistation.engine.norms.choice import scores_of
         from nocistation.engine.store.reader import read
         from nocistation.engine.summary import summarise
+        from nocistation.study.norms.lookup import scores_of
 
         with read(self.path) as reader:
             summary = summarise(reader)
@@ -100,7 +100,7 @@ class Session:
         self, condition: str | None = None, **recipe: Unpack[RecipeArguments]
     ) -> dict[str, Any]:
         """What `average --json` prints. Keywords are named as its recipe options are."""
-        from nocistation.engine.averaging import average
+        from nocistation.engine.evoked.running_average import average
         from nocistation.engine.store.reader import read
 
         with read(self.path) as reader:
@@ -114,31 +114,31 @@ class Session:
         **recipe: Unpack[RecipeArguments],
     ) -> dict[str, Any]:
         """What `analyze --json` prints. `options` are written as in a protocol, and override it."""
-        from nocistation.engine import analyses
-        from nocistation.engine.analyses.material import Material
+        from nocistation.engine import methods
+        from nocistation.engine.session_data import Material
         from nocistation.engine.store.reader import read
 
         with read(self.path) as reader:
             material = Material(reader, recipe_options(recipe), condition)
             if method.casefold() != "all":
-                own = analyses.own_options(material, method)
-                return analyses.run(material, method, {**own, **(options or {})}).as_json()
+                own = methods.own_options(material, method)
+                return methods.run(material, method, {**own, **(options or {})}).as_json()
             if options:
                 raise NocistationError("options belong to one method; name it in place of all")
-            return all_json(*analyses.run_all(material))
+            return all_json(*methods.run_all(material))
 
     def report(
         self, out: Location, norms: Location | None = None, *, progress: Progress = unwatched
     ) -> list[str]:
         """Write it to a new `.html` or `.pdf` file. Gives any cautions about the writing."""
-        from nocistation.engine.reporting.writing import write_report
+        from nocistation.report.write import write_report
 
         return write_report(self.path, Path(out), norms, progress)
 
     def log(self) -> list[dict[str, Any]]:
         """Who did what, and when."""
         from nocistation.engine.store.reader import read
-        from nocistation.model.codec import kind_of
+        from nocistation.model.serialization import kind_of
 
         with read(self.path) as reader:
             return [
@@ -169,7 +169,7 @@ class Session:
 
         A damaged session raises. With `salvage`, its undamaged rows are saved instead.
         """
-        from nocistation.engine.exporting.backup import back_up
+        from nocistation.exporters.backup import back_up
 
         return Session(back_up([self.path], out, salvage=salvage)[0].copy)
 
@@ -198,10 +198,10 @@ class Session:
         A key whose row was changed is refused. `number` confirms the row of the key, where an older
         session leaves it in doubt.
         """
-        from nocistation.engine.blinding import unblind
         from nocistation.engine.store.reader import read
-        from nocistation.protocols.file import arms_in
-        from nocistation.rig.lifetime import login_name
+        from nocistation.protocols.schema import arms_in
+        from nocistation.rig.process_control import login_name
+        from nocistation.study.blinding import unblind
 
         with read(self.path) as reader:
             arms = arms_in(reader.header)
@@ -239,15 +239,16 @@ def stop(sessions: list[Path], end: bool) -> "StopResult":
 
     Raises `NocistationError`, which names the hardware stop, if a stimulus may still be running.
     """
-    from nocistation.rig import lifetime, stopping
+    from nocistation.rig import process_control
+    from nocistation.rig.ipc import stop_command
 
-    who = lifetime.login_name()
-    result = stopping.stop_named(sessions, who, end)
+    who = process_control.login_name()
+    result = stop_command.stop_named(sessions, who, end)
     if result.failures:
         raise NocistationError("\n".join(result.failures))
     for session in sessions:
         if session not in result.stopped:
             format_version(session)
         if end:
-            lifetime.see_closed(session, who)
+            process_control.see_closed(session, who)
     return result

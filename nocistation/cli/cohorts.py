@@ -9,13 +9,13 @@ from typer import Argument, Option
 
 from nocistation.api.session import RecipeArguments, recipe_options
 from nocistation.cli import options, output
-from nocistation.cli.analyzing import print_findings, print_options
-from nocistation.cli.recipe import with_recipe
+from nocistation.cli.analyze import print_findings, print_options
+from nocistation.cli.recipe_options import with_recipe
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable_lines
 
 if TYPE_CHECKING:
-    from nocistation.engine.cohort.study import Study
+    from nocistation.study.cohorts.run import Study
 
 _TESTS = "paired, zero, one-way, repeated, maps, time-frequency, retest or visits."
 
@@ -51,7 +51,7 @@ def cohort(
 
     Example: nocistation cohort study/ --test paired --set "levels=left hand,right hand"
     """
-    from nocistation.engine.cohort import comparisons
+    from nocistation.study.cohorts import comparisons
 
     if screen + as_csv + as_json > 1:
         raise NocistationError("give only one of --screen, --csv and --json")
@@ -63,8 +63,8 @@ def cohort(
         return
     asked = (comparisons.call_of(chosen.name, chosen.typed(settings or ())),) if chosen else None
 
-    from nocistation.engine.cohort.study import Request, study
-    from nocistation.engine.cohort.values import COLUMNS
+    from nocistation.study.cohorts.data import COLUMNS
+    from nocistation.study.cohorts.run import Request, study
 
     methods = tuple(name for name in method if name.casefold() != "none") if method else None
     given = (methods, recipe_options(recipe), mix_simulated, cluster)
@@ -91,7 +91,7 @@ def cohort(
 
 
 def _print(study: "Study", whole: bool) -> None:
-    from nocistation.engine.cohort.comparisons import title_of
+    from nocistation.study.cohorts.comparisons import title_of
 
     general = [study.people, study.grand_averages, study.measures[""]]
     general = general if whole else [replace(study.people, tables=())]

@@ -69,7 +69,7 @@ def backup(
 
     Example: nocistation backup P01.sqlite --out /media/stick
     """
-    from nocistation.engine.exporting.backup import back_up
+    from nocistation.exporters.backup import back_up
 
     with _tidily(), output.progress_bar("Copying") as progress:
         made = back_up(sessions, out, progress, salvage=salvage)
@@ -101,7 +101,7 @@ def erase(
     Example: nocistation erase P014 ~/study /media/stick
     """
     from nocistation.api.exporting import BEYOND_ERASING, sessions_of
-    from nocistation.engine.exporting import erasing
+    from nocistation.study import erase as erasing
 
     result = sessions_of(participant, places or [])
     where = ", ".join(map(output.quoted, places or ())) or "the home screen's list"

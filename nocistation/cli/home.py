@@ -11,9 +11,9 @@ def home() -> None:
 
 
 def mention_open_sessions() -> None:
-    from nocistation.rig import places
+    from nocistation.rig import paths
 
-    for session in places.running():
+    for session in paths.running():
         output.say(
             f"Still open, and recording: {output.quoted(session)}\n"
             "  nocistation attach returns to it; nocistation stop --end closes it."

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from nocistation.api.session import RecipeArguments
 from nocistation.cli import output
-from nocistation.cli.recipe import with_recipe
+from nocistation.cli.recipe_options import with_recipe
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import counted
 

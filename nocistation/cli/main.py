@@ -42,7 +42,7 @@ def _reported(arguments: list[str]) -> int:
 
 def _run(arguments: list[str]) -> int:
     if arguments:
-        from nocistation.cli.commands import run
+        from nocistation.cli.app import run
 
         return run(arguments)
     from nocistation.cli.home import home  # with nothing to parse, Typer need not load

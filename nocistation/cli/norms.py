@@ -47,7 +47,7 @@ def build(
     if as_json:
         output.print_json(built)
         return
-    from nocistation.engine.norms.choice import usual_place
+    from nocistation.study.norms.lookup import usual_place
 
     _print(out)
     for text in built["left_out"]:
@@ -75,7 +75,7 @@ def check(
 
 
 def _print(table: Path | None) -> None:
-    from nocistation.engine.norms.choice import required
-    from nocistation.tui.norms import norms_page
+    from nocistation.study.norms.lookup import required
+    from nocistation.tui.render.norms import norms_page
 
     output.console().print(norms_page(required(table)))

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nocistation.engine.exporting.delimited import write_csv
+from nocistation.exporters.csv_writer import write_csv
 from nocistation.model.progress import Progress, unwatched
 from nocistation.model.text import printable, printable_lines
 
@@ -43,17 +43,17 @@ def quoted(path: Path) -> str:
 
 
 def print_summary(session: Path, norms: str | None = None) -> None:
-    from nocistation.engine.norms.choice import scores_of
     from nocistation.engine.store.reader import read
     from nocistation.engine.summary import summarise
-    from nocistation.tui.tables import summary_page
+    from nocistation.study.norms.lookup import scores_of
+    from nocistation.tui.render.tables import summary_page
 
     with read(session) as reader:
         summary = summarise(reader)
     scores = scores_of(summary, norms)
     console().print(summary_page(summary))
     if scores is not None:
-        from nocistation.tui.norms import scores_page
+        from nocistation.tui.render.norms import scores_page
 
         print()
         console().print(scores_page(scores))

@@ -33,9 +33,9 @@ def check(
     Example: nocistation protocols check mine.toml --rig rig.toml
     """
     from nocistation.api.protocols import check_protocol
-    from nocistation.rig import preflight
-    from nocistation.tui import tables
-    from nocistation.tui.text import SIMULATED, plain
+    from nocistation.rig.safety import preflight
+    from nocistation.tui.render import tables
+    from nocistation.tui.render.text import SIMULATED, plain
 
     if as_json:
         output.print_json(check_protocol(protocol, rig))

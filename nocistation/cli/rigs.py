@@ -11,8 +11,8 @@ from nocistation.cli import options, output
 from nocistation.model.errors import NocistationError, PlacedError
 
 if TYPE_CHECKING:
-    from nocistation.devices.catalogue import Role
-    from nocistation.devices.drafting import Meaning, Port
+    from nocistation.devices.registry import Role
+    from nocistation.devices.rigfile_template import Meaning, Port
     from nocistation.model.stimulus import Modality
 
 _Driver = Annotated[str | None, Option(metavar="DRIVER", help="Its driver, by name.")]
@@ -32,18 +32,22 @@ def init(
 
     Example: nocistation rig init rig.toml --stimulator tcs2 --amplifier lsl
     """
-    from nocistation.devices import drafting
+    from nocistation.devices import rigfile_template
 
     if file.exists():
         raise NocistationError(f"{file} exists, and is never overwritten; choose another name")
-    asking, ports = sys.stdin.isatty(), drafting.serial_ports()
+    asking, ports = sys.stdin.isatty(), rigfile_template.serial_ports()
     given: dict[Role, str | None] = {
         "stimulator": stimulator,
         "amplifier": amplifier,
         "trigger": trigger,
         "buttons": buttons,
     }
-    named = {r: drafting.table_for(r, name) for r, name in given.items() if name and name != _NONE}
+    named = {
+        r: rigfile_template.table_for(r, name)
+        for r, name in given.items()
+        if name and name != _NONE
+    }
     output.say("Serial ports:" if ports else "No serial port was found.")
     for number, port in enumerate(ports, 1):
         output.say(f"  {number}  {port.address}  {port.description}")
@@ -51,11 +55,11 @@ def init(
     for role, name in given.items():
         ask = asking and name is None
         if table := named.get(role) or (_ask_driver(role, tables) if ask else ""):
-            drafting.check_beside((tables or [table])[0], table)
+            rigfile_template.check_beside((tables or [table])[0], table)
             tables.append(_ask_port(role, table, ports) if asking else table)
         elif role == "stimulator":
-            tables.append(drafting.table_for(role, "virtual"))
-    device, meanings = drafting.limits_to_state(tables[0])
+            tables.append(rigfile_template.table_for(role, "virtual"))
+    device, meanings = rigfile_template.limits_to_state(tables[0])
     stated = {
         key: _ask_limit(key, meaning, device.modality)
         for key, meaning in meanings.items()
@@ -63,7 +67,7 @@ def init(
     }
     stated = {key: typed for key, typed in stated.items() if typed}
     with file.open("x", encoding="utf-8") as written:
-        written.write(drafting.rig_text(tables, meanings, stated))
+        written.write(rigfile_template.rig_text(tables, meanings, stated))
     left = " Fill in its limits." if len(stated) < len(meanings) else ""
     output.say(
         f"Wrote {output.quoted(file)}.{left} Its other values are examples: make them your own.\n"
@@ -72,8 +76,8 @@ def init(
 
 
 def _ask_driver(role: "Role", earlier: list[str]) -> str:
-    from nocistation.devices.catalogue import drivers
-    from nocistation.devices.drafting import check_beside, table_for
+    from nocistation.devices.registry import drivers
+    from nocistation.devices.rigfile_template import check_beside, table_for
 
     default = None if role == "stimulator" else _NONE
     while True:
@@ -87,7 +91,7 @@ def _ask_driver(role: "Role", earlier: list[str]) -> str:
 
 
 def _ask_port(role: str, table: str, ports: list["Port"]) -> str:
-    from nocistation.devices.drafting import has_serial_port, with_port
+    from nocistation.devices.rigfile_template import has_serial_port, with_port
 
     if not has_serial_port(table):
         return table
@@ -100,9 +104,9 @@ def _ask_port(role: str, table: str, ports: list["Port"]) -> str:
 
 
 def _ask_limit(key: str, meaning: "Meaning", modality: "Modality") -> str:
-    from nocistation.devices.drafting import limit_line
-    from nocistation.model.documents import Document
+    from nocistation.devices.rigfile_template import limit_line
     from nocistation.model.limits import Limits
+    from nocistation.model.toml_schema import Document
 
     while typed := str(
         typer.prompt(f"{key}: {meaning} (ENTER: later)", "", show_default=False)
@@ -132,8 +136,8 @@ def check(
     Example: nocistation rig check rig.toml --timing
     """
     from nocistation.api.rigs import checkup_json
-    from nocistation.rig.checkup import check_file
-    from nocistation.tui.checkup import checkup_page
+    from nocistation.rig.device_check import check_file
+    from nocistation.tui.render.device_check import checkup_page
 
     with output.progress_bar("Measuring") as progress:
         checkup = check_file(rig, seconds, test_signal, timing, rehearse, progress)

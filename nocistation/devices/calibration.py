@@ -6,10 +6,10 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
-from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
 from nocistation.model.quantities import parse_quantity
-from nocistation.model.tabular import Table, open_table, shown, with_unit
+from nocistation.model.toml_schema import Document
+from nocistation.tables import Table, open_table, shown, with_unit
 
 _NAMED = re.compile(r"""(?m)^[ \t]*calibration[ \t]*=[ \t]*("[^"\n]*"|'[^'\n]*')""")
 _HEADINGS = {"level": "level|volts?|voltage", "power": "power", "energy": "energy"}

@@ -5,11 +5,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from nocistation.devices.drivers import AmplifierDriver
+from nocistation.devices.base import AmplifierDriver
 from nocistation.devices.interfaces import DeviceError
-from nocistation.model.documents import Name
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.signal import ChannelKind
+from nocistation.model.toml_schema import Name
 
 
 class ChannelChoice(AmplifierDriver):

@@ -2,7 +2,7 @@
 
 import re
 
-from nocistation.model.streams import without_count
+from nocistation.model.lsl_stream_info import without_count
 from nocistation.model.text import printable
 
 _STIMULUS = re.compile(r"(?:Stimulus/)?(?:S *)?([0-9]{1,18})(?:\.0*)?")

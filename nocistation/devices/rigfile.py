@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from nocistation.devices.calibration import with_calibration
-from nocistation.devices.catalogue import Role, drivers
-from nocistation.devices.drivers import (
+from nocistation.devices.base import (
     AmplifierDriver,
     ButtonsDriver,
     Driver,
     StimulatorDriver,
     TriggerDriver,
 )
-from nocistation.devices.virtual.fitting import rig_text
-from nocistation.model.documents import Document, Flag, Name, Table, read_document
+from nocistation.devices.calibration import with_calibration
+from nocistation.devices.registry import Role, drivers
+from nocistation.devices.virtual.default_rig import rig_text
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.limits import Limits
-from nocistation.model.needs import Needs
+from nocistation.model.rig_requirements import Needs
 from nocistation.model.stimulus import Capabilities, Modality
+from nocistation.model.toml_schema import Document, Flag, Name, Table, read_document
 
 VIRTUAL = "virtual"
 

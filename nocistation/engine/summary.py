@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
+from nocistation.engine.evoked.cache import all_averages
 from nocistation.engine.store.reader import Reader, Status
-from nocistation.engine.stored_averages import all_averages
 from nocistation.model import log, safety_log
-from nocistation.model.codec import kind_of
 from nocistation.model.header import Header
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.doubts import Doubt
 from nocistation.model.reasons.rejections import cause_counts
 from nocistation.model.results import Average, Trial, by_condition
+from nocistation.model.serialization import kind_of
 from nocistation.model.signal import Montage
 from nocistation.model.verdict import Response
 

@@ -9,7 +9,6 @@ from dataclasses import asdict
 from typing import Any
 
 from nocistation.model import log
-from nocistation.model.codec import from_json
 from nocistation.model.reasons import Code, Reason
 from nocistation.model.reasons.advice import Advice, Loss, Obstacle
 from nocistation.model.reasons.averages import Amplitude, CleaningNote
@@ -17,6 +16,7 @@ from nocistation.model.reasons.base import Value
 from nocistation.model.reasons.rejections import Rejected
 from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.results import Average
+from nocistation.model.serialization import from_json
 
 # Each code with the pattern of its sentence. The first that matches is taken.
 _Patterns = dict[Code, str]

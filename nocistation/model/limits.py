@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from nocistation.model.documents import Count, Dose, Level, Seconds, Table, in_unit
+from nocistation.model.toml_schema import Count, Dose, Level, Seconds, Table, in_unit
 
 
 class HeatLimit(Table):

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
-from nocistation.model.codec import kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.quantities import show
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.doubts import Doubt
 from nocistation.model.safety_log import SafetyEntry
+from nocistation.model.serialization import kind_of
 from nocistation.model.stimulus import Stimulus
 from nocistation.model.verdict import Response
 

@@ -11,18 +11,18 @@ from nocistation.model.quantities import show
 from nocistation.model.stimulus import Capabilities, Modality
 from nocistation.model.text import name_key
 from nocistation.protocols import sites
-from nocistation.protocols.block import Block
-from nocistation.protocols.file import ProtocolFile
+from nocistation.protocols.expansion import Group, Step, Unfolding
 from nocistation.protocols.placeholders import rows_of
-from nocistation.protocols.pulse import Pulse
 from nocistation.protocols.scales import BUILT_IN_SCALES, TEST_PULSE_SCALE, Numeric, Scale
-from nocistation.protocols.step import StepTable
-from nocistation.protocols.stimulation import Stimulating
-from nocistation.protocols.thresholds.aims import AdjustmentStep
-from nocistation.protocols.thresholds.limits import RampStep
-from nocistation.protocols.thresholds.search import ThresholdStep
-from nocistation.protocols.timers import Treatment
-from nocistation.protocols.unfolding import Group, Step, Unfolding
+from nocistation.protocols.schema import ProtocolFile
+from nocistation.protocols.steps.base import StepTable
+from nocistation.protocols.steps.block import Block
+from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.threshold.adjustment import AdjustmentStep
+from nocistation.protocols.steps.threshold.base import ThresholdStep
+from nocistation.protocols.steps.threshold.method_of_limits import RampStep
+from nocistation.protocols.steps.wait_rest_treatment import Treatment
+from nocistation.protocols.stimulus_schema import Pulse
 
 _LIMITS_OF_ONE_MODALITY: dict[str, Modality] = {
     "max_fluence": "laser",

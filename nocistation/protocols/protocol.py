@@ -3,21 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from nocistation.model.documents import Document
 from nocistation.model.errors import NocistationError
 from nocistation.model.limits import Limits
-from nocistation.model.needs import Needs
 from nocistation.model.recipe import Recipe
+from nocistation.model.rig_requirements import Needs
 from nocistation.model.stimulus import Modality
-from nocistation.protocols import references
+from nocistation.model.toml_schema import Document
+from nocistation.protocols import validation
 from nocistation.protocols.cautions import cautions_of
-from nocistation.protocols.checklist import Checklist
-from nocistation.protocols.file import Display, ProtocolFile, needs_of
+from nocistation.protocols.expansion import Setting, Step, Unfolding
 from nocistation.protocols.requests import Outline
 from nocistation.protocols.scales import BUILT_IN_SCALES, Scale, stand_ins
-from nocistation.protocols.thresholds.search import ThresholdStep
-from nocistation.protocols.timers import WaitStep
-from nocistation.protocols.unfolding import Setting, Step, Unfolding
+from nocistation.protocols.schema import Display, ProtocolFile, needs_of
+from nocistation.protocols.steps.checklist import Checklist
+from nocistation.protocols.steps.threshold.base import ThresholdStep
+from nocistation.protocols.steps.wait_rest_treatment import WaitStep
 
 MOST_TRIALS = 100_000
 
@@ -99,7 +99,7 @@ def parse_protocol(document: Document, setting: Setting = Setting()) -> Protocol
     if file is None or unfolding.mistakes:
         raise NocistationError("\n".join(dict.fromkeys(found + unfolding.mistakes)))
     scales = _scales_of(file, unfolding.steps)
-    if found := references.mistakes(unfolding.steps, file, scales):
+    if found := validation.mistakes(unfolding.steps, file, scales):
         raise document.mistakes(found)
     protocol = Protocol(
         document,
@@ -129,6 +129,6 @@ def _scales_of(file: ProtocolFile, steps: Sequence[Step]) -> dict[str, Scale]:
     unasked = {name: scale for name, scale in file.scales.items() if name not in asked}
     as_written = BUILT_IN_SCALES | file.scales
     as_meant = BUILT_IN_SCALES | stand_ins(unasked) | file.scales
-    if as_meant == as_written or references.mistakes(steps, file, as_meant):
+    if as_meant == as_written or validation.mistakes(steps, file, as_meant):
         return as_written
     return as_meant

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from nocistation.protocols.questions import Questions
-from nocistation.protocols.states import TrialState
-from nocistation.protocols.thresholds.search import ThresholdStep
-from nocistation.protocols.unfolding import Step
+from nocistation.protocols.expansion import Step
+from nocistation.protocols.progress import TrialState
+from nocistation.protocols.steps.questions import Questions
+from nocistation.protocols.steps.threshold.base import ThresholdStep
 
 
 def threshold_rounds(steps: Sequence[Step]) -> list[dict[str, int]]:

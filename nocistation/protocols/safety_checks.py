@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from nocistation.model import log, safety_log
 from nocistation.model.question import Question
+from nocistation.protocols.progress import TrialState
 from nocistation.protocols.requests import Ask
-from nocistation.protocols.states import TrialState
 
 _ANSWERED_NO = "Answered no. Put it right and answer y, or end the session with f."
 

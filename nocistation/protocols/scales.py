@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from nocistation.model.documents import Name, Number, Seconds, Sentence, Table, in_order
 from nocistation.model.errors import choices
 from nocistation.model.quantities import parse_number
 from nocistation.model.question import Meaning, Question, Sensation
 from nocistation.model.text import name_key
+from nocistation.model.toml_schema import Name, Number, Seconds, Sentence, Table, in_order
 
 REACTION_S = 3.0
 Range = Annotated[tuple[Number, Number], AfterValidator(in_order)]

@@ -7,14 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from nocistation.devices.rigfile import Rig
-from nocistation.engine.blinding import key_beside, make_key, read_key
-from nocistation.engine.store.new_file import refuse_existing
+from nocistation.engine.store.atomic_write import refuse_existing
 from nocistation.engine.store.writer import draft
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, Participant, check_number, check_speed, checked_name
 from nocistation.protocols.protocol import Protocol
-from nocistation.rig import lifetime, places, preflight
-from nocistation.rig.station import setting_of
+from nocistation.rig import paths, process_control
+from nocistation.rig.control.live_session import setting_of
+from nocistation.rig.safety import preflight
+from nocistation.study.blinding import key_beside, make_key, read_key
 
 LARGEST_SEED = 2**63 - 1
 
@@ -118,9 +119,9 @@ def start(protocol: Protocol, rig: Rig, header: Header, out: Path, key: Path | N
         with draft(out, header):
             pass
         try:
-            lifetime.spawn(out)
+            process_control.spawn(out)
         except NocistationError:
-            if not places.is_running(out):
+            if not paths.is_running(out):
                 for leftover in (out, Path(f"{out}-wal"), Path(f"{out}-shm")):
                     leftover.unlink(missing_ok=True)
             raise

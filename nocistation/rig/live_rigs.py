@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from nocistation.engine.store.claims import bound_socket_names, claim_name, file_identity
+from nocistation.engine.store.locks import bound_socket_names, claim_name, file_identity
 
 _RIG_MODULE = b"nocistation.rig.process"
 # The name under which every version of the rig binds its socket: see `places.short_address`.

@@ -9,26 +9,28 @@ from pathlib import Path
 from queue import Empty
 
 from nocistation.devices.clock import RealClock
-from nocistation.engine.store.claims import claim, file_identity
+from nocistation.engine.evoked.cache import store_averages
+from nocistation.engine.store.locks import claim, file_identity
 from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import StoreError, Writer, copy_from, open_live
-from nocistation.engine.stored_averages import store_averages
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
 from nocistation.model.events import AnalysisFailed, Impedances, Role, Scene, Snapshot
 from nocistation.model.header import Header
 from nocistation.model.reasons.rig import Pause, RigNotice
-from nocistation.rig import operations, places, wire
-from nocistation.rig.analyst import Analyst
-from nocistation.rig.autopilot import Autopilot
-from nocistation.rig.kept_stops import KeptStops
-from nocistation.rig.lifetime import READY
-from nocistation.rig.runner import Runner
-from nocistation.rig.scene import scene
-from nocistation.rig.server import SCENE, Inbox, Server
-from nocistation.rig.snapshot import Snapshots
-from nocistation.rig.station import Station, documents_of, resume_time_s
-from nocistation.rig.watchdog import Machine
+from nocistation.rig import paths
+from nocistation.rig.control import command_handlers
+from nocistation.rig.control.live_session import Station, documents_of, resume_time_s
+from nocistation.rig.control.runner import Runner
+from nocistation.rig.ipc import codec
+from nocistation.rig.ipc.analysis_worker import Analyst
+from nocistation.rig.ipc.kept_stops import KeptStops
+from nocistation.rig.ipc.operator_view import Snapshots
+from nocistation.rig.ipc.participant_view import scene
+from nocistation.rig.ipc.server import SCENE, Inbox, Server
+from nocistation.rig.offline.autopilot import Autopilot
+from nocistation.rig.process_control import READY
+from nocistation.rig.safety.watchdog import Machine
 
 POLL_S = 0.02
 _ANALYSIS_RESTARTS = 2
@@ -40,7 +42,7 @@ class RigLoop:
         self._identity = file_identity(session)
         station = runner.station
         self._inbox: Inbox = Inbox()
-        self.server = Server(places.socket_path(session), station.interlock, self._inbox)
+        self.server = Server(paths.socket_path(session), station.interlock, self._inbox)
         self._autopilot = Autopilot(runner) if station.header.autopilot else None
         self._snapshots = Snapshots(runner)
         self._shown: Snapshot | None = None
@@ -100,17 +102,17 @@ class RigLoop:
             self._analyst.wake(bool(self._watching_eeg & desk.names.keys()))
         roles = {terminal: terminal == desk.controller for terminal in desk.names}
         for terminal, in_control in roles.items() - self._roles.items():
-            self.server.send(terminal, "role", wire.encode(Role(in_control)))
+            self.server.send(terminal, "role", codec.encode(Role(in_control)))
         self._roles = roles
         if (snapshot := self._snapshots.now()) != self._shown:
             self._shown = snapshot
-            self.server.publish("snapshot", wire.encode(snapshot))
+            self.server.publish("snapshot", codec.encode(snapshot))
         if (seen := scene(self._runner)) != self._scene:
             self._scene = seen
-            self.server.publish(SCENE, wire.encode(seen))
+            self.server.publish(SCENE, codec.encode(seen))
         if (impedances := self._runner.station.impedances_kohm()) != self._impedances:
             self._impedances = impedances
-            self.server.publish("impedances", wire.encode(Impedances(impedances)))
+            self.server.publish("impedances", codec.encode(Impedances(impedances)))
 
     def _wait(self) -> None:
         """Until the next deadline or poll. Every command that has come is taken before a tick."""
@@ -134,14 +136,14 @@ class RigLoop:
             return
         terminal, command = message
         if command is None:
-            operations.leave(self._runner, terminal)
+            command_handlers.leave(self._runner, terminal)
             return
         if isinstance(command, commands.WatchEeg):
             (self._watching_eeg.add if command.shown else self._watching_eeg.discard)(terminal)
             return
-        reply = operations.receive(self._runner, terminal, command)
+        reply = command_handlers.receive(self._runner, terminal, command)
         topic = "alive" if isinstance(command, commands.Alive) else object()
-        self.server.send(terminal, topic, wire.encode(reply))
+        self.server.send(terminal, topic, codec.encode(reply))
 
     def _analysis_failed(self, reason: str) -> None:
         """Recording needs no analysis, so once it has failed for good the operator may go on."""
@@ -197,10 +199,10 @@ def _rescue(writer: Writer, header: Header) -> None:
 
     The moved file is marked, so that only the rescued one can be resumed.
     """
-    copy = places.new_session_path(places.sessions_folder(), header.participant.code, "rescued")
+    copy = paths.new_session_path(paths.sessions_folder(), header.participant.code, "rescued")
     writer.stop_checkpoints()
     copy_from(writer.connection, copy)
-    places.remember(copy)
+    paths.remember(copy)
     with suppress(StoreError):  # with no WAL, SQLite refuses to write to a file that has moved
         writer.mark_incomplete("moved_while_running")
 

@@ -15,17 +15,17 @@ from textual.message import Message
 
 from nocistation.model import commands
 from nocistation.model.errors import NocistationError
-from nocistation.rig import places
-from nocistation.tui.help import Help
-from nocistation.tui.link import Link
-from nocistation.tui.page import Page
-from nocistation.tui.probing import KeyBehindStop, ProbingApp, is_stop
+from nocistation.rig import paths
+from nocistation.tui.base_app import KeyBehindStop, ProbingApp, is_stop
+from nocistation.tui.heartbeat import Link
+from nocistation.tui.screens.base import Page
+from nocistation.tui.screens.help import Help
 
 if TYPE_CHECKING:  # the first screen waits for none of these
-    from nocistation.engine.norms.choice import Named
     from nocistation.model.events import Event
-    from nocistation.rig.client import Feed
-    from nocistation.tui.attachment import Attachment
+    from nocistation.rig.ipc.client import Feed
+    from nocistation.study.norms.lookup import Named
+    from nocistation.tui.live.rig_connection import Attachment
 
 _TICK_S = 0.1
 
@@ -126,11 +126,11 @@ class Workstation(ProbingApp):
     @work(thread=True)
     def _prepare_to_stop(self) -> None:
         """Load what a stop needs, once the first screen is up."""
-        import_module("nocistation.rig.stopping")
-        import_module("nocistation.rig.wire").prepare_for_a_stop()
+        import_module("nocistation.rig.ipc.stop_command")
+        import_module("nocistation.rig.ipc.codec").prepare_for_a_stop()
 
     def _stop_others(self) -> None:
-        from nocistation.rig.stopping import stop_own
+        from nocistation.rig.ipc.stop_command import stop_own
 
         result = stop_own(self.who)
         self.alarm = result.failures[0] if result.failures else ""
@@ -147,12 +147,12 @@ class Workstation(ProbingApp):
 
     @work(thread=True, exclusive=True, group="attach")
     def _connect(self, session: Path, replace: bool) -> None:
-        from nocistation.rig import lifetime
-        from nocistation.rig.client import Connection
+        from nocistation.rig import process_control
+        from nocistation.rig.ipc.client import Connection
 
         try:
-            if not places.is_running(session):
-                lifetime.spawn(session)
+            if not paths.is_running(session):
+                process_control.spawn(session)
             feed = Connection(session)
         except NocistationError as error:
             self.notice, self.alarm = "", str(error)
@@ -162,16 +162,16 @@ class Workstation(ProbingApp):
             self.call_from_thread(self.watch_feed, session, feed, replace)
 
     def watch_feed(self, session: Path, feed: "Feed", replace: bool = False) -> None:
-        from nocistation.rig import lifetime, logout
-        from nocistation.tui.attachment import Attachment
-        from nocistation.tui.live import Live
+        from nocistation.rig import logout, process_control
+        from nocistation.tui.live.rig_connection import Attachment
+        from nocistation.tui.live.screen import Live
 
         import_module("nocistation.tui.review")  # now, so that it cannot hold up a stop key later
         self.detach()
         self.notice = self.alarm = ""
         self.link = Link(self.probe)
         attachment = self.attachment = Attachment(session, feed, self.link, self.who)
-        if not self.is_headless and logout.logout_ends_the_rig(lifetime.login_name()):
+        if not self.is_headless and logout.logout_ends_the_rig(process_control.login_name()):
             attachment.own_warnings = (logout.WARNING,)
         threading.Thread(target=self._listen, args=(attachment,), daemon=True).start()
         self._live = Live(attachment)
@@ -215,7 +215,7 @@ class Workstation(ProbingApp):
             self.push_screen(Help(self.screen))
 
     def _listen(self, attachment: "Attachment") -> None:
-        from nocistation.rig.session_keys import read_session_key, rescued_copy
+        from nocistation.rig.ipc.session_keys import read_session_key, rescued_copy
 
         # A RuntimeError means that the program has ended, and its event loop with it.
         with suppress(RuntimeError), ThreadPoolExecutor(1) as reader:
@@ -234,7 +234,7 @@ class Workstation(ProbingApp):
         message.attachment.rescued = message.copy
         message.attachment.entry.say(
             "Its file was moved or deleted. c reopens the rescued copy: "
-            f"{places.shown(message.copy)}"
+            f"{paths.shown(message.copy)}"
         )
 
     def on_from_feed(self, message: FromFeed) -> None:

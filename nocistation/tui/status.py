@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from nocistation.tui.link import Link
-from nocistation.tui.text import SIMULATED, plain
+from nocistation.tui.heartbeat import Link
+from nocistation.tui.render.text import SIMULATED, plain
 
 if TYPE_CHECKING:
-    from nocistation.tui.attachment import Attachment
+    from nocistation.tui.live.rig_connection import Attachment
 
 _BADGES = {
     "idle": ("○ DISARMED", "green"),

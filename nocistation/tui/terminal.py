@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from nocistation.model.errors import NocistationError
 
 if TYPE_CHECKING:
-    from nocistation.tui.probing import ProbingApp
+    from nocistation.tui.base_app import ProbingApp
 
 _LAST_WORDS_S = 2
 _TURN_S = 0.0001  # how long drawing may keep the keyboard's thread, and so a stop, waiting

@@ -9,7 +9,7 @@ from textual.suggester import SuggestFromList
 from textual.widget import Widget
 from textual.widgets import DataTable, Input, Label, Static
 
-from nocistation.tui.text import plain
+from nocistation.tui.render.text import plain
 
 Drawing = Callable[[int, int], RenderableType]
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from nocistation import NocistationError, open_session
-from nocistation.engine import analyses
+from nocistation.engine import methods
 from nocistation.model.recipe import MethodCall, Recipe
-from tests.sessions import session_of_epochs
+from tests.support.sessions import session_of_epochs
 
 CALLS = (
     MethodCall("convergence", '{"tolerance": 0.3}'),
@@ -56,7 +56,7 @@ def test_all_runs_the_sessions_own_and_says_what_it_could_not(cli, session):
 
 
 def test_a_session_without_methods_gets_the_general_ones():
-    names = {call.method for call in analyses.calls_of(Recipe())}
+    names = {call.method for call in methods.calls_of(Recipe())}
     assert {"single-trials", "time-course"} <= names and "woody" not in names
 
 
@@ -65,7 +65,7 @@ def test_the_listing_gives_defaults_that_can_be_written_back(cli):
     assert listed["woody"]["options"]["shift"] == "63 ms"
     assert "0.5 Hz,12 Hz" in cli("analyze", "woody")[1]
     for name, entry in listed.items():
-        method = analyses.load(name)
+        method = methods.load(name)
         assert method.parse(entry["options"]).model_dump() == method.options().model_dump(), name
 
 

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from nocistation.cli import cohorts
-from nocistation.engine.cohort import comparisons
-from tests.cohorts import one, one_core, people, planned, report, visit  # noqa: F401
+from nocistation.study.cohorts import comparisons
+from tests.support.cohorts import one, one_core, people, planned, report, visit  # noqa: F401
 
 
 @pytest.fixture(scope="module")

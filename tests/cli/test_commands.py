@@ -13,9 +13,9 @@ import pytest
 import typer
 
 import nocistation
-from nocistation.cli.commands import application
-from tests.bench import FILES, SHORT, edited
-from tests.terminal import NOCISTATION
+from nocistation.cli.app import application
+from tests.support.bench import FILES, SHORT, edited
+from tests.support.terminal import NOCISTATION
 
 DOCS = Path(__file__).parents[2] / "docs"
 VIEW = "trial step condition onset_s intensity unit site outcome rating rt_ms".split()  # noqa: SIM905

@@ -9,17 +9,17 @@ import pytest
 import serial
 
 from nocistation import NocistationError, check_protocol, check_rig
-from nocistation.devices.catalogue import drivers, example
 from nocistation.devices.clock import RealClock
+from nocistation.devices.registry import drivers, example
 from nocistation.devices.rigfile import parse_driver
 from nocistation.devices.room import Room
-from nocistation.engine.amplifier_figures import KnownSignal, amplifier_figures
-from nocistation.model.documents import Document
+from nocistation.engine.signal_quality.amplifier import KnownSignal, amplifier_figures
 from nocistation.model.signal import Channel, Montage
-from nocistation.rig import checkup
-from tests.bench import rig_of
-from tests.rig.test_rehearsals import protocol_text, rig_text
-from tests.terminal import ENTER, NOCISTATION, Terminal
+from nocistation.model.toml_schema import Document
+from nocistation.rig import device_check
+from tests.rig.acquisition.test_rehearsals import protocol_text, rig_text
+from tests.support.bench import rig_of
+from tests.support.terminal import ENTER, NOCISTATION, Terminal
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -48,15 +48,15 @@ def test_no_check_ever_stimulates_and_timing_uses_the_marker_line_alone(
 ):
     made = []
 
-    class Watched(checkup.Hardware):
+    class Watched(device_check.Hardware):
         def __init__(self, *arguments):
             super().__init__(*arguments)
             made.append(self)
 
-    monkeypatch.setattr(checkup, "Hardware", Watched)
-    monkeypatch.setattr(checkup, "TIMING_MARKERS", 4)
+    monkeypatch.setattr(device_check, "Hardware", Watched)
+    monkeypatch.setattr(device_check, "TIMING_MARKERS", 4)
     rig = rig_of("rehearse = true\n" + rig_text(modality, name, "rda", "triggerbox-plus"))
-    found = checkup.check_rig(rig, seconds=1, timing=True)
+    found = device_check.check_rig(rig, seconds=1, timing=True)
     assert (found.ok, found.simulated, found.timing.seen) == (True, True, 4)
     assert made[0].emulators["stimulator"].given == []
     assert bytes(made[0].emulators["trigger"].received).count(1) == 4
@@ -67,12 +67,12 @@ def test_timing_recovers_a_delay_that_was_put_in(monkeypatch):
         room.marker_line.append((room.clock.now() + 0.08, str(code)))
 
     monkeypatch.setattr(Room, "mark", late)
-    monkeypatch.setattr(checkup, "TIMING_MARKERS", 6)
+    monkeypatch.setattr(device_check, "TIMING_MARKERS", 6)
     tables = (
         '[stimulator]\ndriver = "external"\nmodality = "heat"\n[amplifier]\ndriver = "virtual"\n'
     )
     rig = rig_of(f"rehearse = true\n{tables}{example('trigger', 'mmbt-s')}")
-    assert 79 < checkup.check_rig(rig, seconds=1, timing=True).timing.delay_ms < 100
+    assert 79 < device_check.check_rig(rig, seconds=1, timing=True).timing.delay_ms < 100
 
 
 def test_timing_without_a_trigger_device_is_refused():

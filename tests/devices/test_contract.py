@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from nocistation.devices.catalogue import drivers, example
 from nocistation.devices.deka import driver as deka
 from nocistation.devices.deka.emulator import DekaEmulator
+from nocistation.devices.registry import drivers, example
 from nocistation.drivers import ContractError, Stimulus, check_contract
 
 GUIDE = Path(__file__).parents[2] / "docs/devices/writing-a-driver.md"

@@ -12,8 +12,6 @@ import numpy as np
 import pytest
 
 import nocistation
-from nocistation.engine.reporting.composing import compose
-from nocistation.engine.reporting.evidence import gather
 from nocistation.model import log
 from nocistation.model.decisions import ChannelMarked
 from nocistation.model.findings import plain
@@ -22,9 +20,11 @@ from nocistation.model.reasons import Reason
 from nocistation.model.reasons.doubts import FileDoubt
 from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.recipe import Recipe
-from tests.bench import FILES
-from tests.cohorts import SHAPE, one_core  # noqa: F401 (a fixture)
-from tests.sessions import session_of_epochs
+from nocistation.report.build import compose
+from nocistation.report.data import gather
+from tests.support.bench import FILES
+from tests.support.cohorts import SHAPE, one_core  # noqa: F401 (a fixture)
+from tests.support.sessions import session_of_epochs
 
 RECIPE = Recipe(
     epoch_ms=(-200, 600),

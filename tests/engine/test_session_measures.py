@@ -6,7 +6,7 @@ from nocistation.engine.session_measures import measures_of
 from nocistation.engine.store.reader import read
 from nocistation.engine.summary import summarise
 from nocistation.model import log
-from tests.sessions import session_of_epochs
+from tests.support.sessions import session_of_epochs
 
 TIMES = np.arange(-500, 1000, 4)
 WAVE = -10 * np.exp(-(((TIMES - 200) / 25) ** 2)) + 15 * np.exp(-(((TIMES - 340) / 25) ** 2))

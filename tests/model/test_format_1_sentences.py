@@ -7,12 +7,12 @@ from contextlib import closing
 import pytest
 
 from nocistation.model import format_1_sentences, log
-from nocistation.model.codec import from_json, to_json
 from nocistation.model.reasons.advice import Advice, Loss, Obstacle
 from nocistation.model.reasons.averages import Amplitude, CleaningNote
 from nocistation.model.reasons.rejections import Rejected, rejection_cause
 from nocistation.model.results import Average
-from tests.bench import FILES
+from nocistation.model.serialization import from_json, to_json
+from tests.support.bench import FILES
 
 REJECTIONS = {
     "operator: blink: 3 µV on\nCz": Rejected.BY_OPERATOR(why="blink: 3 µV on\nCz"),

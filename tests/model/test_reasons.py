@@ -8,8 +8,8 @@ from pathlib import Path
 
 import nocistation
 from nocistation.model import reasons
-from nocistation.model.codec import from_json, to_json
 from nocistation.model.reasons import Code, Reason
+from nocistation.model.serialization import from_json, to_json
 
 
 class Example(Code):

@@ -7,9 +7,9 @@ import pytest
 from nocistation import NocistationError, check_protocol, list_protocols, simulate
 from nocistation.devices.rigfile import find_rig
 from nocistation.model.question import RATINGS
-from nocistation.rig import preflight
-from tests.bench import edited
-from tests.protocols.playing import HEAD, Play, protocol, step
+from nocistation.rig.safety import preflight
+from tests.support.bench import edited
+from tests.support.scripted_protocol import HEAD, Play, protocol, step
 
 BLOCK = step("block", trials=1, intensity="1 mA")
 HEAT = edited(HEAD, ("electrical", "heat"), ("10 mA", "50 degC"))

@@ -8,8 +8,8 @@ import pytest
 
 from nocistation import NocistationError, check_protocol, protocol_text
 from nocistation.devices.rigfile import find_rig
-from nocistation.model.documents import Document
-from nocistation.protocols.file import needs_of
+from nocistation.model.toml_schema import Document
+from nocistation.protocols.schema import needs_of
 
 PULSE_PAL = 'port = "/dev/null"\nfire = 1\n'
 LASER = f"""driver = "ttl-laser"\n{PULSE_PAL}control = 2\ngrid = "1 mJ"

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from nocistation import NocistationError, check_protocol, protocol_text, simulate
-from tests.bench import SHORT, edited, protocol_of
+from tests.support.bench import SHORT, edited, protocol_of
 
 
 def test_clinical_lep_has_thresholds_then_two_runs_at_each_site():

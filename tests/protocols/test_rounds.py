@@ -5,7 +5,7 @@ import pytest
 from nocistation import cohort, simulate
 from nocistation.model import log
 from nocistation.protocols.requests import Blocked
-from tests.protocols.playing import HEAD, Play, step
+from tests.support.scripted_protocol import HEAD, Play, step
 
 BLOCK = '{ kind = "block", trials = 1, intensity = "1 mA", ask = "none" }'
 QUESTIONS = '{ kind = "questions", of = "hand", ask = "pain" }'

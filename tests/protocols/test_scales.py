@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 from nocistation import NocistationError
-from tests.protocols.playing import HEAD, protocol, step
+from tests.support.scripted_protocol import HEAD, protocol, step
 
 WORDS = """kind = "words", words = ["stechend", "dumpf", "drückend", "heiß"],
 fibre_words = ["stechend", "dumpf", "drückend"]""".replace("\n", " ")

@@ -10,9 +10,9 @@ from scipy import stats
 
 from nocistation import NocistationError, protocol_text
 from nocistation.model import log
-from nocistation.protocols import orders
+from nocistation.protocols import randomisation
 from nocistation.protocols.requests import Assess
-from tests.protocols.playing import HEAD, Play, protocol, step
+from tests.support.scripted_protocol import HEAD, Play, protocol, step
 
 ODDBALL = '[{ name = "usual", share = "80 %" }, { name = "odd", intensity = "2 mA" }]'
 PULSE = '{ kind = "block", trials = 2, intensity = "1 mA", ask = "none" }'
@@ -44,24 +44,24 @@ def test_an_order_without_repeats_is_found_whenever_one_exists(classes, before):
         return all(a is None or a != b for a, b in pairwise([before, *order]))
 
     if any(map(apart, set(permutations(classes)))):
-        order = orders.shuffled(classes, "key", before)
+        order = randomisation.shuffled(classes, "key", before)
         assert sorted(order) == list(range(len(classes)))
         assert apart([classes[at] for at in order])
     else:
         with pytest.raises(ValueError, match="too few others"):
-            orders.shuffled(classes, "key", before)
+            randomisation.shuffled(classes, "key", before)
 
 
 @pytest.mark.parametrize(("classes", "possible"), [([None] * 3, 6), (["a", "a", None, None], 12)])
 def test_every_allowed_order_is_as_likely(classes, possible):
-    seen = Counter(tuple(orders.shuffled(classes, str(key))) for key in range(600))
+    seen = Counter(tuple(randomisation.shuffled(classes, str(key))) for key in range(600))
     assert len(seen) == possible
     assert stats.chisquare(list(seen.values())).pvalue > 0.001
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5])
 def test_a_latin_square_balances_places_and_neighbours(count):
-    rows = [orders.latin_row(count, row) for row in range(orders.latin_rows(count))]
+    rows = [randomisation.latin_row(count, row) for row in range(randomisation.latin_rows(count))]
     places = Counter(pair for row in rows for pair in enumerate(row))
     neighbours = Counter(pair for row in rows for pair in pairwise(row))
     assert (len(places), len(set(places.values()))) == (count**2, 1)

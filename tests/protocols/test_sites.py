@@ -5,7 +5,7 @@ import pytest
 from nocistation import NocistationError, check_protocol
 from nocistation.model import log
 from nocistation.protocols.sites import near_misses
-from tests.protocols.playing import HEAD, Play, step
+from tests.support.scripted_protocol import HEAD, Play, step
 
 SPELLINGS = ["Left Hand", "left  hand", "left_hand", "LEFT-HAND", "left\u00a0hand"]
 

@@ -1,23 +1,23 @@
 """The only internal names that these tests use. When one moves or is renamed, follow it here."""
 
-from nocistation.cli.commands import application
+from nocistation.cli.app import application
 from nocistation.cli.main import main
-from nocistation.devices.catalogue import drivers
 from nocistation.devices.clock import RealClock
+from nocistation.devices.registry import drivers
 from nocistation.devices.rigfile import _RigFile
 from nocistation.devices.virtual.person import Person, person_names
 from nocistation.drivers import Room
-from nocistation.engine import analyses
-from nocistation.engine.blinding import _KeyFile
-from nocistation.engine.cleaning.references import SCHEMES
-from nocistation.engine.cohort import comparisons
-from nocistation.engine.importing.columns import HEADINGS
+from nocistation.engine import methods
+from nocistation.engine.preprocessing.references import SCHEMES
+from nocistation.importers.trial_table.columns import HEADINGS
 from nocistation.model.header import SEXES
 from nocistation.model.limits import Limits
 from nocistation.model.log import ENTRY_KINDS
-from nocistation.protocols.file import ProtocolFile
+from nocistation.protocols.expansion import _Written
 from nocistation.protocols.scales import BUILT_IN_SCALES
-from nocistation.protocols.unfolding import _Written
+from nocistation.protocols.schema import ProtocolFile
+from nocistation.study.blinding import _KeyFile
+from nocistation.study.cohorts import comparisons
 
 # The pydantic model of each file, and of each part of a file that is parsed separately.
 FILE_MODELS = {
@@ -43,7 +43,7 @@ def driver_models(role):
 
 
 def method_options():
-    return {name: analyses.load(name).options for name in analyses.names()}
+    return {name: methods.load(name).options for name in methods.names()}
 
 
 def cohort_test_options():

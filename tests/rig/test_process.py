@@ -15,10 +15,10 @@ from nocistation import NocistationError, open_session, start, verify
 from nocistation.model import commands
 from nocistation.model.events import Snapshot
 from nocistation.model.results import Average
-from nocistation.rig import lifetime, places
-from nocistation.rig.client import Connection
-from tests.bench import FILES, RIG, edited
-from tests.processes import eventually, rig_processes
+from nocistation.rig import paths, process_control
+from nocistation.rig.ipc.client import Connection
+from tests.support.bench import FILES, RIG, edited
+from tests.support.processes import eventually, rig_processes
 
 
 class Watcher:
@@ -77,13 +77,16 @@ def test_nothing_fires_without_a_terminal(session):
 
 
 def test_a_session_runs_to_one_plain_private_file_with_its_results(session):
-    assert stat.S_IMODE(places.socket_path(session.path).stat().st_mode) == 0o600
-    assert stat.S_IMODE(places.state_folder().stat().st_mode) == 0o700
+    assert stat.S_IMODE(paths.socket_path(session.path).stat().st_mode) == 0o600
+    assert stat.S_IMODE(paths.state_folder().stat().st_mode) == 0o700
     assert {stat.S_IMODE(p.stat().st_mode) for p in session.path.parent.iterdir()} == {0o600}
     with Watcher(session) as watcher:
         watcher.sees(lambda now: now.state == "ended")
     eventually(
-        lambda: not rig_processes(session.path) and not rig_processes(session.path, "analyst")
+        lambda: (
+            not rig_processes(session.path)
+            and not rig_processes(session.path, "ipc.analysis_worker")
+        )
     )
     assert list(session.path.parent.iterdir()) == [session.path]
     assert session.summary()["status"] == "completed"
@@ -121,7 +124,7 @@ def test_a_signal_to_the_rig_leaves_it_disarmed_and_the_file_whole(session, numb
     with Watcher(session) as watcher:
         watcher.sees(lambda now: now.state == "running")
         os.kill(rig_processes(session.path)[0], number)
-        eventually(lambda: not places.is_running(session.path))
+        eventually(lambda: not paths.is_running(session.path))
     assert session.summary()["status"] == "interrupted"
     assert f"paused: the rig process was ended by {number.name}" in reasons(session)
     assert list(session.path.parent.iterdir()) == [session.path]
@@ -130,21 +133,21 @@ def test_a_signal_to_the_rig_leaves_it_disarmed_and_the_file_whole(session, numb
 def test_an_interrupted_session_can_be_closed_without_a_rig_and_then_stays_closed(session, cli):
     os.kill(rig_processes(session.path)[0], signal.SIGKILL)
     eventually(lambda: session.summary()["status"] == "interrupted")
-    eventually(lambda: not rig_processes(session.path, "analyst"))
+    eventually(lambda: not rig_processes(session.path, "ipc.analysis_worker"))
     assert cli("stop", "--end")[0] == 0
     assert session.summary()["status"] == "stopped"
     with pytest.raises(NocistationError, match="is stopped; open it with review"):
-        lifetime.spawn(session.path)
+        process_control.spawn(session.path)
 
 
 def test_the_death_of_analysis_pauses_and_recording_goes_on(session):
     with Watcher(session) as watcher:
         watcher.sees(lambda now: now.state == "running")
-        os.kill(rig_processes(session.path, "analyst")[0], signal.SIGKILL)
+        os.kill(rig_processes(session.path, "ipc.analysis_worker")[0], signal.SIGKILL)
         watcher.sees(lambda now: now.state == "paused" and "analysis failed" in now.reason)
         seconds = session.summary()["recording"]["seconds"]
         eventually(lambda: session.summary()["recording"]["seconds"] > seconds + 0.5)
-        assert rig_processes(session.path, "analyst")
+        assert rig_processes(session.path, "ipc.analysis_worker")
 
 
 def test_analysis_that_keeps_throwing_is_switched_off_with_a_warning(session):
@@ -159,7 +162,7 @@ def test_analysis_that_keeps_throwing_is_switched_off_with_a_warning(session):
 def test_two_sessions_cannot_share_a_file(session, tmp_path):
     (tmp_path / "link").symlink_to(session.path)
     with pytest.raises(NocistationError, match="in use by another session"):
-        lifetime.spawn(tmp_path / "link")
+        process_control.spawn(tmp_path / "link")
     with pytest.raises(NocistationError, match="never overwritten"):
         start("clinical-lep", "P02", out=session.path)
     assert session.summary()["status"] == "running"
@@ -185,7 +188,7 @@ def test_a_recipe_that_the_amplifier_cannot_serve_is_refused_at_the_start(tmp_pa
 def test_a_participants_code_cannot_steer_the_file_name_and_long_paths_work(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ("deep" * 40)))
     session = start("clinical-lep", "../../x'; DROP TABLE log; --")
-    assert session.path.parent == places.sessions_folder()
+    assert session.path.parent == paths.sessions_folder()
     session.stop(end=True)
     assert session.summary()["participant"] == "../../x'; DROP TABLE log; --"
 
@@ -200,7 +203,7 @@ def test_a_file_that_goes_while_it_is_open_is_rescued(session, how):
         else:
             session.path.unlink() if how == "deleted" else session.path.rename(f"{session.path}2")
         eventually(lambda: not Path(f"/proc/{rig}").exists())
-    (copy,) = places.sessions_folder().glob("P01_rescued_*")
+    (copy,) = paths.sessions_folder().glob("P01_rescued_*")
     assert open_session(copy).summary()["status"] == "interrupted"
     assert open_session(copy).trials()[0]["response"] == "no"
     assert "moved or deleted" in reasons(open_session(copy))
@@ -210,7 +213,7 @@ def test_a_file_that_goes_while_it_is_open_is_rescued(session, how):
         assert list(moved.parent.iterdir()) == [moved]
         assert open_session(moved).log() == open_session(copy).log()
         with pytest.raises(NocistationError, match=r"cannot be resumed.*rescued"):
-            lifetime.spawn(moved)
+            process_control.spawn(moved)
 
 
 def test_the_main_file_of_a_running_session_soon_holds_its_trials(session, tmp_path):

@@ -9,17 +9,18 @@ import pytest
 
 from nocistation import protocol_text, simulate
 from nocistation.devices.rigfile import find_rig
-from nocistation.engine.amplifier_figures import ChannelFigures
-from nocistation.engine.live import Follower
+from nocistation.engine.evoked.live import Follower
+from nocistation.engine.signal_quality.amplifier import ChannelFigures
 from nocistation.model import commands, header
 from nocistation.model.events import Impedances, Reply, Role
 from nocistation.model.recipe import RecipeOptions
-from nocistation.rig import places
-from nocistation.rig.checkup import Checkup, Finding
-from nocistation.rig.replay import Replay
-from nocistation.tui import app, link, rig_check
-from nocistation.tui.home import Home
-from tests.bench import FILES, Bench, edited
+from nocistation.rig import paths
+from nocistation.rig.device_check import Checkup, Finding
+from nocistation.rig.offline.replay import Replay
+from nocistation.tui import app, heartbeat
+from nocistation.tui.screens import rig_check
+from nocistation.tui.screens.home import Home
+from tests.support.bench import FILES, Bench, edited
 
 pytestmark = [
     pytest.mark.parametrize("size", [(80, 24), (120, 40)], ids=["80x24", "120x40"]),
@@ -120,8 +121,8 @@ def finished(tmp_path_factory):
 def shot(snap_compare, size, monkeypatch):
     monkeypatch.delenv("NO_COLOR", raising=False)
     monkeypatch.setenv("TERM", "xterm-256color")
-    monkeypatch.setattr(app, "Link", lambda probe: link.Link(probe, lambda: 0.0))
-    monkeypatch.setattr("nocistation.tui.attachment.RIG_PATIENCE_S", 1e9)
+    monkeypatch.setattr(app, "Link", lambda probe: heartbeat.Link(probe, lambda: 0.0))
+    monkeypatch.setattr("nocistation.tui.live.rig_connection.RIG_PATIENCE_S", 1e9)
 
     def compare(opening, ready, *keys):
         async def settle(pilot):
@@ -139,7 +140,7 @@ def shot(snap_compare, size, monkeypatch):
 
 @pytest.mark.parametrize("keys", [(), ("n", *"P014")], ids=["home", "new"])
 def test_home(shot, finished, keys):
-    folder = places.sessions_folder()
+    folder = paths.sessions_folder()
     folder.mkdir(parents=True)
     shutil.copy(finished, folder)
     shutil.copy(FILES / "short.toml", folder / "damaged.sqlite")

@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 import nocistation
-from tests.bench import FILES
-from tests.processes import eventually
-from tests.terminal import ENTER, NOCISTATION, Terminal
+from tests.support.bench import FILES
+from tests.support.processes import eventually
+from tests.support.terminal import ENTER, NOCISTATION, Terminal
 from tests.tui.test_terminal import paused_after_s
 
 SSHD = shutil.which("sshd", path=f"{os.environ['PATH']}:/usr/sbin")

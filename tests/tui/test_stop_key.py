@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from textual import events
 
-from nocistation.tui.probing import ProbingApp, _StopKeyDriver, messages_of
+from nocistation.tui.base_app import ProbingApp, _StopKeyDriver, messages_of
 from nocistation.tui.stop_key import (
     QUIET_S,
     SEQUENCE_WAIT_S,

@@ -13,11 +13,11 @@ from itertools import cycle
 import pytest
 
 import nocistation
-from nocistation.rig import places
+from nocistation.rig import paths
 from nocistation.tui.stop_key import QUIET_S
-from tests.bench import FILES
-from tests.processes import eventually, rig_processes
-from tests.terminal import CTRL_C, ENTER, ESCAPE, F1, NOCISTATION, Terminal
+from tests.support.bench import FILES
+from tests.support.processes import eventually, rig_processes
+from tests.support.terminal import CTRL_C, ENTER, ESCAPE, F1, NOCISTATION, Terminal
 
 ASKS = r"Trial (\d+) ─(?s:.*)│ (Did you|Was it|How painful)(?s:.*)participant says"
 
@@ -44,9 +44,9 @@ def paused_after_s(session, since):
 
 @pytest.mark.long
 def test_a_whole_session_from_the_home_screen_to_review():
-    places.demo_folder().mkdir(parents=True)
+    paths.demo_folder().mkdir(parents=True)
     for name in ("DEMO-1_typical", "DEMO-2_neuropathy", "DEMO-3_restless"):
-        (places.demo_folder() / f"{name}.sqlite").write_bytes(
+        (paths.demo_folder() / f"{name}.sqlite").write_bytes(
             (FILES / "format-1.sqlite").read_bytes()
         )
     typed = {}
@@ -95,7 +95,7 @@ def test_a_whole_session_from_the_home_screen_to_review():
         terminal.at("opened by nocistation", "q")
         terminal.at("completed +P07", "q")
         assert terminal.process.wait(20) == 0
-    (path,) = places.demo_folder().glob("P07*")
+    (path,) = paths.demo_folder().glob("P07*")
     session = nocistation.open_session(path)
     summary, trials = session.summary(), session.trials()
     assert {t["trial"]: (t["response"] or f"{t['rating']:g}")[0] for t in trials} == typed

@@ -7,15 +7,15 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
+from nocistation.devices.base import ButtonsDriver
 from nocistation.devices.cedrus import codec
 from nocistation.devices.cedrus.emulator import CedrusEmulator
 from nocistation.devices.cedrus.timer import PadTimer
-from nocistation.devices.drivers import ButtonsDriver
 from nocistation.devices.interfaces import DeviceError, Press
 from nocistation.devices.room import Room
 from nocistation.devices.transport import SerialPort, port_identity
-from nocistation.model.documents import Sentence
 from nocistation.model.text import printable
+from nocistation.model.toml_schema import Sentence
 
 M = TypeVar("M", bound=codec.Message)
 Keys = tuple[Annotated[int, Field(strict=True, ge=1, le=8)], ...]

@@ -8,15 +8,15 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.deka import codec
 from nocistation.devices.deka.emulator import DekaEmulator
-from nocistation.devices.drivers import StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.room import Room
 from nocistation.devices.transport import SerialPort, port_identity
-from nocistation.model.documents import Seconds, in_unit
 from nocistation.model.quantities import show
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.toml_schema import Seconds, in_unit
 
 HELLOS_APART_S = 0.1
 ECHO_S = 0.6

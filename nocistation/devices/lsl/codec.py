@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.marker_labels import marker_label
-from nocistation.model.streams import Description, described, sent_markers
+from nocistation.model.lsl_stream_info import Description, described, sent_markers
 
 
 def parse_description(xml: str) -> Description:

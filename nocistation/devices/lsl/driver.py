@@ -17,10 +17,10 @@ from nocistation.devices.lsl.library import Stream, is_signal, listed, load
 from nocistation.devices.lsl.marker_stream import MarkerStream
 from nocistation.devices.lsl.timeline import LONGEST_JUMP_S, Stretch, Timeline
 from nocistation.devices.room import Room
-from nocistation.model.documents import Name, in_unit
+from nocistation.model.lsl_stream_info import LineReports, StreamChannel
 from nocistation.model.quantities import microvolts_in
 from nocistation.model.signal import Channel, ChannelKind, Montage
-from nocistation.model.streams import LineReports, StreamChannel
+from nocistation.model.toml_schema import Name, in_unit
 
 OPEN_WITHIN_S = 1.9
 BUFFER_S = 30

@@ -8,8 +8,8 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from nocistation.devices.interfaces import DeviceError
-from nocistation.model.documents import Sentence, Table
 from nocistation.model.text import printable
+from nocistation.model.toml_schema import Sentence, Table
 
 LOOPBACK = """\
 [ports]

@@ -10,7 +10,7 @@ from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.lsl.codec import marker_labels, parse_description
 from nocistation.devices.lsl.library import Stream, load
 from nocistation.devices.marker_labels import marker_label
-from nocistation.model.streams import Description, LineReports
+from nocistation.model.lsl_stream_info import Description, LineReports
 
 _TICK_S = 0.01
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-from nocistation.devices.drivers import TriggerDriver
+from nocistation.devices.base import TriggerDriver
 from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.lsl.emulator import ListenerEmulator
 from nocistation.devices.lsl.library import load
 from nocistation.devices.room import Room
-from nocistation.model.documents import Name
+from nocistation.model.toml_schema import Name
 
 LISTENER_WITHIN_S = 1.85
 

@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from nocistation.devices.drivers import Code, StimulatorDriver
+from nocistation.devices.base import Code, StimulatorDriver
 from nocistation.devices.medoc import codec
-from nocistation.model.documents import Seconds, Table, in_unit
 from nocistation.model.quantities import on_grid, show
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.toml_schema import Seconds, Table, in_unit
 
 _LEAST_LAG_S = 1.0
 

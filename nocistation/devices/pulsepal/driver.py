@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from nocistation.devices.drivers import StimulatorDriver
+from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.interfaces import Report
 from nocistation.devices.pulsepal import codec
 from nocistation.devices.pulsepal.codec import TICK_S, Output, ticks
@@ -17,10 +17,10 @@ from nocistation.devices.pulsepal.stimulator import PulsePalStimulator
 from nocistation.devices.pulsepal.wiring import MarkerLine, Mirror, Socket, Spot, Switch, Volts
 from nocistation.devices.room import Room
 from nocistation.devices.transport import port_identity
-from nocistation.model.documents import Seconds
 from nocistation.model.errors import choices
 from nocistation.model.quantities import on_grid, show, tidy
 from nocistation.model.stimulus import Stimulus
+from nocistation.model.toml_schema import Seconds
 
 MOST_PULSES = 5000
 

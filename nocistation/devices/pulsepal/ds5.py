@@ -12,9 +12,9 @@ from nocistation.devices.pulsepal.driver import (
     require_resolution,
 )
 from nocistation.devices.pulsepal.wiring import Attenuation, Volts, attenuator
-from nocistation.model.documents import in_unit
 from nocistation.model.quantities import down_to_grid, show, tidy
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.toml_schema import in_unit
 
 # Where it disables its own output: operator's manual 5.0, table 3.2.
 _LONGEST_S = 1

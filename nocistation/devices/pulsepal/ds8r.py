@@ -11,9 +11,9 @@ from nocistation.devices.pulsepal.driver import (
     require_resolution,
 )
 from nocistation.devices.pulsepal.wiring import Attenuation, Socket, Timed, attenuator
-from nocistation.model.documents import Seconds, in_unit
 from nocistation.model.quantities import down_to_grid, on_grid, show, tidy
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.toml_schema import Seconds, in_unit
 
 _LOWEST_MA = 2
 

@@ -14,9 +14,9 @@ from nocistation.devices.pulsepal.driver import (
     require_resolution,
 )
 from nocistation.devices.pulsepal.wiring import Millimetres, Socket, Timed, Volts
-from nocistation.model.documents import Table, in_unit
 from nocistation.model.quantities import down_to_grid, show, tidy
 from nocistation.model.stimulus import Capabilities, Laser, Stimulus
+from nocistation.model.toml_schema import Table, in_unit
 
 
 class Measurement(Table):

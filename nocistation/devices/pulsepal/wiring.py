@@ -6,9 +6,9 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from nocistation.devices.pulsepal.codec import FEWEST_TICKS, TICK_S, Output, ticks
-from nocistation.model.documents import Count, Name, Seconds, Table, in_unit
 from nocistation.model.quantities import on_grid, show, tidy
 from nocistation.model.stimulus import Stimulus
+from nocistation.model.toml_schema import Count, Name, Seconds, Table, in_unit
 
 Spot = tuple[float, float]
 

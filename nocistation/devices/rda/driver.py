@@ -13,8 +13,8 @@ from nocistation.devices.rda.emulator import RdaEmulator
 from nocistation.devices.room import Room
 from nocistation.devices.transport import TcpConnection
 from nocistation.devices.virtual.cap import VirtualCap
-from nocistation.model.documents import Sentence
 from nocistation.model.signal import Channel, Montage
+from nocistation.model.toml_schema import Sentence
 
 INT16_PORT, FLOAT32_PORT = 51234, 51244
 START_WITHIN_S = 1.3

@@ -8,15 +8,15 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
-from nocistation.devices.drivers import StimulatorDriver
+from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.room import Room
 from nocistation.devices.stimjim import codec
 from nocistation.devices.stimjim.emulator import StimjimEmulator
 from nocistation.devices.transport import SerialPort, port_identity
-from nocistation.model.documents import Flag
 from nocistation.model.quantities import on_grid, show, tidy
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.toml_schema import Flag
 
 # It hears nothing during a pulse, so a pulse's length is how long a stop can take.
 _DEVICE = Capabilities(

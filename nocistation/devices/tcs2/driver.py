@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from nocistation.devices.drivers import StimulatorDriver
+from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.readback import ReadBack
 from nocistation.devices.room import Room
@@ -15,9 +15,9 @@ from nocistation.devices.tcs2 import codec
 from nocistation.devices.tcs2.emulator import Tcs2Emulator
 from nocistation.devices.tcs2.self_stop import KEPT_BYTES, SelfStopWatch
 from nocistation.devices.transport import SerialPort, port_identity
-from nocistation.model.documents import Seconds, in_unit
 from nocistation.model.quantities import show
 from nocistation.model.stimulus import Capabilities, Stimulus
+from nocistation.model.toml_schema import Seconds, in_unit
 
 ANSWER_S = 0.4
 HELP_S = 1.0

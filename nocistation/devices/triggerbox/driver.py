@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import ClassVar, Literal, Self
 
-from nocistation.devices.drivers import TriggerDriver
+from nocistation.devices.base import TriggerDriver
 from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.room import Room
 from nocistation.devices.transport import SerialPort, port_identity
 from nocistation.devices.triggerbox.codec import ALL_LOW, encode
 from nocistation.devices.triggerbox.emulator import TriggerBoxEmulator
-from nocistation.model.documents import Sentence
+from nocistation.model.toml_schema import Sentence
 
 OWN_PULSE_S = 0.008
 SHORTEST_HOLD_S = 0.010

@@ -8,12 +8,12 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from nocistation.devices.drivers import AmplifierDriver
+from nocistation.devices.base import AmplifierDriver
 from nocistation.devices.interfaces import Marker, Reading
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.scalp import Fault, Scalp, position
-from nocistation.model.documents import Name, Place, in_unit
 from nocistation.model.signal import Channel, Montage
+from nocistation.model.toml_schema import Name, Place, in_unit
 
 
 class VirtualAmplifierDriver(AmplifierDriver):

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from nocistation.devices.drivers import ButtonsDriver
+from nocistation.devices.base import ButtonsDriver
 from nocistation.devices.interfaces import Press
 from nocistation.devices.room import Room
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from nocistation.devices.interfaces import Press
 from nocistation.devices.virtual import rat
 from nocistation.devices.virtual.evoked import Evoked
-from nocistation.devices.virtual.feeling import NEUTRAL, Feeling, Levels, usual_levels
+from nocistation.devices.virtual.perception import NEUTRAL, Feeling, Levels, usual_levels
 from nocistation.devices.virtual.person import Person
-from nocistation.devices.virtual.reception import Reception
-from nocistation.devices.virtual.reception import Task as Task
 from nocistation.devices.virtual.responses import responses
+from nocistation.devices.virtual.stimulus_features import Reception
+from nocistation.devices.virtual.stimulus_features import Task as Task
 from nocistation.devices.virtual.traits import Traits, is_foot
 from nocistation.model.question import Question, Sensation
 from nocistation.model.stimulus import Capabilities, Modality, Stimulus

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from nocistation.model.documents import Document, Number, Table, read_document
 from nocistation.model.errors import NocistationError, choices
+from nocistation.model.toml_schema import Document, Number, Table, read_document
 
 _Scale = Annotated[Number, Field(gt=0, le=1000)]
 _Amount = Annotated[Number, Field(ge=0, le=2000)]

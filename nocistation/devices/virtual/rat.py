@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nocistation.devices.virtual.evoked import Patch, Wave
-from nocistation.devices.virtual.reception import Reception, rising
+from nocistation.devices.virtual.stimulus_features import Reception, rising
 
 ANAESTHETIC = "pentobarbital"
 STILL_S = 2.5 * 3600  # from the injection, until it moves and chews again

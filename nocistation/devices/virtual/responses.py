@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from nocistation.devices.virtual.evoked import Induced, Part, Patch, Rhythm, Wave
-from nocistation.devices.virtual.reception import Reception, rising
+from nocistation.devices.virtual.stimulus_features import Reception, rising
 from nocistation.devices.virtual.traits import DELAY_MS, is_foot
 
 _LONG_PULSE_S = 0.1

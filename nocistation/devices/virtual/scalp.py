@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from nocistation.devices.virtual.background_eeg import Ongoing, Samples
 from nocistation.devices.virtual.evoked import Evoked, Induced, Signal
-from nocistation.devices.virtual.ongoing import Ongoing, Samples
 from nocistation.devices.virtual.person import Person
 
 Fault = Literal["flat", "noisy", "mains"]

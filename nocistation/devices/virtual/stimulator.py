@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, ClassVar
 
-from nocistation.devices.drivers import StimulatorDriver
+from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.room import Room
-from nocistation.model.codec import to_json
-from nocistation.model.documents import Count, Name, in_unit
+from nocistation.model.serialization import to_json
 from nocistation.model.stimulus import Capabilities, Laser, Modality, Stimulus
+from nocistation.model.toml_schema import Count, Name, in_unit
 
 _DEVICES = {
     "laser": Capabilities("laser", 0.5, 15, 0.25, 0.001, 0.02, max_pulses=64, beam_mm=7),

@@ -1,54 +1,68 @@
-"""One equivalent current dipole in MNE's four-shell sphere, kept by Mouraux et al. 2011's rules."""
+"""One dipole for each of the averages' peaks, or for given times."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
-from nocistation.engine.measures import Waves
-from nocistation.engine.positions import Points
+from nocistation.engine.algorithms.dipole import HEAD_MM, MOST_RESIDUAL, fit_dipoles
+from nocistation.engine.electrode_positions import flattened
+from nocistation.engine.methods._common.dipoles import (
+    ONLY_A_SUMMARY,
+    dipole_measures,
+    dipole_table,
+    head,
+)
+from nocistation.engine.methods._common.map_latencies import MomentOptions, moments
+from nocistation.engine.methods._common.maps import drawn, layout_cautions, on_one_scale
+from nocistation.engine.session_data import Material
+from nocistation.model.errors import NocistationError
+from nocistation.model.findings import Findings, Mark
+from nocistation.model.progress import Progress, part
+from nocistation.model.toml_schema import Name
 
-FEWEST_ELECTRODES = 16  # a dipole has six free numbers, and would fit any few electrodes
-MOST_RESIDUAL = 0.4
-HEAD_MM = 90
-_BRAIN_MM = 0.9 * HEAD_MM
-_CLEARANCE_MM = 1
+TITLE = "One dipole in a spherical head"
+
+_FLAT_UV = 1e-9
 
 
-@dataclass(frozen=True)
-class Dipole:
-    """From the sphere's centre, along x (right), y (front) and z (up to Cz)."""
-
-    position_mm: tuple[float, ...]
-    direction: tuple[float, ...]
-    moment_nam: float
-    residual_variance: float  # a share of the average-referenced map's
-    dropped: str | None  # why it must not be used
+class Options(MomentOptions):
+    without: tuple[Name, ...] = Field((), description="channels to leave out")
+    residual: Annotated[
+        float, Field(gt=0, le=1, description="the most variance that may be left unexplained")
+    ] = MOST_RESIDUAL
 
 
-def fit_dipoles(electrodes: Points, maps_uv: Waves, most: float = MOST_RESIDUAL) -> list[Dipole]:
-    """One for each of (maps, electrodes), by least squares. No map may be flat."""
-    import mne
+def run(material: Material, options: Options, progress: Progress) -> Findings:
+    places = head(material, options.without)
+    found, cautions = moments(material, options, places, part(progress, 0, 0.5))
+    maps = np.array([moment.column[places.rows] for moment in found])
+    for moment, each in zip(found, maps, strict=True):
+        if np.ptp(each) < _FLAT_UV:
+            raise NocistationError(f"{moment}: the map is flat, so no dipole fits it")
+    dipoles = fit_dipoles(places.points, maps, options.residual)
+    values: dict[str, dict[str, Any]] = defaultdict(dict)
+    measures: dict[str, dict[str, float | None]] = defaultdict(dict)
+    figures = []
+    for moment, each, dipole in zip(found, maps, dipoles, strict=True):
+        values[moment.condition][moment.name] = {"latency_ms": moment.latency_ms, **vars(dipole)}
+        for name, value in dipole_measures(dipole).items():
+            measures[moment.condition][f"{moment.name} {name}"] = value
+        figure = drawn(str(moment), places, each - each.mean(), "µV", "spline")
+        x, y = _overhead(dipole.position_mm)
+        figures.append(figure if dipole.dropped else replace(figure, marks=[Mark("dipole", x, y)]))
+    return Findings(
+        values=values,
+        measures=measures,
+        tables=[dipole_table(dict(zip(map(str, found), dipoles, strict=True)))],
+        cautions=[ONLY_A_SUMMARY, *cautions, *layout_cautions(places)],
+        figures=on_one_scale(figures),
+    )
 
-    names = [str(number) for number in range(len(electrodes))]
-    with mne.use_log_level("error"):
-        places = dict(zip(names, electrodes * HEAD_MM / 1000, strict=True))
-        info = mne.create_info(names, 1000, "eeg")
-        info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
-        evoked = mne.EvokedArray(maps_uv.T * 1e-6, info).set_eeg_reference(projection=True)
-        head = mne.make_sphere_model((0, 0, 0), HEAD_MM / 1000)
-        equal_noise = mne.make_ad_hoc_cov(evoked.info)
-        fits, _ = mne.fit_dipole(evoked, equal_noise, head, min_dist=_CLEARANCE_MM)
-    found = []
-    for place, direction, moment, percent in zip(
-        fits.pos * 1000, fits.ori, fits.amplitude, fits.gof, strict=True
-    ):
-        residual, dropped = max(float(1 - percent / 100), 0), None
-        # MNE's search cannot leave the brain: a source beyond it ends up pressed against its wall.
-        if np.linalg.norm(place) > _BRAIN_MM - 2 * _CLEARANCE_MM:
-            dropped = "outside the head"
-        elif residual > most:
-            dropped = f"residual variance above {most * 100:g} %"
-        position = tuple(place.tolist())
-        size = float(moment * 1e9)
-        found.append(Dipole(position, tuple(direction.tolist()), size, residual, dropped))
-    return found
+
+def _overhead(position_mm: tuple[float, ...]) -> list[float]:
+    """Where on a map the scalp straight above it is."""
+    x, y = np.array(position_mm[:2]) / HEAD_MM
+    return [float(part) for part in flattened(np.array([x, y, np.sqrt(1 - x**2 - y**2)]))]

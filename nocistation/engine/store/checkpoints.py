@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, suppress
 from pathlib import Path
 
-from nocistation.engine.store.opening import connect
+from nocistation.engine.store.connection import connect
 from nocistation.engine.store.wal import CHECKPOINT, frames_of
 
 INTERVAL_S = 1.0

@@ -10,7 +10,7 @@ import sqlite3
 from pathlib import Path
 from typing import Literal, get_args
 
-from nocistation.engine.store.opening import damaged, is_on_read_only_media
+from nocistation.engine.store.connection import damaged, is_on_read_only_media
 from nocistation.engine.store.wal import CHECKPOINT, has_wal
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.doubts import FileDoubt

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
 
 from nocistation.engine.store import completeness, damage
-from nocistation.engine.store.claims import file_identity, is_claimed
-from nocistation.engine.store.opening import damaged, explained, open_for_reading
+from nocistation.engine.store.connection import damaged, explained, open_for_reading
+from nocistation.engine.store.locks import file_identity, is_claimed
 from nocistation.engine.store.samples import stored_samples
 from nocistation.model import format_1_sentences
-from nocistation.model.codec import from_json, kind_of
 from nocistation.model.decisions import Decision
 from nocistation.model.header import Header, Participant
 from nocistation.model.log import ENTRY_KINDS, Ended, Record, Rejection, StateChanged, Unblinded
@@ -22,8 +21,9 @@ from nocistation.model.reasons import Reason
 from nocistation.model.reasons.doubts import FileDoubt
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average, Trial
+from nocistation.model.review_state import Decisions, decided, not_undone
+from nocistation.model.serialization import from_json, kind_of
 from nocistation.model.signal import Channel, Montage
-from nocistation.model.standing import Decisions, decided, not_undone
 from nocistation.model.text import printable
 
 if TYPE_CHECKING:

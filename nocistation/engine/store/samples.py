@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nocistation.engine.store.connection import damaged, explained, open_for_reading
 from nocistation.engine.store.damage import READ_ERRORS, chunk_damage, snapshot
-from nocistation.engine.store.opening import damaged, explained, open_for_reading
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

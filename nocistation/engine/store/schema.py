@@ -5,7 +5,7 @@ import sqlite3
 from sqlite_utils import Database, Migrations
 
 from nocistation.engine.store import checksums
-from nocistation.engine.store.opening import APPLICATION_ID
+from nocistation.engine.store.connection import APPLICATION_ID
 
 migrations = Migrations("nocistation")
 

@@ -15,19 +15,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine.store import checkpoints, checksums, completeness, disk
-from nocistation.engine.store.new_file import appearing
-from nocistation.engine.store.opening import (
+from nocistation.engine.store.atomic_write import appearing
+from nocistation.engine.store.connection import (
     bring_up_to_date,
     connect,
     explained,
     open_for_reading,
 )
 from nocistation.engine.store.reader import read
-from nocistation.model.codec import kind_of, to_json
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header
 from nocistation.model.log import Record
 from nocistation.model.results import Average
+from nocistation.model.serialization import kind_of, to_json
 from nocistation.model.signal import Montage
 
 READERS_PATIENCE_S = 10

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nocistation.engine.measures import Waves
-from nocistation.engine.verdict.seeking import Search
+from nocistation.engine.arrays import Waves
+from nocistation.engine.verdict.target import Search
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.advice import Advice, Loss
 from nocistation.model.reasons.rejections import Rejected, cause_counts, rejection_cause

@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.measures import Waves
+from nocistation.engine.arrays import Waves
 from nocistation.model.verdict import FIRST_LOOK
 
 _DRAWS = 4000

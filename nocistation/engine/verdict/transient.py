@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nocistation.engine.measures import Waves
+from nocistation.engine.arrays import Waves
 
 _COSINES = 16
 _HALF_WEIGHT = 8  # the cosine with four cycles in the window: 10 Hz in 150–550 ms

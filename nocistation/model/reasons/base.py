@@ -8,8 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from nocistation.model.codec import kind_of
 from nocistation.model.quantities import show_duration
+from nocistation.model.serialization import kind_of
 from nocistation.model.text import counted
 
 Value: TypeAlias = "bool | int | float | str | tuple[str, ...] | Reason | None"

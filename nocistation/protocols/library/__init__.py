@@ -3,8 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
-from nocistation.model.documents import Document, read_document
 from nocistation.model.errors import NocistationError, choices
+from nocistation.model.toml_schema import Document, read_document
 
 
 def protocol_names() -> list[str]:

@@ -10,14 +10,14 @@ from rich.console import Group
 from rich.table import Table
 from textual.app import ComposeResult
 
-from nocistation.engine import scoring
-from nocistation.engine.review import Review
+from nocistation.engine import peak_scoring
+from nocistation.engine.review.data import Review
 from nocistation.model.results import Average
-from nocistation.tui import tables
-from nocistation.tui.figure_scales import terminal_colours
-from nocistation.tui.review.scorer import Beside, Scorer
+from nocistation.tui.plots.axes import terminal_colours
+from nocistation.tui.render import tables
+from nocistation.tui.render.text import plain
+from nocistation.tui.review.peak_editor import Beside, Scorer
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, turned
-from nocistation.tui.text import plain
 
 _OVERLAYS = ("replicates", "conditions", "plus-minus", "nothing")
 _TABLE_COLUMNS, _TABLE_ROWS = 72, 30  # with fewer, the table of peaks goes under the verdict
@@ -42,8 +42,8 @@ class AveragesTab(Tab):
 
     def compose(self) -> ComposeResult:
         self._scorer, self._halving = Scorer(self.sitting), self.work()
-        self._sheets: dict[tuple[Review, str], scoring.Sheet] = {}
-        self._halves: dict[tuple[Review, str], list[scoring.Channels]] = {}
+        self._sheets: dict[tuple[Review, str], peak_scoring.Sheet] = {}
+        self._halves: dict[tuple[Review, str], list[peak_scoring.Channels]] = {}
         yield self._scorer
         yield Reading(id="measures")
 
@@ -115,7 +115,7 @@ class AveragesTab(Tab):
         inks = zip(halves, ("bright_blue", "magenta"), strict=False)
         return [Beside("", *pair) for pair in inks], "dots: odd and even trials · " * bool(halves)
 
-    def _replicates(self, review: Review, average: Average) -> list[scoring.Channels]:
+    def _replicates(self, review: Review, average: Average) -> list[peak_scoring.Channels]:
         """An average holds those of its own channel; the others' are made when they are wanted."""
         name, own = average.condition, average.quality.channel
         if self._scorer.every_channel or not average.odd_uv:
@@ -129,15 +129,17 @@ class AveragesTab(Tab):
         if not self.sitting.reading.over:
             return []
         attempt = self.sitting.want(
-            self._halving, name, lambda reader, progress: scoring.replicates(reader, name, progress)
+            self._halving,
+            name,
+            lambda reader, progress: peak_scoring.replicates(reader, name, progress),
         )
         return attempt.result or []
 
-    def _sheet(self, review: Review, name: str) -> scoring.Sheet:
+    def _sheet(self, review: Review, name: str) -> peak_scoring.Sheet:
         if (review, name) not in self._sheets:
             wanted = (review, self.sitting.as_saved)
             self._sheets = {key: sheet for key, sheet in self._sheets.items() if key[0] in wanted}
-            self._sheets[review, name] = scoring.of_average(review.averages[name])
+            self._sheets[review, name] = peak_scoring.of_average(review.averages[name])
         return self._sheets[review, name]
 
 

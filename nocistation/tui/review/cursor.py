@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from nocistation.model.recipe import Span
+from nocistation.tui.plots.waveforms import Window
 from nocistation.tui.review.tab import Action
-from nocistation.tui.traces import Window
 
 _FEWEST_SAMPLES = 20
 

@@ -8,19 +8,19 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
-from nocistation.engine import scoring
-from nocistation.engine.offers import Offer, offers
-from nocistation.engine.review import Review
+from nocistation.engine import peak_scoring
+from nocistation.engine.review.data import Review
+from nocistation.engine.review.method_list import Offer, offers
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Figure, Findings, Map
 from nocistation.model.text import counted, printable_lines
-from nocistation.tui import figures
-from nocistation.tui.figure_scales import terminal_colours
-from nocistation.tui.review.rows import Rows
-from nocistation.tui.review.scorer import Scorer
+from nocistation.tui.plots.axes import terminal_colours
+from nocistation.tui.render import findings
+from nocistation.tui.render.text import plain
+from nocistation.tui.review.background import Attempt
+from nocistation.tui.review.peak_editor import Scorer
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, say_why_not, turned
-from nocistation.tui.review.work import Attempt
-from nocistation.tui.text import plain
+from nocistation.tui.review.virtual_list import Rows
 from nocistation.tui.widgets import Pane
 
 _VIEWS = ("both", "text", "figure")
@@ -40,7 +40,7 @@ class MethodsTab(Tab):
         self._offers: list[Offer] = []
         self._finished: dict[object, Attempt[Findings]] = {}
         self._found: Findings | None = None
-        self._sheets: list[scoring.Sheet] = []
+        self._sheets: list[peak_scoring.Sheet] = []
         self._list, self._options = Rows(id="offers"), Rows(id="options")
         self._plot, self._text, self._scorer = Pane(), Reading(), Scorer(self.sitting)
         with Horizontal():
@@ -96,7 +96,7 @@ class MethodsTab(Tab):
         if not attempt.over and self._wave is not None:  # it stays, dim, while a peak is saved
             found = self._found
         if found is not self._found:
-            self._found, self._sheets = found, scoring.of_findings(found) if found else []
+            self._found, self._sheets = found, peak_scoring.of_findings(found) if found else []
         self._wave = self._wave if self._sheets else None
         self._arrange(found)
         if attempt.problem:
@@ -170,7 +170,7 @@ class MethodsTab(Tab):
             at = self._figure % len(pages)
             self._plot.show(
                 (found, at, len(pages)),
-                lambda wide, high: figures.gallery(pages[at], wide, high, terminal_colours()),
+                lambda wide, high: findings.gallery(pages[at], wide, high, terminal_colours()),
                 found.title + (f" · ← → {at + 1}/{len(pages)}" if len(pages) > 1 else ""),
                 "" if self._text.display else cautions,
             )
@@ -228,7 +228,7 @@ class MethodsTab(Tab):
 
 def pages_of(among: Sequence[Figure], width: int) -> list[list[Figure]]:
     """One figure to a page, but as many maps as fit side by side."""
-    abreast = figures.maps_abreast(width)
+    abreast = findings.maps_abreast(width)
     pages: list[list[Figure]] = []
     for figure in among:
         last = pages[-1] if pages else []
@@ -242,5 +242,5 @@ def pages_of(among: Sequence[Figure], width: int) -> list[list[Figure]]:
 def written(found: Findings, width: int) -> RenderableType:
     """Cautions come first: in a small box, what comes last is not read."""
     cautions = [Text(f"! {printable_lines(text)}", "yellow") for text in found.cautions]
-    rest = figures.findings_text(replace(found, values={}, cautions=()), width)
+    rest = findings.findings_text(replace(found, values={}, cautions=()), width)
     return Group(*cautions, *([rest] if rest else []), plain(found.recipe or "", "dim"))

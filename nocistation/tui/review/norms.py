@@ -9,16 +9,16 @@ from rich.console import RenderableType
 from rich.text import Text
 from textual.app import ComposeResult
 
-from nocistation.engine.norms.choice import Named, chosen, scores_of, usual_place
-from nocistation.engine.norms.scoring import MEANING, Scores
-from nocistation.engine.review import Review, copy_name
+from nocistation.engine.review.data import Review, copy_name
 from nocistation.model.errors import NocistationError
-from nocistation.rig import places
-from nocistation.tui.norms import scores_page
-from nocistation.tui.review.sitting import Sitting
+from nocistation.rig import paths
+from nocistation.study.norms.lookup import Named, chosen, scores_of, usual_place
+from nocistation.study.norms.z_scores import MEANING, Scores
+from nocistation.tui.render.norms import scores_page
+from nocistation.tui.render.text import plain
+from nocistation.tui.review.background import Attempt
+from nocistation.tui.review.state import Sitting
 from nocistation.tui.review.tab import Action, Reading, Tab
-from nocistation.tui.review.work import Attempt
-from nocistation.tui.text import plain
 
 
 class NormsTab(Tab):
@@ -53,11 +53,11 @@ class NormsTab(Tab):
             raise NocistationError(
                 "A report follows the saved recipe: save or drop this one first."
             )
-        offered = places.shown(_report_name(self.sitting.path))
+        offered = paths.shown(_report_name(self.sitting.path))
         self.sitting.ask("Write the report to (.pdf or .html)", self._report, offered)
 
     def _report(self, typed: str) -> None:
-        from nocistation.engine.reporting.writing import check_name, write_report
+        from nocistation.report.write import check_name, write_report
 
         sitting, named, out = self.sitting, self.named, _path(typed, "report")
         check_name(out)
@@ -69,7 +69,7 @@ class NormsTab(Tab):
 
         def written() -> str:
             cautions = write_report(sitting.path, out, named, told)
-            return " ".join([f"Wrote {places.shown(out)}.", *(f"But {c}." for c in cautions)])
+            return " ".join([f"Wrote {paths.shown(out)}.", *(f"But {c}." for c in cautions)])
 
         sitting.write_beside(written)
 
@@ -92,7 +92,7 @@ def _page(attempt: Attempt[Scores | None], wide: bool) -> RenderableType:
         return Text("Working…", "dim")
     return plain(
         "There is no table of norms, and Nocistation brings none. Press t to name your lab's, or "
-        f"keep it as {places.shown(usual_place())}. 'nocistation norms build' makes one from "
+        f"keep it as {paths.shown(usual_place())}. 'nocistation norms build' makes one from "
         "control sessions."
     )
 
@@ -104,6 +104,6 @@ def _path(typed: str, what: str) -> Path:
 
 
 def _report_name(session: Path) -> Path:
-    folder = copy_name(session, places.sessions_folder()).parent
+    folder = copy_name(session, paths.sessions_folder()).parent
     names = (folder / f"{session.stem}{f'_{n}' if n > 1 else ''}.pdf" for n in count(1))
     return next(name for name in names if not lexists(name))

@@ -8,15 +8,16 @@ from rich.table import Table
 from rich.text import Text
 from textual.app import ComposeResult
 
-from nocistation.engine.review import Review
+from nocistation.engine.review.data import Review
 from nocistation.model import log
 from nocistation.model.events import Track
 from nocistation.model.results import Average, by_condition
 from nocistation.model.text import counted
-from nocistation.tui import charts, tables
-from nocistation.tui.review.rows import Rows
+from nocistation.tui.plots import live_charts
+from nocistation.tui.render import tables
+from nocistation.tui.render.text import plain, table
 from nocistation.tui.review.tab import Action, Reading, Tab, say_instead, say_why_not
-from nocistation.tui.text import plain, table
+from nocistation.tui.review.virtual_list import Rows
 from nocistation.tui.widgets import Line, Pane
 
 _QUALITY_TERMS = (
@@ -135,13 +136,20 @@ class ThresholdsTab(Tab):
         if self._fitting:
             readout.show(plain(self._draw_fit(pane, track, title)))
             return
-        pane.show(track, lambda *size: charts.track_chart(track, *size), title, charts.TRACK_LEGEND)
+        pane.show(
+            track,
+            lambda *size: live_charts.track_chart(track, *size),
+            title,
+            live_charts.TRACK_LEGEND,
+        )
         given = counted(len(track.points), "stimulus", "stimuli")
         readout.show(plain(f"{track.result}, after {given}"))
 
     def _draw_fit(self, pane: Pane, track: Track, title: str) -> str:
         def job(_: object) -> object:
-            from nocistation.engine.psychometric import fit_psychometric  # SciPy is slow to load
+            from nocistation.engine.psychophysics.psychometric import (
+                fit_psychometric,  # SciPy is slow to load
+            )
 
             return fit_psychometric([(x, yes) for x, yes in track.points if yes is not None])
 
@@ -151,7 +159,7 @@ class ThresholdsTab(Tab):
             return ""
         legend = "● share of yeses · line: fit"
         pane.show(
-            attempt, lambda *size: charts.psychometric_chart(track, fit, *size), title, legend
+            attempt, lambda *size: live_charts.psychometric_chart(track, fit, *size), title, legend
         )
         span = (
             f"95 % interval{tables.span(fit.interval)}" if fit.interval else "no bounded interval"
@@ -179,7 +187,7 @@ class RatingsTab(Tab):
             return
         pane.show(
             review,
-            lambda *size: charts.ratings_chart(by_condition(summary.trials)[name], *size),
+            lambda *size: live_charts.ratings_chart(by_condition(summary.trials)[name], *size),
             f"{name} · {list(summary.conditions).index(name) + 1}/{len(summary.conditions)}",
             "rating by trial",
         )

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from rich.text import Text
 from textual.app import ComposeResult
 
-from nocistation.engine.recipe_settings import Setting, fitted, settings, stepped
-from nocistation.engine.review import Review
+from nocistation.engine.review.data import Review
+from nocistation.engine.review.recipe_form import Setting, fitted, settings, stepped
 from nocistation.model.decisions import RecipeChanged
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Recipe
 from nocistation.model.signal import Montage
-from nocistation.tui.review.rows import Rows
+from nocistation.tui.render.text import plain
 from nocistation.tui.review.tab import Action, Tab
-from nocistation.tui.text import plain
+from nocistation.tui.review.virtual_list import Rows
 from nocistation.tui.widgets import Line
 
 

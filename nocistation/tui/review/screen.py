@@ -9,22 +9,22 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.message import Message
 
-from nocistation.engine.norms.choice import Named
-from nocistation.engine.review import Review, copy_name
+from nocistation.engine.review.data import Review, copy_name
 from nocistation.model.errors import NocistationError
 from nocistation.model.text import printable, printable_lines
-from nocistation.rig import places
-from nocistation.tui.page import Keys, Page, idle_key
+from nocistation.rig import paths
+from nocistation.study.norms.lookup import Named
+from nocistation.tui.render.text import plain
 from nocistation.tui.review.averages import AveragesTab
 from nocistation.tui.review.methods import MethodsTab
 from nocistation.tui.review.norms import NormsTab
 from nocistation.tui.review.overview import LogTab, RatingsTab, SummaryTab, ThresholdsTab
 from nocistation.tui.review.recipe import RecipePanel
 from nocistation.tui.review.signal import SignalTab
-from nocistation.tui.review.sitting import Question, Sitting
+from nocistation.tui.review.state import Question, Sitting
 from nocistation.tui.review.tab import Action, Tab, turned
 from nocistation.tui.review.trials import TrialsTab
-from nocistation.tui.text import plain
+from nocistation.tui.screens.base import Keys, Page, idle_key
 from nocistation.tui.widgets import Line
 
 TABS: dict[str, type[Tab]] = {
@@ -199,7 +199,7 @@ class ReviewScreen(Page):
             self._choose("averages")
 
     def _copy(self, _: int) -> None:
-        offered = places.shown(copy_name(self.sitting.path, places.sessions_folder()))
+        offered = paths.shown(copy_name(self.sitting.path, paths.sessions_folder()))
 
         def copy(typed: str) -> None:
             if not typed:

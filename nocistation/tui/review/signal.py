@@ -7,19 +7,19 @@ import numpy as np
 from rich.text import Text
 from textual.app import ComposeResult
 
-from nocistation.engine import inspection
-from nocistation.engine.review import Review
+from nocistation.engine.review import signal_views
+from nocistation.engine.review.data import Review
 from nocistation.model import log
 from nocistation.model.decisions import ChannelMarked, SegmentMarked
 from nocistation.model.errors import NocistationError
 from nocistation.model.quantities import parse_number
 from nocistation.model.recipe import Span
 from nocistation.model.signal import Montage
-from nocistation.tui.labels import channel_label
+from nocistation.tui.plots.peak_labels import channel_label
+from nocistation.tui.plots.waveforms import Lane, Window, stacked_chart
+from nocistation.tui.render.text import plain
 from nocistation.tui.review.cursor import Cursor
 from nocistation.tui.review.tab import Action, Tab, say_instead, say_why_not
-from nocistation.tui.text import plain
-from nocistation.tui.traces import Lane, Window, stacked_chart
 from nocistation.tui.widgets import Line, Pane
 
 _SPACINGS_UV = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
@@ -82,7 +82,7 @@ class SignalTab(Tab):
             lambda reader, _: (
                 window.span,
                 cleaned,
-                inspection.stretch(reader, window.span, cleaned),
+                signal_views.stretch(reader, window.span, cleaned),
             ),
         )
         found = attempt.result or (None if attempt.over else self._reading.earlier)
@@ -103,7 +103,7 @@ class SignalTab(Tab):
             f"{spacing} µV between channels · negative up" if pieces else "no signal here",
         )
 
-    def _readout(self, review: Review, montage: Montage, pieces: list[inspection.Piece]) -> Text:
+    def _readout(self, review: Review, montage: Montage, pieces: list[signal_views.Piece]) -> Text:
         at, anchor, lane = self._cursor.at or 0, self._cursor.anchor, self._lane or 0
         channel = montage.channels[lane]
         values = (
@@ -222,7 +222,7 @@ def _bands(review: Review) -> list[tuple[float, float, str, bool]]:
 def _chart(
     review: Review,
     montage: Montage,
-    pieces: list[inspection.Piece],
+    pieces: list[signal_views.Piece],
     spacing_uv: float,
     chosen: int,
     window: Window,

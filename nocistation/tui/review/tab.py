@@ -9,10 +9,10 @@ from rich.text import Text
 from textual.containers import Vertical, VerticalScroll
 from textual.widgets import Static
 
-from nocistation.engine.review import Review
+from nocistation.engine.review.data import Review
 from nocistation.model.text import printable_lines
-from nocistation.tui.review.sitting import Sitting
-from nocistation.tui.review.work import Attempt, Work
+from nocistation.tui.review.background import Attempt, Work
+from nocistation.tui.review.state import Sitting
 from nocistation.tui.widgets import Pane
 
 T = TypeVar("T")

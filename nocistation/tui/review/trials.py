@@ -5,15 +5,16 @@ from pathlib import Path
 
 from textual.app import ComposeResult
 
-from nocistation.engine import inspection, scoring
-from nocistation.engine.review import Review
+from nocistation.engine import peak_scoring
+from nocistation.engine.review import signal_views
+from nocistation.engine.review.data import Review
 from nocistation.model.errors import NocistationError
 from nocistation.model.log import Rejection
 from nocistation.model.results import Trial
-from nocistation.tui import tables
-from nocistation.tui.review.rows import Rows
-from nocistation.tui.review.scorer import Beside, Scorer
+from nocistation.tui.render import tables
+from nocistation.tui.review.peak_editor import Beside, Scorer
 from nocistation.tui.review.tab import Action, Tab, say_why_not, turned
+from nocistation.tui.review.virtual_list import Rows
 
 _VIEWS = ("both", "signal", "table")
 _LEAST_UV = 30  # so that the scale stands still from one ordinary trial to the next
@@ -30,7 +31,7 @@ class TrialsTab(Tab):
     def compose(self) -> ComposeResult:
         self._rows, self._scorer = Rows(), Scorer(self.sitting, scoring=False)
         self._cutting = self.work()
-        self._cutters: dict[object, inspection.TrialCutter] = {}
+        self._cutters: dict[object, signal_views.TrialCutter] = {}
         self._averages: dict[object, list[Beside]] = {}
         yield self._rows
         yield self._scorer
@@ -70,7 +71,7 @@ class TrialsTab(Tab):
 
     def _draw_signal(self, review: Review, trial: Trial) -> None:
         basis = self.sitting.basis
-        cutter = self._cutters.get(basis) or inspection.TrialCutter()
+        cutter = self._cutters.get(basis) or signal_views.TrialCutter()
         self._cutters = {basis: cutter}
         attempt = self.sitting.want(
             self._cutting, trial.trial, lambda reader, _: (trial, cutter.sheet(reader, trial))
@@ -90,7 +91,7 @@ class TrialsTab(Tab):
         if average is None or not average.accepted or len(average.times_ms) != samples:
             return []
         if (key := (review, condition)) not in self._averages:
-            channels = scoring.of_average(average).channels_uv
+            channels = peak_scoring.of_average(average).channels_uv
             self._averages = {key: [Beside("average", channels, "bright_magenta")]}
         return self._averages[key]
 
@@ -111,7 +112,7 @@ class TrialsTab(Tab):
         trial, review, who = self._chosen(), self.sitting.review, self.sitting.who
 
         def keep(path: Path) -> str:
-            choice = inspection.keep(path, trial.trial, who)
+            choice = signal_views.keep(path, trial.trial, who)
             return f"Saved: {choice}. u undoes it." if choice else f"Trial {trial.trial} is kept."
 
         if self.sitting.reading.over and review and not _why(review, trial):

@@ -9,7 +9,7 @@ from nocistation.devices.cedrus.driver import CedrusDriver
 from nocistation.devices.clock import VirtualClock
 from nocistation.devices.interfaces import DeviceError, Press
 from nocistation.devices.room import Room
-from tests.devices.lsl.listening import until
+from tests.support.lsl_listener import until
 
 LAB = CedrusDriver(driver="cedrus", port="pad", response=[1, 2], stop=[8])
 

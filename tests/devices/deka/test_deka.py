@@ -7,7 +7,7 @@ from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.room import Room
 from nocistation.model.errors import NocistationError
 from nocistation.model.stimulus import Stimulus
-from tests.devices.tcs2.driving import (
+from tests.support.tcs2_bench import (
     example,
     fails_in_doubt,
     give,

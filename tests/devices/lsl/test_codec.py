@@ -11,8 +11,8 @@ from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.lsl.codec import TriggerLevels, marker_labels, parse_description
 from nocistation.devices.lsl.driver import LslDriver
 from nocistation.devices.marker_labels import marker_label
+from nocistation.model.lsl_stream_info import Description, StreamChannel
 from nocistation.model.signal import Channel
-from nocistation.model.streams import Description, StreamChannel
 
 XML = """<info><type>EEG</type><channel_count>2</channel_count><desc><channels>
 <channel><label> Cz </label><type>EEG</type><unit>µV</unit></channel><channel/></channels>

@@ -10,10 +10,10 @@ from nocistation.devices.lsl.driver import LslDriver
 from nocistation.devices.lsl.emulator import EegEmulator
 from nocistation.devices.lsl.library import Stream
 from nocistation.devices.room import Room
+from nocistation.model.lsl_stream_info import LineReports
 from nocistation.model.signal import Channel
-from nocistation.model.streams import LineReports
-from tests.devices.lsl.listening import Recording
 from tests.devices.lsl.test_codec import settings
+from tests.support.lsl_listener import Recording
 
 CZ = ("Cz", "EEG", "microvolts")
 

@@ -15,7 +15,7 @@ from nocistation.devices.lsl.driver import LslDriver
 from nocistation.devices.lsl.trigger import LslMarkersDriver
 from nocistation.devices.room import Room
 from nocistation.model.signal import Channel
-from tests.devices.lsl.listening import Recording, until
+from tests.support.lsl_listener import Recording, until
 
 
 @pytest.fixture

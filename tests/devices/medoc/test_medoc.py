@@ -9,7 +9,7 @@ from nocistation.devices.medoc.driver import MedocDriver
 from nocistation.devices.medoc.emulator import MedocEmulator
 from nocistation.devices.room import Room
 from nocistation.model.errors import NocistationError
-from tests.devices.tcs2.driving import (
+from tests.support.tcs2_bench import (
     example,
     fails_in_doubt,
     give,

@@ -14,7 +14,9 @@ from nocistation.devices.interfaces import DeviceError, NotDeliveredError
 from nocistation.devices.pulsepal import codec
 from nocistation.devices.pulsepal.emulator import PulsePalEmulator
 from nocistation.devices.transport import SerialPort
-from tests.devices.pulsepal.bench import (
+from tests.devices.pulsepal.test_settings import MIRROR
+from tests.devices.pulsepal.test_stimuli import spots_hit
+from tests.support.pulsepal_bench import (
     connected,
     flash,
     give,
@@ -25,8 +27,6 @@ from tests.devices.pulsepal.bench import (
     shock,
     until,
 )
-from tests.devices.pulsepal.test_settings import MIRROR
-from tests.devices.pulsepal.test_stimuli import spots_hit
 
 WITH_READ_BACK = [{"firmware": 21, "beta": True}, {"firmware": 22}]
 PULSE_PAL_2 = [{"firmware": 20}, {"firmware": 21}, *WITH_READ_BACK]

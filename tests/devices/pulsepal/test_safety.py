@@ -3,7 +3,8 @@
 import pytest
 
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Waiting
-from tests.devices.pulsepal.bench import (
+from tests.devices.pulsepal.test_settings import MIRROR
+from tests.support.pulsepal_bench import (
     connected,
     flash,
     give,
@@ -14,7 +15,6 @@ from tests.devices.pulsepal.bench import (
     shock,
     until,
 )
-from tests.devices.pulsepal.test_settings import MIRROR
 
 LONG_TRAIN = shock(pulses=1000, period_s=0.1)
 AT_REST = {1: 0, 2: 0, 3: 0, 4: 0}

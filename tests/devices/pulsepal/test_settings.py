@@ -3,7 +3,7 @@ import re
 import pytest
 
 from nocistation.model.errors import NocistationError
-from tests.devices.pulsepal.bench import DRIVERS, example, flash, settings, shock
+from tests.support.pulsepal_bench import DRIVERS, example, flash, settings, shock
 
 MIRROR = {
     "outputs": [3, 4],

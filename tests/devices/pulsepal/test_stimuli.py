@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Waiting
-from tests.devices.pulsepal.bench import connected, flash, give, make_ready, settings, shock
 from tests.devices.pulsepal.test_settings import ENERGIES, MIRROR, SWITCH
+from tests.support.pulsepal_bench import connected, flash, give, make_ready, settings, shock
 
 STEP_V = 0.00031
 

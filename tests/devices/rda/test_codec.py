@@ -5,7 +5,7 @@ import pytest
 
 from nocistation.devices.interfaces import DeviceError, Marker
 from nocistation.devices.rda.codec import Impedances, Parser, Setup, Stop
-from tests.devices.rda.packets import GUID, block, impedances, marker, message, start
+from tests.support.rda_packets import GUID, block, impedances, marker, message, start
 
 MARKERS = [
     marker(1, b"Stimulus\0S  1\0\0\0"),

@@ -13,8 +13,8 @@ from nocistation.devices.rda.driver import RdaDriver
 from nocistation.devices.room import Room
 from nocistation.devices.virtual.amplifier import VirtualAmplifierDriver
 from nocistation.model.signal import Channel, Montage
-from tests.devices.lsl.listening import Recording, until
-from tests.devices.rda.packets import block, marker, message, start
+from tests.support.lsl_listener import Recording, until
+from tests.support.rda_packets import block, marker, message, start
 
 
 class Script(TcpEmulator):

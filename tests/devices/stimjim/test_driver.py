@@ -2,7 +2,7 @@ import pytest
 
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError
 from nocistation.devices.stimjim.emulator import StimjimEmulator
-from tests.devices.pulsepal.bench import (
+from tests.support.pulsepal_bench import (
     connected,
     give,
     other_program,

@@ -12,7 +12,7 @@ from nocistation.devices.tcs2 import codec, self_stop
 from nocistation.devices.tcs2.driver import Tcs2Driver
 from nocistation.devices.tcs2.self_stop import SelfStopWatch
 from nocistation.model.errors import NocistationError
-from tests.devices.tcs2.driving import example, give, heat, next_report, poll_until, until
+from tests.support.tcs2_bench import example, give, heat, next_report, poll_until, until
 
 WARMING = heat(52, 4, ramp_per_s=5, until_button=True)
 COOLING = heat(12, 4, ramp_per_s=5, until_button=True)

@@ -9,7 +9,7 @@ from nocistation.devices.room import Room
 from nocistation.devices.tcs2 import driver
 from nocistation.devices.tcs2.driver import Tcs2Driver
 from nocistation.model.errors import NocistationError
-from tests.devices.tcs2.driving import (
+from tests.support.tcs2_bench import (
     example,
     fails_in_doubt,
     give,

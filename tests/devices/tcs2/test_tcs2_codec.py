@@ -6,7 +6,7 @@ import pytest
 from nocistation.devices.interfaces import DeviceError
 from nocistation.devices.readback import ReadBack
 from nocistation.devices.tcs2 import codec
-from tests.devices.tcs2.driving import heat
+from tests.support.tcs2_bench import heat
 
 HELP = b"Firmware: 015 Jan 30 2023 17:11:27\rProbe ID: 2D DD 40 C1 3A 00 00 B2\rProbe TYPE: 003\r"
 

@@ -16,7 +16,7 @@ from nocistation.devices.triggerbox.driver import (
     MmbtsDriver,
     TriggerBoxPlusDriver,
 )
-from tests.devices.lsl.listening import until
+from tests.support.lsl_listener import until
 
 PLUS = TriggerBoxPlusDriver(driver="triggerbox-plus", port="box")
 BIOSEMI = BioSemiTriggerDriver(driver="biosemi-trigger", port="box")

@@ -7,7 +7,7 @@ from scipy import signal, stats
 from nocistation.devices.virtual.participant import VirtualParticipant
 from nocistation.devices.virtual.person import Person
 from nocistation.devices.virtual.scalp import Scalp
-from nocistation.engine.channel_states import channel_states
+from nocistation.engine.signal_quality.channels import channel_states
 from nocistation.model.question import Question
 from nocistation.model.signal import Channel, Montage
 from nocistation.model.stimulus import Stimulus

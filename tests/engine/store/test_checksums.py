@@ -13,13 +13,13 @@ import pytest
 
 import nocistation
 from nocistation import NocistationError, open_session, verify
-from nocistation.engine.decisions import decide
+from nocistation.engine.review.edits import decide
 from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import open_closed
 from nocistation.model import log
-from tests.bench import FILES
-from tests.engine.exporting.made import STARTED, made
 from tests.engine.store.test_store import assert_whole, rows_of, run_sql
+from tests.support.bench import FILES
+from tests.support.export_session import STARTED, made
 
 MANUAL = Path(__file__).parents[3] / "docs/session-file.md"
 

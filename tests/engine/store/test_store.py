@@ -13,15 +13,15 @@ from sqlite_utils import Database
 
 from nocistation import NocistationError, open_session, simulate
 from nocistation.devices.interfaces import Report
-from nocistation.engine.store import opening, schema
+from nocistation.engine.store import connection, schema
 from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import open_live
 from nocistation.model import format_1_sentences
-from nocistation.model.codec import from_json, to_json
 from nocistation.model.log import ENTRY_KINDS, DeviceReport
 from nocistation.model.recipe import Recipe
 from nocistation.model.results import Average
-from tests.bench import FILES
+from nocistation.model.serialization import from_json, to_json
+from tests.support.bench import FILES
 
 FORMAT_1 = FILES / "format-1.sqlite"
 
@@ -60,7 +60,7 @@ def assert_whole(path):
 
 
 def rows_of(path, query):
-    with closing(opening.connect(path, "ro", immutable=True)) as file:
+    with closing(connection.connect(path, "ro", immutable=True)) as file:
         return file.execute(query).fetchall()
 
 
@@ -85,8 +85,8 @@ def without_wording(average):
 
 
 def test_a_session_of_every_format_is_kept():
-    assert len(list(FILES.glob("format-*.sqlite"))) == opening.FORMAT_VERSION
-    assert len(schema.migrations._migrations) == opening.FORMAT_VERSION
+    assert len(list(FILES.glob("format-*.sqlite"))) == connection.FORMAT_VERSION
+    assert len(schema.migrations._migrations) == connection.FORMAT_VERSION
 
 
 def test_the_first_migration_still_builds_format_1():
@@ -132,9 +132,9 @@ def test_format_1_opens_whole_and_reading_changes_nothing(copy):
 def test_an_older_file_is_migrated_in_place_only_to_be_written(copy):
     with read(copy) as reader:
         assert (reader.header.rig_path, reader.header.key_check) == (None, None)
-    assert opening.format_version(copy) == 1
+    assert connection.format_version(copy) == 1
     open_live(copy).close()
-    assert opening.format_version(copy) == 2
+    assert connection.format_version(copy) == 2
     assert_whole(copy)
 
 

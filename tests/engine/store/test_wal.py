@@ -9,15 +9,15 @@ import pytest
 import nocistation
 from nocistation import NocistationError, open_session, verify
 from nocistation.engine.store import checkpoints
-from nocistation.engine.store.claims import claim, file_identity
+from nocistation.engine.store.locks import claim, file_identity
 from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import open_live
 from nocistation.model import log
-from tests.bench import FILES
-from tests.engine.exporting.made import STARTED, entries, made
 from tests.engine.store.test_checksums import tamper
 from tests.engine.store.test_store import run_sql
-from tests.processes import eventually
+from tests.support.bench import FILES
+from tests.support.export_session import STARTED, entries, made
+from tests.support.processes import eventually
 
 
 def note(text):

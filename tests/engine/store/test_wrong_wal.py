@@ -11,16 +11,16 @@ from pathlib import Path
 import pytest
 
 from nocistation import NocistationError, open_session, verify
-from nocistation.engine.exporting import erasing
 from nocistation.engine.store import checkpoints
-from nocistation.engine.store.opening import WrongWalError, format_version
+from nocistation.engine.store.connection import WrongWalError, format_version
 from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import open_closed, open_live
 from nocistation.model import log
-from tests.bench import FILES
-from tests.engine.exporting.made import STARTED, made
+from nocistation.study import erase
 from tests.engine.store.test_checksums import tamper
 from tests.engine.store.test_wal import last_text, note
+from tests.support.bench import FILES
+from tests.support.export_session import STARTED, made
 
 LONG = "x" * 40_000  # makes the file grow
 
@@ -149,7 +149,7 @@ def test_a_session_with_a_wrong_wal_can_be_erased(recorded, tmp_path):
     with read(put(tmp_path / "s.sqlite", *recorded[2][0][3])) as reader:
         code = reader.header.participant.code
     put(tmp_path / "s.sqlite", *wrong_pair(recorded, 2, "older"))
-    erasing.erase(erasing.search(code, [tmp_path]))
+    erase.erase(erase.search(code, [tmp_path]))
     assert list(tmp_path.glob("s.sqlite*")) == []
 
 

@@ -1,0 +1,1 @@
+"""Evoked potentials: averages, their peaks and their quality."""

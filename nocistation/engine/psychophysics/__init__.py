@@ -1,0 +1,1 @@
+"""Threshold searches and psychometric functions of a stored session."""

@@ -1,0 +1,1 @@
+"""What the review screens show, and the edits that a reviewer makes."""

@@ -1,0 +1,1 @@
+"""The state of each channel, and of the amplifier."""

@@ -1,0 +1,1 @@
+"""Reading the devices, and writing what they give to the session file."""

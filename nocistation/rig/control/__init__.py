@@ -1,0 +1,1 @@
+"""Running a live session: its state, its commands and its stimuli."""

@@ -1,0 +1,1 @@
+"""The rig's socket, and what terminals are sent through it."""

@@ -1,0 +1,1 @@
+"""Sessions without a person: simulation and replay."""

@@ -1,0 +1,77 @@
+"""A whole session on the virtual clock, through the same runner as a real one."""
+
+import math
+from pathlib import Path
+
+from nocistation.devices.clock import VirtualClock
+from nocistation.devices.rigfile import VIRTUAL
+from nocistation.devices.virtual.person import load_person
+from nocistation.engine.evoked.cache import store_averages
+from nocistation.engine.store.writer import draft
+from nocistation.model import commands
+from nocistation.model.errors import NocistationError
+from nocistation.model.header import Participant
+from nocistation.model.progress import Progress, unwatched
+from nocistation.rig.control import command_handlers
+from nocistation.rig.control.live_session import Station
+from nocistation.rig.control.runner import Runner
+from nocistation.rig.launch import new_header, prepared
+from nocistation.rig.offline.autopilot import AUTOPILOT, Autopilot
+from nocistation.rig.safety import preflight
+from nocistation.rig.safety.watchdog import Machine
+
+_LONGEST_STRIDE_S = 1.0
+
+
+def simulate(
+    protocol: str | Path,
+    out: Path,
+    participant: Participant,
+    seed: int | None = None,
+    person: str | Path = "typical",
+    progress: Progress = unwatched,
+    key: Path | None = None,
+    number: int | None = None,
+) -> None:
+    """Nobody is there to lift a pause, so one ends the session as stopped, with its reason."""
+    parsed, rig = preflight.load(protocol, VIRTUAL)
+    truth = load_person(person)
+    header = new_header(
+        parsed,
+        rig,
+        participant,
+        AUTOPILOT,
+        seed,
+        autopilot=True,
+        number=number,
+        with_key=key is not None,
+    )
+    clock = VirtualClock()
+    # The virtual clock moves in strides, and the virtual button loses no press meanwhile.
+    machine = Machine(monotonic=clock.now, wall=clock.now, longest_unwatched_s=math.inf)
+    with prepared(parsed, rig, header, out, key) as (header, arms), draft(out, header) as writer:
+        station = Station(writer, parsed, rig, clock, machine, truth)
+        station.room.arms = arms
+        try:
+            _run(Runner(station), clock, progress)
+        finally:
+            station.close()
+        store_averages(writer)
+
+
+def _run(runner: Runner, clock: VirtualClock, progress: Progress) -> None:
+    autopilot, course = Autopilot(runner), runner.station.course
+    command_handlers.receive(runner, 0, commands.Hello(AUTOPILOT))
+    while runner.state != "ended":
+        command_handlers.receive(runner, 0, commands.Alive())
+        autopilot.tick()
+        if runner.state == "faulted":
+            raise NocistationError(f"the simulation failed: {runner.reason}")
+        if runner.state == "paused" and not runner.ending:
+            runner.end(AUTOPILOT, runner.reason)
+        progress(
+            (len(course.steps) if course.current is None else course.current) / len(course.steps)
+        )
+        wakes = (runner.wake_s, autopilot.wake_s, clock.now() + _LONGEST_STRIDE_S)
+        clock.sleep_until(min(wake for wake in wakes if wake is not None))
+        runner.tick()

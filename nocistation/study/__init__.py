@@ -1,0 +1,1 @@
+"""What spans sessions: cohorts, norms and blinding."""

@@ -1,0 +1,1 @@
+"""The operator's screen during a session."""

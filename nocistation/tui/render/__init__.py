@@ -1,0 +1,1 @@
+"""Results as text and tables, for screens and for the command line."""
