@@ -13,8 +13,8 @@ from nocistation.devices.virtual.person import Person
 from nocistation.engine.psychophysics.psychometric import fit_psychometric
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
+from nocistation.model.modalities import Modality
 from nocistation.model.question import Question
-from nocistation.model.stimulus import Modality
 from nocistation.model.toml_schema import Document
 from nocistation.protocols.expansion import Setting
 from nocistation.protocols.protocol import parse_protocol

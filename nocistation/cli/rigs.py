@@ -13,7 +13,7 @@ from nocistation.model.errors import NocistationError, PlacedError
 if TYPE_CHECKING:
     from nocistation.devices.registry import Role
     from nocistation.devices.rigfile_template import Meaning, Port
-    from nocistation.model.stimulus import Modality
+    from nocistation.model.modalities import Modality
 
 _Driver = Annotated[str | None, Option(metavar="DRIVER", help="Its driver, by name.")]
 _NONE = "none"

@@ -10,8 +10,9 @@ from pydantic import PrivateAttr, model_validator
 from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.interfaces import NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.room import Room
+from nocistation.model.modalities import Modality
 from nocistation.model.quantities import show
-from nocistation.model.stimulus import Capabilities, Modality, Stimulus
+from nocistation.model.stimulus import Capabilities, Stimulus
 from nocistation.model.toml_schema import Count, Name, in_unit
 
 

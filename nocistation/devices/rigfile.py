@@ -18,17 +18,12 @@ from nocistation.devices.registry import Role, drivers
 from nocistation.devices.virtual.default_rig import rig_text
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.limits import Limits
+from nocistation.model.modalities import MODALITIES, Modality
 from nocistation.model.rig_requirements import Needs
-from nocistation.model.stimulus import Capabilities, Modality
+from nocistation.model.stimulus import Capabilities
 from nocistation.model.toml_schema import Document, Flag, Name, Table, read_document
 
 VIRTUAL = "virtual"
-
-_OWN_LIMIT: dict[Modality, str] = {
-    "laser": "max_fluence",
-    "electrical": "max_charge",
-    "heat": "max_heat",
-}
 
 
 class _RigFile(Table):
@@ -150,10 +145,9 @@ def _mistakes(rig: Rig) -> Iterator[str]:
 
 
 def required_limits(device: Capabilities) -> list[str]:
-    """Without the optional ones, the rig gives no trains, no cold, and no ramp past a step."""
-    optional = {"max_train", "max_ramp", "min_temperature", "min_first", "max_cold_step"}
-    others = {*optional, *_OWN_LIMIT.values()} - {_OWN_LIMIT.get(device.modality)}
-    return [key for key in Limits.model_fields if key not in others]
+    """The keys of `[limits]` that a rig file must state, in their usual order."""
+    required = MODALITIES[device.modality].required_limits
+    return [key for key in Limits.model_fields if key in required]
 
 
 def parse_driver(document: Document, role: Role, table: dict[str, Any] | None) -> Any:

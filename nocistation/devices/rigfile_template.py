@@ -11,7 +11,8 @@ from serial.tools.list_ports import comports
 from nocistation.devices.registry import Role, drivers, example
 from nocistation.devices.rigfile import parse_driver, required_limits
 from nocistation.model.errors import NocistationError, pick
-from nocistation.model.stimulus import DOSE_UNIT, Capabilities
+from nocistation.model.modalities import DOSE_UNIT
+from nocistation.model.stimulus import Capabilities
 from nocistation.model.toml_schema import Document
 
 _BY_ID = Path("/dev/serial/by-id")

@@ -35,8 +35,16 @@ class Room:
         self.participant = VirtualParticipant(self.person, seed, past, device, animal)
         self.marker_line: deque[tuple[float, str]] = deque(maxlen=1024)
         self.arms: dict[str, str] = {}  # behind the codes; only a simulation is ever told
-        self.aimed: Stimulus | None = None  # the rig sets it: a wire does not carry the site
         self._check_due_s = -math.inf
+
+    @property
+    def aimed(self) -> Stimulus | None:
+        """The stimulus that the rig is about to give. A wire does not carry its site."""
+        return self.participant.aimed
+
+    @aimed.setter
+    def aimed(self, stimulus: Stimulus | None) -> None:
+        self.participant.aimed = stimulus
 
     def mark(self, code: int | str) -> None:
         """A pulse on the line to the amplifier."""

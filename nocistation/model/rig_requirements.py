@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from nocistation.model.modalities import Modality
 from nocistation.model.signal import Montage
-from nocistation.model.stimulus import Laser, Modality
+from nocistation.model.stimulus import Laser
 
 
 @dataclass(frozen=True)

@@ -5,25 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from nocistation.model.modalities import INTENSITY_UNIT, MODALITIES, Modality, neutral_level
 from nocistation.model.quantities import show, tidy
 
-Modality = Literal["laser", "electrical", "heat", "mechanical"]
 Laser = Literal["Nd:YAP", "CO2", "argon", "thulium", "diode"]
 
-INTENSITY_UNIT: dict[Modality, str] = {
-    "laser": "J",
-    "electrical": "mA",
-    "heat": "°C",
-    "mechanical": "mN",
-}
-DOSE_UNIT: dict[Modality, str] = {"laser": "J", "electrical": "mC", "heat": "s", "mechanical": "mN"}
-SKIN_DEGC = 32
 LONG_STIMULUS_S = 0.1  # from this length on, the end of a stimulus is logged as well as its start
-
-
-def neutral_level(modality: Modality, baseline: float | None = None) -> float:
-    """The level that is no stimulus: a thermode's baseline, or else the skin's; otherwise zero."""
-    return (baseline or SKIN_DEGC) if modality == "heat" else 0
 
 
 @dataclass(frozen=True)
@@ -70,12 +57,7 @@ class Stimulus:
     @property
     def dose(self) -> float:
         """Energy, charge, time heated or force, over all its pulses, in its `DOSE_UNIT`."""
-        one = {
-            "laser": self.intensity,
-            "electrical": self.intensity * self.duration_s,
-            "heat": self.duration_s,
-            "mechanical": self.intensity,
-        }[self.modality]
+        one = MODALITIES[self.modality].pulse_dose(self.intensity, self.duration_s)
         return tidy(one * self.pulses)
 
     def __str__(self) -> str:

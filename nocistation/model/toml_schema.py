@@ -22,8 +22,9 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from nocistation.model.errors import NocistationError, PlacedError, choices
+from nocistation.model.modalities import DOSE_UNIT, INTENSITY_UNIT, Modality
 from nocistation.model.quantities import down_to_grid, parse_quantity, show, tidy
-from nocistation.model.stimulus import DOSE_UNIT, INTENSITY_UNIT, Capabilities, Modality
+from nocistation.model.stimulus import Capabilities
 from nocistation.model.text import printable
 
 T = TypeVar("T", bound=BaseModel)

@@ -7,8 +7,9 @@ Each caution names the place, the cause and the remedy. None is about one sessio
 from collections.abc import Iterator, Mapping, Sequence
 
 from nocistation.model.blinding import codes_of
+from nocistation.model.modalities import MODALITIES, Modality
 from nocistation.model.quantities import show
-from nocistation.model.stimulus import Capabilities, Modality
+from nocistation.model.stimulus import Capabilities
 from nocistation.model.text import name_key
 from nocistation.protocols import sites
 from nocistation.protocols.expansion import Group, Step, Unfolding
@@ -24,12 +25,10 @@ from nocistation.protocols.steps.threshold.method_of_limits import RampStep
 from nocistation.protocols.steps.wait_rest_treatment import Treatment
 from nocistation.protocols.stimulus_schema import Pulse
 
-_LIMITS_OF_ONE_MODALITY: dict[str, Modality] = {
-    "max_fluence": "laser",
-    "max_charge": "electrical",
-    "max_heat": "heat",
-    "max_ramp": "heat",
-    "min_temperature": "heat",
+_LIMITS_OF_ONE_MODALITY = {
+    key: name
+    for name, modality in MODALITIES.items()
+    for key in (*modality.own_limits, *modality.optional_limits)
 }
 _STIMULUS_KEYS_OF_ONE_MODALITY: dict[str, Modality] = {
     "laser": "laser",

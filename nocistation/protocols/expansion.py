@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, RootModel
 
 from nocistation.model.errors import NocistationError, choices
-from nocistation.model.stimulus import Capabilities, Modality, neutral_level
+from nocistation.model.modalities import Modality, neutral_level
+from nocistation.model.stimulus import Capabilities
 from nocistation.model.toml_schema import Count, Document, Name, Table
 from nocistation.protocols import randomisation
 from nocistation.protocols.placeholders import Row, filled, rows_of

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from nocistation.model.errors import NocistationError
 from nocistation.model.limits import Limits
+from nocistation.model.modalities import Modality
 from nocistation.model.recipe import Recipe
 from nocistation.model.rig_requirements import Needs
-from nocistation.model.stimulus import Modality
 from nocistation.model.toml_schema import Document
 from nocistation.protocols import validation
 from nocistation.protocols.cautions import cautions_of

@@ -7,8 +7,9 @@ from pydantic import Field, model_validator
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.header import Header
 from nocistation.model.limits import Limits
+from nocistation.model.modalities import Modality
 from nocistation.model.rig_requirements import Needs
-from nocistation.model.stimulus import Laser, Modality
+from nocistation.model.stimulus import Laser
 from nocistation.model.toml_schema import (
     Document,
     Flag,

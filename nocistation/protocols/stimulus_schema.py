@@ -15,8 +15,9 @@ from pydantic import (
     model_validator,
 )
 
+from nocistation.model.modalities import INTENSITY_UNIT, Modality
 from nocistation.model.quantities import show, tidy
-from nocistation.model.stimulus import INTENSITY_UNIT, Modality, Stimulus
+from nocistation.model.stimulus import Stimulus
 from nocistation.model.strength import Direction
 from nocistation.model.toml_schema import (
     Count,

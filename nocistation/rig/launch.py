@@ -13,7 +13,7 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.header import Header, Participant, check_number, check_speed, checked_name
 from nocistation.protocols.protocol import Protocol
 from nocistation.rig import paths, process_control
-from nocistation.rig.control.live_session import setting_of
+from nocistation.rig.control.opening import setting_of
 from nocistation.rig.safety import preflight
 from nocistation.study.blinding import key_beside, make_key, read_key
 

@@ -19,14 +19,13 @@ from nocistation.model.events import AnalysisFailed, Impedances, Role, Scene, Sn
 from nocistation.model.header import Header
 from nocistation.model.reasons.rig import Pause, RigNotice
 from nocistation.rig import paths
-from nocistation.rig.control import command_handlers
-from nocistation.rig.control.live_session import Station, documents_of, resume_time_s
-from nocistation.rig.control.runner import Runner
+from nocistation.rig.control.live_session import Station
+from nocistation.rig.control.opening import documents_of, resume_time_s
 from nocistation.rig.ipc import codec
 from nocistation.rig.ipc.analysis_worker import Analyst
 from nocistation.rig.ipc.kept_stops import KeptStops
 from nocistation.rig.ipc.operator_view import Snapshots
-from nocistation.rig.ipc.participant_view import scene
+from nocistation.rig.ipc.participant_view import Scenes
 from nocistation.rig.ipc.server import SCENE, Inbox, Server
 from nocistation.rig.offline.autopilot import Autopilot
 from nocistation.rig.process_control import READY
@@ -37,14 +36,26 @@ _ANALYSIS_RESTARTS = 2
 
 
 class RigLoop:
-    def __init__(self, session: Path, runner: Runner, clock: RealClock) -> None:
-        self._session, self._runner, self._clock = session, runner, clock
+    """The rig's main loop: runs the session, takes commands, and publishes the views."""
+
+    def __init__(self, session: Path, live: Station, clock: RealClock) -> None:
+        self._session = session
+        self._clock = clock
+        self._runner = live.runner
+        self._status = live.status
+        self._terminals = live.terminals
+        self._assessor = live.assessor
+        self._recording = live.recording
+        self._logbook = live.logbook
+        self._desk = live.desk
+        self._kept_stops = KeptStops(live)
+        self._interlock = live.interlock
         self._identity = file_identity(session)
-        station = runner.station
         self._inbox: Inbox = Inbox()
-        self.server = Server(paths.socket_path(session), station.interlock, self._inbox)
-        self._autopilot = Autopilot(runner) if station.header.autopilot else None
-        self._snapshots = Snapshots(runner)
+        self.server = Server(paths.socket_path(session), live.interlock, self._inbox)
+        self._autopilot = Autopilot(live) if live.state.header.autopilot else None
+        self._snapshots = Snapshots(live)
+        self._scenes = Scenes.of(live)
         self._shown: Snapshot | None = None
         self._scene: Scene | None = None
         self._roles: dict[int, bool] = {}
@@ -58,29 +69,28 @@ class RigLoop:
         for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
             signal.signal(number, self._on_signal)
         runner = self._runner
-        kept_stops = KeptStops(runner)
         while self._signalled is None:
             if not self.file_is_in_place():
-                runner.pause(Pause.FILE_MOVED())
+                self._status.pause(Pause.FILE_MOVED())
                 return
-            kept_stops.deliver()
+            self._kept_stops.deliver()
             runner.tick()
-            if runner.state == "ended":
+            if self._status.state == "ended":
                 return
             try:
-                if runner.assessor.gave_up():
+                if self._assessor.gave_up():
                     self._analysis_failed("it did not judge the last trial in time")
                 if self._autopilot:
                     self._autopilot.tick()
                 self.publish()
             except Exception as error:
-                runner.fail(error)
+                self._status.fail(error)
             try:
                 self._wait()
             except Exception as error:
-                runner.fail(error)
+                self._status.fail(error)
                 time.sleep(POLL_S)
-        runner.pause(Pause.SIGNAL(signal=signal.Signals(self._signalled).name))
+        self._status.pause(Pause.SIGNAL(signal=signal.Signals(self._signalled).name))
 
     def file_is_in_place(self) -> bool:
         try:
@@ -93,11 +103,11 @@ class RigLoop:
     def close_analyst(self) -> None:
         if self._analyst is not None:
             self._analyst.close()
-            self._analyst = self._runner.station.averages = None
+            self._analyst = self._assessor.averages = None
 
     def publish(self) -> None:
-        desk = self._runner.station.desk
-        if self._analyst and self._written != (written := self._runner.station.logbook.written):
+        desk = self._desk
+        if self._analyst and self._written != (written := self._logbook.written):
             self._written = written
             self._analyst.wake(bool(self._watching_eeg & desk.names.keys()))
         roles = {terminal: terminal == desk.controller for terminal in desk.names}
@@ -107,10 +117,10 @@ class RigLoop:
         if (snapshot := self._snapshots.now()) != self._shown:
             self._shown = snapshot
             self.server.publish("snapshot", codec.encode(snapshot))
-        if (seen := scene(self._runner)) != self._scene:
+        if (seen := self._scenes.now()) != self._scene:
             self._scene = seen
             self.server.publish(SCENE, codec.encode(seen))
-        if (impedances := self._runner.station.impedances_kohm()) != self._impedances:
+        if (impedances := self._recording.impedances_kohm()) != self._impedances:
             self._impedances = impedances
             self.server.publish("impedances", codec.encode(Impedances(impedances)))
 
@@ -136,36 +146,36 @@ class RigLoop:
             return
         terminal, command = message
         if command is None:
-            command_handlers.leave(self._runner, terminal)
+            self._terminals.leave(terminal)
             return
         if isinstance(command, commands.WatchEeg):
             (self._watching_eeg.add if command.shown else self._watching_eeg.discard)(terminal)
             return
-        reply = command_handlers.receive(self._runner, terminal, command)
+        reply = self._terminals.receive(terminal, command)
         topic = "alive" if isinstance(command, commands.Alive) else object()
         self.server.send(terminal, topic, codec.encode(reply))
 
     def _analysis_failed(self, reason: str) -> None:
         """Recording needs no analysis, so once it has failed for good the operator may go on."""
-        self._runner.pause(Pause.ANALYSIS_FAILED(error=reason))
+        self._status.pause(Pause.ANALYSIS_FAILED(error=reason))
         self.close_analyst()
         if self._restarts < _ANALYSIS_RESTARTS:
             self._restarts += 1
             self._analyst = self._start_analyst()
         else:
-            self._runner.station.warn(RigNotice.ANALYSIS_OFF())
+            self._logbook.warn(RigNotice.ANALYSIS_OFF())
 
     def _start_analyst(self) -> Analyst | None:
-        if self._runner.station.recorder is None:
+        if self._recording.recorder is None:
             return None
         analyst = Analyst(self._session, self.server.publish, self._inbox.put)
-        self._runner.station.averages = analyst.latest
+        self._assessor.averages = analyst.latest
         analyst.wake(eeg_watched=False)
         return analyst
 
     def _on_signal(self, number: int, frame: object) -> None:
         self._signalled = number
-        self._runner.station.interlock.shut()
+        self._interlock.shut()
 
 
 def serve(session: Path) -> None:
@@ -181,14 +191,13 @@ def serve(session: Path) -> None:
             clock = RealClock(resume_time_s(reader, time.time()), reader.header.speed)
             station = Station(writer, protocol, rig, clock, Machine())
             with closing(station):
-                runner = Runner(station)
-                loop = RigLoop(session, runner, clock)
+                loop = RigLoop(session, station, clock)
                 held.callback(loop.server.close)
                 held.callback(loop.publish)  # terminals hear of the end once the file is whole
                 file_and_devices.callback(loop.close_analyst)
                 _tell_launcher(READY)
                 loop.run()
-            if runner.state == "ended":
+            if station.status.state == "ended":
                 store_averages(writer)
             if not loop.file_is_in_place():
                 _rescue(writer, reader.header)

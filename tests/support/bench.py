@@ -13,10 +13,9 @@ from nocistation.model import commands
 from nocistation.model.header import Participant
 from nocistation.model.toml_schema import Document
 from nocistation.protocols.protocol import parse_protocol
-from nocistation.rig.control import command_handlers
 from nocistation.rig.control.live_session import Station
-from nocistation.rig.control.runner import Runner
 from nocistation.rig.ipc.operator_view import Snapshots
+from nocistation.rig.ipc.participant_view import Scenes
 from nocistation.rig.launch import new_header
 from nocistation.rig.safety.watchdog import Machine
 
@@ -180,8 +179,8 @@ class Bench:
         except BaseException:
             self.writer.close()
             raise
-        self.runner = Runner(self.station)
-        self._snapshots = Snapshots(self.runner)
+        self.runner, self.status = self.station.runner, self.station.status
+        self._snapshots = Snapshots(self.station)
         self.send(commands.Hello("op"))
 
     def crash(self, down_s=5):
@@ -227,11 +226,15 @@ class Bench:
         return self._snapshots.now()
 
     @property
+    def scene(self):
+        return Scenes.of(self.station).now()
+
+    @property
     def levels(self):
         return [stimulus.intensity for _, stimulus in self.received]
 
     def send(self, command, terminal=OPERATOR):
-        return command_handlers.receive(self.runner, terminal, command)
+        return self.station.terminals.receive(terminal, command)
 
     def do(self, command):
         reply = self.send(command)
@@ -258,10 +261,10 @@ class Bench:
 
     def fire(self):
         """Arms if need be, and waits for the next stimulus."""
-        if not self.runner.armed:
+        if not self.status.armed:
             self.arm()
         count = len(self.received)
-        self.wait(60, until=lambda: len(self.received) > count or not self.runner.armed)
+        self.wait(60, until=lambda: len(self.received) > count or not self.status.armed)
 
     def answer(self, typed=None):
         """By default, what the virtual participant says."""
@@ -285,4 +288,4 @@ class Bench:
 
     def finish(self):
         self.do(commands.Finish())
-        self.wait(30, until=lambda: self.runner.state == "ended")
+        self.wait(30, until=lambda: self.status.state == "ended")

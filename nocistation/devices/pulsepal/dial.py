@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from nocistation.devices.pulsepal.driver import MOST_PULSES, Drive, PulsePalDriver
 from nocistation.devices.pulsepal.wiring import Millimetres, Timed
+from nocistation.model.modalities import INTENSITY_UNIT, Modality
 from nocistation.model.quantities import on_grid, parse_quantity, show
-from nocistation.model.stimulus import INTENSITY_UNIT, Capabilities, Modality, Stimulus
+from nocistation.model.stimulus import Capabilities, Stimulus
 from nocistation.model.toml_schema import Seconds, in_unit
 
 

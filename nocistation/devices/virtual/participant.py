@@ -14,8 +14,9 @@ from nocistation.devices.virtual.responses import responses
 from nocistation.devices.virtual.stimulus_features import Reception
 from nocistation.devices.virtual.stimulus_features import Task as Task
 from nocistation.devices.virtual.traits import Traits, is_foot
+from nocistation.model.modalities import Modality
 from nocistation.model.question import Question, Sensation
-from nocistation.model.stimulus import Capabilities, Modality, Stimulus
+from nocistation.model.stimulus import Capabilities, Stimulus
 
 _HABITUATION_STIMULI = 15
 _REMEMBERED = 20  # stimuli, among which one is rare or common
@@ -42,6 +43,7 @@ class VirtualParticipant:
         self._recent: deque[tuple[str, float]] = deque(maxlen=_REMEMBERED)
         self._times_s: deque[float] = deque([-math.inf] * 2, maxlen=2)
         self.task = Task()
+        self.aimed: Stimulus | None = None
         self._seed, self._device = seed, device
         self._counts: Counter[str] = Counter()
         self._feeling = Feeling({})

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from nocistation.devices.virtual.traits import Fibre
+from nocistation.model.modalities import MODALITIES, Modality
 from nocistation.model.question import MISSING, Question, Sensation
-from nocistation.model.stimulus import Capabilities, Modality
+from nocistation.model.stimulus import Capabilities
 
 Levels = Mapping[Sensation, float]
 
-NEUTRAL: dict[Modality, float] = {"laser": 0, "electrical": 0, "heat": 32, "mechanical": 0}
+NEUTRAL = {name: modality.neutral for name, modality in MODALITIES.items()}
 _USUAL: dict[Modality, Levels] = {
     "laser": {"detection": 1.2, "pain": 2.1, "tolerance": 4.2},
     "electrical": {"detection": 0.8, "pain": 3.0, "tolerance": 6.5},

@@ -8,8 +8,9 @@ from typing import Annotated, ClassVar
 from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.interfaces import DeviceError, NotDeliveredError, Press, Report, Waiting
 from nocistation.devices.room import Room
+from nocistation.model.modalities import Modality
 from nocistation.model.serialization import to_json
-from nocistation.model.stimulus import Capabilities, Laser, Modality, Stimulus
+from nocistation.model.stimulus import Capabilities, Laser, Stimulus
 from nocistation.model.toml_schema import Count, Name, in_unit
 
 _DEVICES = {

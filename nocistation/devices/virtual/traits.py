@@ -5,7 +5,7 @@ import random
 from typing import Literal
 
 from nocistation.devices.virtual.person import Person
-from nocistation.model.stimulus import Modality
+from nocistation.model.modalities import Modality
 
 Fibre = Literal["Aδ", "C", "neither"]
 

@@ -13,9 +13,9 @@ from nocistation.importers.trial_table.dates import day_comes_first, parse_date
 from nocistation.importers.trial_table.row import Details
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
+from nocistation.model.modalities import INTENSITY_UNIT
 from nocistation.model.quantities import parse_quantity, tidy
 from nocistation.model.reasons.importing import TableNotice
-from nocistation.model.stimulus import INTENSITY_UNIT
 from nocistation.model.text import printable
 from nocistation.tables import Row, Table, key, shown, with_unit
 

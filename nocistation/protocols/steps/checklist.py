@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from nocistation.model.stimulus import Modality
+from nocistation.model.modalities import Modality
 from nocistation.model.text import counted
 from nocistation.model.toml_schema import Sentence
 from nocistation.protocols.requests import Done, Inputs, Outline, Request

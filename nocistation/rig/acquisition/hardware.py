@@ -2,6 +2,7 @@
 
 import copy
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TypeVar
 
@@ -22,7 +23,15 @@ D = TypeVar("D", bound=Driver)
 class Hardware:
     """Each `open_` connects a device, or connects it again. Closing `held` leaves all safe."""
 
-    def __init__(self, rig: Rig, room: Room, held: ExitStack) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        room: Room,
+        held: ExitStack,
+        place_channels: Callable[[Montage], Montage] = lambda montage: montage,
+    ) -> None:
+        """`place_channels` adds what the protocol knows of the electrodes to a montage."""
+        self._place_channels = place_channels
         self._room, self._held, self._rehearse = room, held, rig.rehearse
         self.emulators: dict[str, Emulator | None] = {}
         self._stimulator_room = room
@@ -49,7 +58,7 @@ class Hardware:
     def open_amplifier(self) -> Montage:
         assert self.amplifier is not None
         self.amplifier.close()
-        return self.amplifier.open()
+        return self._place_channels(self.amplifier.open())
 
     def open_trigger(self, rate_hz: float) -> str | None:
         if self._trigger_settings is None:
@@ -65,7 +74,6 @@ class Hardware:
         return self.buttons.open()
 
     def fire(self, stimulus: Stimulus) -> None:
-        self._stimulator_room.aimed = stimulus
         self.interlock.fire(lambda: self.trigger.send(stimulus.code) if self.trigger else None)
 
     def _close_the_rest(self) -> None:

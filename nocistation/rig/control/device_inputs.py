@@ -1,89 +1,102 @@
-"""All that comes in from the devices: signal, markers, presses and the stimulator's reports."""
+"""Logging all that comes from the devices: signal, markers, presses and reports."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
-from nocistation.devices.interfaces import DeviceError, Press
+from nocistation.devices.clock import Clock
+from nocistation.devices.interfaces import DeviceError, Press, Report
 from nocistation.model import log
-from nocistation.model.reasons import Reason
 from nocistation.model.reasons.rig import Pause
-from nocistation.protocols.requests import Listen
-from nocistation.rig.acquisition.device_watch import KEYBOARD
-from nocistation.rig.control.live_session import Station
+from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.device_watch import KEYBOARD, DeviceWatch
+from nocistation.rig.acquisition.hardware import Hardware
+from nocistation.rig.acquisition.recording import Recording
+from nocistation.rig.control.listening import Listening
+from nocistation.rig.control.session_state import SessionState
+from nocistation.rig.control.state_machine import StateMachine
 from nocistation.rig.control.stimulus_delivery import Delivery
 from nocistation.rig.control.timers import Timers
 
 
+@dataclass(kw_only=True)
 class Senses:
-    """One failing device never keeps another from being heard."""
+    """Takes each device's news on the runner's thread. One that fails keeps no other unread.
 
-    def __init__(
-        self,
-        station: Station,
-        delivery: Delivery,
-        timers: Timers,
-        pause: Callable[[Reason], None],
-        fail: Callable[[Exception], None],
-    ) -> None:
-        self._station, self._delivery, self._timers = station, delivery, timers
-        self._pause, self._fail = pause, fail
-        self._listening: tuple[tuple[int | None, int], float] | None = None
-        self.last_heard_trial_s = -math.inf
-        self.read_s = -math.inf  # every press before this time has been taken
-        self._trigger_lost = False
+    `DeviceWatch` has already stopped the rig, or ended a ramp, for any press among that news.
+    """
+
+    session: SessionState
+    status: StateMachine
+    logbook: Logbook
+    clock: Clock
+    hardware: Hardware
+    watch: DeviceWatch
+    recording: Recording
+    delivery: Delivery
+    timers: Timers
+    listening: Listening
+    read_s: float = field(default=-math.inf, init=False)  # each earlier press has been taken
+    _trigger_lost: bool = field(default=False, init=False)
 
     @property
-    def listening_ends_s(self) -> float | None:
-        return self._listening[1] if self._listening else None
+    def last_heard_trial_s(self) -> float:
+        return self.listening.last_trial_s
 
     def poll(self) -> None:
-        self.read_s = self._station.clock.now()
-        self._station.watch.heard(KEYBOARD)
-        for listen in (
-            self._read_stimulator,
-            self._drop_trigger,
-            self._read_presses,
-            self._read_amplifier,
-        ):
-            self._heed(listen)
-        self._heed(self._follow_the_stimulus)
-        if (triggers := self._station.triggers) and (recorder := self._station.recorder):
+        self.read_s = self.clock.now()
+        self.watch.heard(KEYBOARD)
+        self._try(self._read_stimulator)
+        self._try(self._poll_trigger_device)
+        self._try(self._read_presses)
+        self._try(self._read_amplifier)
+        self._try(self._follow_the_stimulus)
+        if (triggers := self.recording.triggers) and (recorder := self.recording.recorder):
             for flag in triggers.overdue(recorder.received_s):
-                self._found(flag)
-        self._time_the_listening()
+                self._log_marker(flag)
+        self.listening.tick()
 
     def read_buttons(self) -> None:
-        self._heed(self._read_presses)
+        self._try(self._read_presses)
 
-    def listen_to_all(self) -> None:
-        self._trigger_lost = False
+    def reconnect(self) -> None:
+        """Connect every device again. Raises at the first that still does not work."""
+        self._trigger_lost = False  # even if this try fails: a handshake may need polling
+        with self.watch.reconnecting():
+            self.hardware.interlock.connect()
+            if failure := self.hardware.interlock.abort():
+                raise DeviceError(failure)
+            self.hardware.open_buttons()
+            self.recording.reconnect()
 
-    def _heed(self, listen: Callable[[], None]) -> None:
+    def _try(self, read: Callable[[], None]) -> None:
         try:
-            listen()
+            read()
         except DeviceError as error:
-            self._fail(error)
+            self.status.fail(error)
 
     def _read_stimulator(self) -> None:
-        for news in self._station.watch.stimulator.take():
+        for news in self.watch.stimulator.take():
             if isinstance(news, Press):
                 self._pressed(news)
-            elif last := self._delivery.last:
-                report = log.DeviceReport(
-                    last.outcome.trial, dict(news.values), news.trace, news.problem
-                )
-                self._station.logbook.report(report)
-                if news.in_doubt:
-                    self._delivery.unconfirmed(news.problem)
-                if news.problem:
-                    self._pause(Pause.DEVICE_PROBLEM(trial=report.trial, problem=news.problem))
+            elif last := self.delivery.last:
+                self._reported(news, last.outcome.trial)
+
+    def _reported(self, report: Report, trial: int) -> None:
+        self.logbook.report(
+            log.DeviceReport(trial, dict(report.values), report.trace, report.problem)
+        )
+        if report.in_doubt:
+            self.delivery.unconfirmed(report.problem)
+        if report.problem:
+            self.status.pause(Pause.DEVICE_PROBLEM(trial=trial, problem=report.problem))
 
     def _read_presses(self) -> None:
-        for press in self._station.watch.buttons.take():
+        for press in self.watch.buttons.take():
             self._pressed(press)
 
-    def _drop_trigger(self) -> None:
-        if (trigger := self._station.hardware.trigger) and not self._trigger_lost:
+    def _poll_trigger_device(self) -> None:
+        if (trigger := self.hardware.trigger) and not self._trigger_lost:
             try:
                 trigger.poll()
             except DeviceError:
@@ -91,93 +104,65 @@ class Senses:
                 raise
 
     def _follow_the_stimulus(self) -> None:
-        if unwatched := self._delivery.unwatched():
-            self._station.logbook.report(unwatched)
-            self._pause(
-                Pause.UNWATCHED(
-                    trial=unwatched.trial, device=unwatched.device, seconds=unwatched.seconds
-                )
-            )
-        self._delivery.catch_up()
+        if gap := self.delivery.unwatched():
+            self.logbook.report(gap)
+            cause = Pause.UNWATCHED(trial=gap.trial, device=gap.device, seconds=gap.seconds)
+            self.status.pause(cause)
+        self.delivery.catch_up()
 
     def _pressed(self, press: Press) -> None:
-        if press.button == "stop":  # the watch has stopped the rig already
+        if press.button == "stop":
             return
-        if last := self._delivery.last:
-            self._delivery.responded(press.time_s - last.at_s, press.source)
-        self._timers.pressed(press.time_s, press.source)
+        if last := self.delivery.last:
+            self.delivery.responded(press.time_s - last.at_s, press.source)
+        self.timers.pressed(press.time_s, press.source)
 
     def _read_amplifier(self) -> None:
-        station = self._station
-        settings, triggers = station.hardware.amplifier_settings, station.triggers
+        settings, triggers = self.hardware.amplifier_settings, self.recording.triggers
         if settings is None or triggers is None:
             return
-        for at_s, label in station.record():
-            last, watching = self._delivery.last, self._timers.watch is not None
-            onset_s = triggers.onset_of(last.outcome.trial) if last else None
-            if last and station.course.trials[last.outcome.trial - 1].intent.role == "catch":
-                onset_s = last.outcome.onset_s
-            if label in settings.stop_markers:  # the watch has stopped the rig already
+        for at_s, label in self.recording.poll():
+            if label in settings.stop_markers:
                 continue
-            if label in settings.response_markers and (watching or onset_s is not None):
-                if onset_s is not None:
-                    self._delivery.responded(at_s - onset_s, "amplifier line")
-                now = station.clock.now()
-                self._timers.pressed(now - (station.seconds_at(now) - at_s), "amplifier line")
-            elif triggers.is_ours(at_s, label) or not self._taken_as_trial(
-                at_s, label, triggers.is_trigger(label)
-            ):
+            if label in settings.response_markers and self._taken_as_response(at_s):
+                continue
+            is_trigger = triggers.is_trigger(label)
+            ours = triggers.is_ours(at_s, label)
+            if ours or not self.listening.take(at_s, label, is_trigger=is_trigger):
                 for entry in triggers.match(at_s, label):
-                    self._found(entry, triggers.is_trigger(label))
+                    self._log_marker(entry, is_trigger=is_trigger)
 
-    def _found(
-        self, entry: log.Onset | log.TriggerFlag | log.OtherMarker, trigger: bool = True
-    ) -> None:
-        station, cued = self._station, self._delivery.cued
-        station.logbook.report(entry)
-        if isinstance(entry, log.Onset) and cued is not None and cued.trial == entry.trial:
-            self._delivery.given_by_hand()
-        elif isinstance(entry, log.TriggerFlag):
-            self._pause(Pause.TRIGGER_PROBLEM(trial=entry.trial, problem=entry.problem))
-        elif (
-            isinstance(entry, log.OtherMarker) and trigger and station.rig.stimulator.gives_stimuli
-        ):
-            station.warn(Pause.STRAY_TRIGGER())
-            if station.interlock.is_open:
-                self._pause(Pause.STRAY_TRIGGER())
-
-    def _taken_as_trial(self, at_s: float, label: str, trigger: bool) -> bool:
-        station, request = self._station, self._station.request
-        if not isinstance(request, Listen):
+    def _taken_as_response(self, at_s: float) -> bool:
+        """Take a press on an amplifier's line, if there is a stimulus or a stopwatch to answer."""
+        onset_s = self._last_onset_s()
+        if onset_s is None and self.timers.watch is None:
             return False
-        condition = (
-            request.conditions.get(label) if request.conditions else label if trigger else None
-        )
-        if condition is None:
-            return False
-        course, (step, run) = station.course, station.course.position
-        assert step is not None
-        trial = len(course.trials) + 1
-        intent = log.Intent(trial, course.protocol.steps[step].label, None, condition, step, run)
-        for entry in (intent, log.Outcome(trial, "delivered"), log.Onset(trial, at_s, "marker")):
-            station.logbook.report(entry)
-        self.last_heard_trial_s = station.clock.now()
+        if onset_s is not None:
+            self.delivery.responded(at_s - onset_s, "amplifier line")
+        now = self.clock.now()
+        self.timers.pressed(now - (self.recording.seconds_at(now) - at_s), "amplifier line")
         return True
 
-    def _time_the_listening(self) -> None:
-        station, request, position = (
-            self._station,
-            self._station.request,
-            self._station.course.position,
-        )
-        if not isinstance(request, Listen) or (step := position[0]) is None:
-            self._listening = None
-        elif self._listening is None or self._listening[0] != position:
-            self._listening = (position, station.clock.now() + request.seconds)
-        elif station.clock.now() >= self._listening[1]:
-            self._listening = None
-            station.logbook.report(
-                log.StepFinished(step, station.course.protocol.steps[step].label)
-            )
-        elif station.rig.stimulator.virtual and station.clock.now() < self._listening[1] - 2:
-            station.room.overheard(next(iter(request.conditions), "1"))
+    def _last_onset_s(self) -> float | None:
+        """In seconds from the first sample: by its trigger, or for a catch trial by the clock."""
+        last, triggers = self.delivery.last, self.recording.triggers
+        if last is None or triggers is None:
+            return None
+        if self.session.course.trials[last.outcome.trial - 1].intent.role == "catch":
+            return last.outcome.onset_s
+        return triggers.onset_of(last.outcome.trial)
+
+    def _log_marker(
+        self, entry: log.Onset | log.TriggerFlag | log.OtherMarker, *, is_trigger: bool = True
+    ) -> None:
+        cued = self.delivery.cued
+        self.logbook.report(entry)
+        match entry:
+            case log.Onset() if cued is not None and cued.trial == entry.trial:
+                self.delivery.given_by_hand()
+            case log.TriggerFlag():
+                self.status.pause(Pause.TRIGGER_PROBLEM(trial=entry.trial, problem=entry.problem))
+            case log.OtherMarker() if is_trigger and self.session.rig.stimulator.gives_stimuli:
+                self.logbook.warn(Pause.STRAY_TRIGGER())
+                if self.hardware.interlock.is_open:
+                    self.status.pause(Pause.STRAY_TRIGGER())

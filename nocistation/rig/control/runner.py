@@ -1,336 +1,280 @@
-"""The runner: the state, and the one path from a protocol's request to the stimulator."""
+"""The runner: arming, and the one path from a protocol's request to the stimulator."""
 
 import math
-import traceback
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
+from nocistation.devices.clock import Clock
 from nocistation.engine.store.writer import StoreError
-from nocistation.model import log, safety_log
+from nocistation.model import log
 from nocistation.model.errors import NocistationError
-from nocistation.model.events import unconfirmed_stop
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.rig import Pause, RigNotice, Transition
+from nocistation.model.safety_log import RigEdited
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.requests import Blocked, Done, Give, Treat
-from nocistation.rig.acquisition.buffered_writer import RIG
-from nocistation.rig.control import safeguards
+from nocistation.rig.acquisition.buffered_writer import RIG, Logbook
+from nocistation.rig.acquisition.recording import Recording
+from nocistation.rig.control.countdown import AFTER_A_WAIT_S, AFTER_ARMING_S, Countdown
 from nocistation.rig.control.device_inputs import Senses
-from nocistation.rig.control.live_session import Station
-from nocistation.rig.control.state_machine import TRANSITIONS, Trigger, allows
+from nocistation.rig.control.safeguards import Safeguards
+from nocistation.rig.control.session_state import SessionState
+from nocistation.rig.control.state_machine import Arming, RefusedError, StateMachine
 from nocistation.rig.control.stimulus_delivery import INTENT_LEAD_S, Delivery
 from nocistation.rig.control.stop_rule_check import Assessor
 from nocistation.rig.control.timers import Timers
-from nocistation.rig.safety.interlock import StoppedError, StopReport
+from nocistation.rig.safety.interlock import Interlock, StoppedError
+from nocistation.rig.safety.operator_lease import Desk
+from nocistation.rig.safety.watchdog import Watchdog
 
-COUNTDOWN_S = 3.0  # from arming to the first stimulus, at the least
-HANDS_CLEAR_S = 2.0  # from the operator's last entry to the next stimulus, at the least
-READY_S = 1.0  # from the end of a wait for the stimulator to the stimulus, at the least
-REPORT_S = 1.5  # from the end of a stimulus to the last that its device has to say of it
-OVER_S = 0.25  # from the end of the last stimulus to the abort that disarms
-ROUTINE_WAIT_S = 0.5
-CHECKS_APART_S = 0.5
+REPORT_S = 1.5  # from the end of a stimulus to the last report of its device
+DISARM_AFTER_S = 0.25  # from the end of the last stimulus to the abort that disarms
+ROUTINE_WAIT_S = 0.5  # a stimulator that is ready within this time delays nothing
+DISK_CHECKS_APART_S = 0.5
 TEST_PULSE = "test pulse"
 
 
 @dataclass(frozen=True)
-class _Arming:
-    """What was armed: one run of one step, or one test pulse. It covers nothing else."""
-
-    step: tuple[int | None, int]
+class _Ending:
+    entry: log.Ended
     who: str
-    from_pause: bool
-    test_pulse: Give | None
+    at_s: float
 
 
+@dataclass(kw_only=True)
 class Runner:
-    """One thread calls `tick` and everything else here. Only `Interlock.stop` is for others."""
+    """Decides when to fire, and runs the session's other duties between stimuli.
 
-    def __init__(self, station: Station) -> None:
-        self.station = station
-        self.state: log.State = "idle"
-        self.cause: Reason | None = None  # of the state
-        self.alarm = ""
-        self.held = False
-        self._arming: _Arming | None = None
-        self.delivery = Delivery(station)
-        self.timers = Timers(station, partial(self.enter, may_wait=True))
-        self.senses = Senses(station, self.delivery, self.timers, self.pause, self.fail)
-        self.assessor = Assessor(station, self.delivery, self.postpone)
-        self._not_before_s = 0.0
-        self._checked_s = -math.inf
-        self._faults: set[Reason] = set()
-        self._ending: tuple[log.Ended, str, float] | None = None
-        if station.resumed:
-            self.pause(Pause.INTERRUPTED(seconds=round(station.down_s, 3)))
-            self.advance()
+    One thread calls `tick` and everything else here. Other threads stop the rig through
+    `Interlock.stop`. `first_duties` run at the start of each tick.
+    """
 
-    @property
-    def reason(self) -> str:
-        return str(self.cause or "")
-
-    @property
-    def armed(self) -> bool:
-        return allows(self.state, "fire")
+    session: SessionState
+    status: StateMachine
+    logbook: Logbook
+    clock: Clock
+    monotonic: Callable[[], float]
+    interlock: Interlock
+    desk: Desk
+    watchdog: Watchdog
+    safeguards: Safeguards
+    recording: Recording
+    countdown: Countdown
+    delivery: Delivery
+    senses: Senses
+    timers: Timers
+    assessor: Assessor
+    first_duties: Sequence[Callable[[], None]] = ()
+    _disk_checked_s: float = field(default=-math.inf, init=False)
+    _ending: _Ending | None = field(default=None, init=False)
 
     @property
     def ending(self) -> bool:
+        """Whether the session is waiting for its last signal before it closes."""
         return self._ending is not None
 
     @property
     def upcoming(self) -> Give | None:
-        if self.delivery.cued is not None or self._spent:
+        """The stimulus that arming would give, or that is counting down."""
+        arming = self.status.arming
+        if self.delivery.cued is not None or self._arming_is_spent:
             return None
-        if self._arming is not None and self._arming.test_pulse is not None:
-            return self._arming.test_pulse
-        request = self.station.request
+        if arming is not None and arming.test_pulse is not None:
+            return arming.test_pulse
+        request = self.session.request
         return request if isinstance(request, Give) else None
 
     @property
     def due_s(self) -> float | None:
         """When the next stimulus will fire, if one is counting down."""
         give = self.upcoming
-        if give is None or not self.armed or self.held or not self.station.interlock.is_open:
+        if give is None or not self.status.armed or not self.interlock.is_open:
             return None
-        if self.delivery.waits_for_the_button:
+        if self.countdown.held or self.delivery.waits_for_the_button:
             return None
         # The participant's screen changes on arming and on an answer, which must time nothing.
-        unforeseen_s = give.jitter_s if self.station.desk.displays else 0
+        unforeseen_s = give.jitter_s if self.desk.displays else 0
         return max(
-            self._not_before_s + unforeseen_s,
+            self.countdown.not_before_s + unforeseen_s,
             self.delivery.ended_s + give.interval_s,
-            self.station.gate.earliest_s(give.stimulus.site, self.station.exposure),
+            self.session.gate.earliest_s(give.stimulus.site, self.session.exposure),
         )
 
     @property
     def wake_s(self) -> float | None:
         """The next time that `tick` must not miss."""
         if self._ending is not None:
-            return self._ending[2]
-        if (due_s := self.due_s) is None:
-            wakes = (
-                self._over_s if self._spent else None,
-                self.timers.wake_s,
-                self.assessor.wake_s,
-            )
-            return min((wake_s for wake_s in wakes if wake_s is not None), default=None)
-        return None if self.delivery.waiting else due_s - INTENT_LEAD_S
+            return self._ending.at_s
+        if (due_s := self.due_s) is not None:
+            return None if self.delivery.waiting else due_s - INTENT_LEAD_S
+        disarm_s = self._disarm_s if self._arming_is_spent else None
+        wakes = (disarm_s, self.timers.wake_s, self.assessor.wake_s)
+        return min((wake_s for wake_s in wakes if wake_s is not None), default=None)
 
     def tick(self) -> None:
-        for duty in (self.take_stops, self._watch, self._sense, self._keep_time, self._stimulate):
-            if self.state == "ended":
+        """Do every duty once. A failure in one faults the rig, and the others still run."""
+        duties = (self._watch_the_machine, self._read_inputs, self._keep_time, self._stimulate)
+        for duty in (self.take_stops, *self.first_duties, *duties):
+            if self.status.state == "ended":
                 return
             try:
                 duty()
-            except Exception as error:  # recording must outlive a failure in any one of them
-                self.fail(error)
-        if self._ending is not None and self.station.clock.now() >= self._ending[2]:
-            self._close(*self._ending[:2])
+            except Exception as error:
+                self.status.fail(error)
+        if self._ending is not None and self.clock.now() >= self._ending.at_s:
+            self._close(self._ending)
 
     def arm(self, who: str, test_pulse: Stimulus | None = None) -> None:
-        station = self.station
-        if not allows(self.state, "arm") or self.ending:
-            raise NocistationError(f"nothing can be armed now: the rig is {self.state}")
-        test = Give(test_pulse, 0, remark=TEST_PULSE) if test_pulse else None
-        if (give := test or self.upcoming) is None:
+        """Arm the current step, or one test pulse. Raises with the reason if that is not safe."""
+        if not self.status.allows("arm") or self.ending:
+            raise NocistationError(f"nothing can be armed now: the rig is {self.status.state}")
+        test = Give(test_pulse, interval_s=0, remark=TEST_PULSE) if test_pulse else None
+        give = test or self.upcoming
+        if give is None:
             raise NocistationError("there is no stimulus to arm")
-        if not station.desk.present:
-            raise NocistationError(f"nothing can be armed: {Pause.TERMINAL_SILENT()}")
-        if station.desk.display_silent:
-            raise NocistationError(
-                f"nothing can be armed: {Pause.SCREEN_SILENT()}. Close it, or mend it"
-            )
+        self._check_the_terminals()
         self._check_the_rig_file(who)
-        if holds := safeguards.against_arming(station):
-            raise NocistationError(
-                f"nothing can be armed: {holds[0].text}. Put it right, or press l"
-            )
+        if holds := self.safeguards.against_arming():
+            text = holds[0].text
+            raise NocistationError(f"nothing can be armed: {text}. Put it right, or press l")
         self._notice_a_long_break()
-        if station.course.trial_question():
+        if self.session.course.trial_question():
             raise NocistationError("answer the open question first")
         self.admit(give, who)
-        arming = _Arming(station.course.position, who, self.state == "paused", test)
-        if not station.interlock.release():
-            raise NocistationError("nothing was armed: a stop came first")
+        arming = Arming(
+            step=self.session.course.position,
+            who=who,
+            from_pause=self.status.state == "paused",
+            test_pulse=test,
+        )
         armed = Transition.TEST_PULSE_ARMED if test_pulse else Transition.ARMED
-        self._move("arm", armed(stimulus=str(give.stimulus)), who)
-        self._arming = arming
-        self.postpone(COUNTDOWN_S)
-
-    def _check_the_rig_file(self, who: str) -> None:
-        """Raises, so that the operator reads it before arming, if there is news of the file."""
-        match news := self.station.rig_edits.check():
-            case safety_log.RigEdited():
-                self.station.logbook.commit(news, who)
-                raise NocistationError(f"nothing was armed: {news}")
-            case Reason():
-                self.station.warn(news)
-
-    def _notice_a_long_break(self) -> None:
-        station, request = self.station, self.station.request
-        if isinstance(request, Give | Blocked):
-            planned_s = request.interval_s if isinstance(request, Give) else 0
-            if long_break := station.breaks.due(station.clock.now(), planned_s):
-                station.logbook.report(long_break)
-                self.pause(Pause.LONG_BREAK(seconds=long_break.seconds))
+        self.status.arm(arming, armed(stimulus=str(give.stimulus)))
+        self.countdown.postpone(AFTER_ARMING_S)
 
     def admit(self, give: Give, who: str = RIG, at_s: float = math.inf) -> None:
-        """A refusal by the gate is logged, pauses, and is raised."""
-        station, stimulus = self.station, give.stimulus
-        step = station.course.current if give == station.request else None
-        if reason := station.gate.refusal(stimulus, station.exposure, at_s, step):
-            self.pause(Pause.REFUSED(why=reason))
-            station.logbook.report(log.Refused(stimulus, reason), who)
-            raise RefusedError(str(Pause.REFUSED(why=reason)))
-
-    def enter(self, entry: log.Entry, who: str = RIG, *, may_wait: bool = False) -> str:
-        """Log what was said or decided, then bring any threshold that it bears on up to date.
-
-        With `may_wait`, the entry waits in memory if the file cannot be written. That is for a
-        timed answer, which nobody can give again.
-        """
-        logbook = self.station.logbook
-        if isinstance(entry, log.Answer | log.Sampled) and entry.above_ceiling:
-            ceiling = self.station.course.protocol.scales[entry.name].asked("").meaning.ceiling
-            self.pause(Pause.ABOVE_CEILING(rating=entry.value, ceiling=ceiling))
-        if isinstance(entry, log.Answer) and entry.step is not None:
-            entry = replace(entry, label=self.station.course.protocol.steps[entry.step].label)
-        if may_wait:
-            logbook.report(entry, who)
-        else:
-            logbook.commit(entry, who)
-        self.postpone()
-        revisions = self.station.course.revisions()
-        for revision in revisions:
-            logbook.report(revision, who)
-        if revisions:
-            self.pause(Pause.THRESHOLD_CHANGED(change="; ".join(map(str, revisions))))
-        return f"Saved: {entry}"
-
-    def postpone(self, seconds: float = HANDS_CLEAR_S) -> None:
-        self._not_before_s = max(self._not_before_s, self.station.clock.now() + seconds)
-
-    def pause(self, reason: Reason, who: str = RIG) -> None:
-        """A pause aborts whatever is running, just as a stop does."""
-        failure = self.station.interlock.abort() if self.state != "faulted" else None
-        self._halted("pause", reason, who, failure)
-
-    def pause_once(self, reason: Reason, who: str = RIG) -> None:
-        """For causes that should not hide the reason of a pause that stands."""
-        if self.state not in ("paused", "faulted", "ended"):
-            self.pause(reason, who)
-
-    def fail(self, error: Exception) -> None:
-        if isinstance(error, RefusedError | StoppedError):
-            return
-        if isinstance(error, NocistationError):
-            reason = Pause.FAULT(error=str(error))
-        else:
-            reason = Pause.INTERNAL_ERROR(error=repr(error))
-        if reason not in self._faults:
-            self._faults.add(reason)
-            if not isinstance(error, NocistationError):
-                traceback.print_exception(error)
-            self._halted("fault", reason, RIG, self.station.interlock.abort())
+        """Pass a stimulus through the gate. A refusal is logged, pauses the rig, and is raised."""
+        session = self.session
+        step = session.course.current if give == session.request else None
+        if reason := session.gate.refusal(give.stimulus, session.exposure, at_s, step):
+            cause = Pause.REFUSED(why=reason)
+            self.status.pause(cause)
+            self.logbook.report(log.Refused(give.stimulus, reason), who)
+            raise RefusedError(str(cause))
 
     def recover(self, who: str) -> None:
-        """Raises, and stays faulted, unless everything works again."""
-        if not allows(self.state, "recover"):
+        """Leave a fault. Raises, and stays faulted, unless the devices and the file work again."""
+        if not self.status.allows("recover"):
             raise NocistationError("there is no fault to recover from")
-        self.senses.listen_to_all()  # even if this try fails: a handshake may need polling
-        self.station.reconnect()
-        self.station.watchdog.time_trouble()  # connecting takes time, which is no stall
-        self._faults.clear()
-        self.alarm = ""
-        self._move("recover", Pause.RECOVERED(), who)
+        self.senses.reconnect()
+        if trouble := self.watchdog.disk_trouble():
+            raise StoreError(trouble)
+        if not self.logbook.flush():
+            raise StoreError(self.logbook.failure)
+        self.watchdog.time_trouble()  # connecting takes time, which is no stall
+        self.status.recovered(who)
 
     def end(self, who: str, reason: str) -> None:
-        """Closes the session as soon as the last stimulus is over, and all of it is in the file."""
-        station = self.station
-        complete = station.request is None
+        """Close the session as soon as the last stimulus is over, and all of it is in the file."""
+        complete = self.session.request is None
         self.timers.log_rest()
-        if not complete or (self.armed and not self._spent):
-            self.pause_once(Pause.ENDING(), who)
-        last, tail_s = self.delivery.last, station.tail_s(with_margin=complete)
+        if not complete or (self.status.armed and not self._arming_is_spent):
+            self.status.pause_once(Pause.ENDING(), who)
+        tail_s = self.recording.tail_s(with_margin=complete)
         at_s = self.senses.last_heard_trial_s + tail_s
-        if last is not None:
-            latest_end_s = last.ends_s + station.gate.device.lag_s  # it may have begun late
-            over_s = station.clock.now() if last.outcome.cut_short else latest_end_s
+        if (last := self.delivery.last) is not None:
+            over_s = self.clock.now() if last.outcome.cut_short else last.ends_s
             at_s = max(at_s, last.at_s + tail_s, over_s + REPORT_S)
-        self._ending = (log.Ended("completed" if complete else "stopped", reason), who, at_s)
+        entry = log.Ended("completed" if complete else "stopped", reason)
+        self._ending = _Ending(entry, who, at_s)
 
     def take_stops(self) -> None:
-        for report in self.station.interlock.take_stops():
-            self._stopped(report)
+        """Log the stops that other threads have sent to the stimulator."""
+        for report in self.interlock.take_stops():
+            cause = self.status.stopped(report)
+            if report.end:
+                self.end(report.who, str(cause))
 
     def check_lease(self) -> None:
-        desk = self.station.desk
-        if not desk.present and (self.armed or desk.controller is not None):
-            self.pause_once(Pause.TERMINAL_SILENT())
-        elif self.armed and desk.display_silent:
-            self.pause_once(Pause.SCREEN_SILENT())
+        """Pause if the operator's terminal or the participant's screen has fallen silent."""
+        if not self.desk.present and (self.status.armed or self.desk.controller is not None):
+            self.status.pause_once(Pause.TERMINAL_SILENT())
+        elif self.status.armed and self.desk.display_silent:
+            self.status.pause_once(Pause.SCREEN_SILENT())
 
     def advance(self) -> None:
-        """Finish what is done, and disarm if what was armed is no longer what comes next."""
-        station, course = self.station, self.station.course
-        while isinstance(request := station.request, Done | Treat):
-            step = course.current
-            assert step is not None
-            if isinstance(request, Treat):
-                onset_s = station.seconds_at(station.clock.now())
-                entry: log.Entry = log.Treated(
-                    request.name, onset_s, request.site, request.dose, step
-                )
-            else:
-                label = course.protocol.steps[step].label
-                entry = log.StepFinished(
-                    step, label, request.thresholds, request.note, request.needed
-                )
-            station.logbook.report(entry)
-        if self._spent and station.clock.now() >= self._over_s:
-            self.disarm()
-        elif self.armed and isinstance(request, Blocked) and not (self.upcoming or self._spent):
-            self.pause(Pause.BLOCKED(why=request.reason))
+        """Finish the steps that are done, and disarm once what was armed has been given."""
+        while isinstance(request := self.session.request, Done | Treat):
+            self.logbook.report(self._entry_for(request))
+        if self._arming_is_spent:
+            if self.clock.now() >= self._disarm_s:
+                self.status.disarm()
+        elif self.status.armed and isinstance(request, Blocked) and not self.upcoming:
+            self.status.pause(Pause.BLOCKED(why=request.reason))
 
-    def disarm(self) -> None:
-        """With an abort, which ends what is running and leaves no device loaded."""
-        if (arming := self._arming) is not None:
-            trigger: Trigger = "pause" if arming.test_pulse and arming.from_pause else "disarm"
-            reason = Pause.TEST_PULSE_OVER() if arming.test_pulse else Transition.STEP_OVER()
-            self._halted(trigger, reason, RIG, self.station.interlock.abort())
+    def _entry_for(self, request: Done | Treat) -> log.Entry:
+        step = self.session.course.current
+        assert step is not None
+        if isinstance(request, Treat):
+            onset_s = self.recording.seconds_now()
+            return log.Treated(request.name, onset_s, request.site, request.dose, step)
+        label = self.session.course.protocol.steps[step].label
+        return log.StepFinished(step, label, request.thresholds, request.note, request.needed)
 
     @property
-    def _spent(self) -> bool:
-        """What was armed has all been given, though the last of it may still be running."""
-        arming = self._arming
+    def _arming_is_spent(self) -> bool:
+        """Whether all that was armed has been given. The last of it may still be running."""
+        arming = self.status.arming
         if arming is None:
             return False
-        fired = self.state == "running" and self.delivery.cued is None
-        return arming.step != self.station.course.position or bool(arming.test_pulse and fired)
+        fired = self.status.state == "running" and self.delivery.cued is None
+        return arming.step != self.session.course.position or bool(arming.test_pulse and fired)
 
     @property
-    def _over_s(self) -> float:
+    def _disarm_s(self) -> float:
         last = self.delivery.last
-        return last.ends_s + self.station.gate.device.lag_s + OVER_S if last else 0
+        return last.ends_s + self.session.gate.device.lag_s + DISARM_AFTER_S if last else 0
+
+    def _check_the_terminals(self) -> None:
+        if not self.desk.present:
+            raise NocistationError(f"nothing can be armed: {Pause.TERMINAL_SILENT()}")
+        if self.desk.display_silent:
+            silent = Pause.SCREEN_SILENT()
+            raise NocistationError(f"nothing can be armed: {silent}. Close it, or mend it")
+
+    def _check_the_rig_file(self, who: str) -> None:
+        """Raise if the rig file has a new edit, so that the operator reads of it before arming."""
+        match news := self.session.rig_edits.check():
+            case RigEdited():
+                self.logbook.commit(news, who)
+                raise NocistationError(f"nothing was armed: {news}")
+            case Reason():
+                self.logbook.warn(news)
+
+    def _notice_a_long_break(self) -> None:
+        request = self.session.request
+        if isinstance(request, Give | Blocked):
+            planned_s = request.interval_s if isinstance(request, Give) else 0
+            if long_break := self.session.breaks.due(self.clock.now(), planned_s):
+                self.logbook.report(long_break)
+                self.status.pause(Pause.LONG_BREAK(seconds=long_break.seconds))
 
     def _watch_the_time(self) -> None:
-        if trouble := self.station.watchdog.time_trouble():
-            self.pause(trouble)
+        if trouble := self.watchdog.time_trouble():
+            self.status.pause(trouble)
         self.check_lease()
 
-    def _watch(self) -> None:
-        station = self.station
+    def _watch_the_machine(self) -> None:
         self._watch_the_time()
-        if station.logbook.failure:
-            self.fail(StoreError(station.logbook.failure))
-        now = station.machine.monotonic()
-        if now - self._checked_s >= CHECKS_APART_S:
-            self._checked_s = now
-            station.logbook.flush()
-            if trouble := station.watchdog.disk_trouble():
-                self.fail(StoreError(trouble))
+        if self.logbook.failure:
+            self.status.fail(StoreError(self.logbook.failure))
+        now = self.monotonic()
+        if now - self._disk_checked_s >= DISK_CHECKS_APART_S:
+            self._disk_checked_s = now
+            self.logbook.flush()
+            if trouble := self.watchdog.disk_trouble():
+                self.status.fail(StoreError(trouble))
 
-    def _sense(self) -> None:
+    def _read_inputs(self) -> None:
         self.senses.poll()
         self.take_stops()
 
@@ -344,60 +288,42 @@ class Runner:
             self.advance()
 
     def _stimulate(self) -> None:
-        station, give, due_s = self.station, self.upcoming, self.due_s
+        give, due_s = self.upcoming, self.due_s
         if give is None or due_s is None:
             return
         self.admit(give, at_s=due_s)
         if give.role != "catch" and not self.delivery.prepare(give.stimulus):
             self._wait_for_the_stimulator(give)
-        elif station.clock.now() < due_s - INTENT_LEAD_S:
+        elif self.clock.now() < due_s - INTENT_LEAD_S:
             return
-        elif station.desk.unattended >= station.gate.tightest("max_unattended"):
-            self.pause(Pause.UNATTENDED(stimuli=station.desk.unattended))
+        elif self.desk.unattended >= self.session.gate.tightest("max_unattended"):
+            self.status.pause(Pause.UNATTENDED(stimuli=self.desk.unattended))
         else:
             self._fire(give, due_s)
             self.take_stops()
             self.advance()
 
     def _wait_for_the_stimulator(self, give: Give) -> None:
-        station, delivery, now = self.station, self.delivery, self.station.clock.now()
-        asking = delivery.waiting is not None and delivery.waiting.confirm
-        routine = not asking and now - delivery.waiting_since_s < ROUTINE_WAIT_S
+        delivery, now = self.delivery, self.clock.now()
+        asks_the_operator = delivery.waiting is not None and delivery.waiting.confirm
         scheduled_s = delivery.last.ends_s + give.interval_s if delivery.last else math.inf
-        if not asking and self.state == "running" and delivery.waiting_since_s < scheduled_s < now:
-            station.warn(RigNotice.NOT_READY_IN_TIME())
-        if not routine:
-            self.postpone(READY_S)
+        is_late = self.status.state == "running" and delivery.waiting_since_s < scheduled_s < now
+        if is_late and not asks_the_operator:
+            self.logbook.warn(RigNotice.NOT_READY_IN_TIME())
+        if asks_the_operator or now - delivery.waiting_since_s >= ROUTINE_WAIT_S:
+            self.countdown.postpone(AFTER_A_WAIT_S)
 
     def _fire(self, give: Give, due_s: float) -> None:
-        station, arming = self.station, self._arming
+        arming = self.status.arming
         assert arming is not None
-        trial = len(station.course.trials) + 1
-        step, run = (None, 1) if arming.test_pulse else arming.step
-        label = TEST_PULSE if step is None else station.course.protocol.steps[step].label
-        station.watch.keep_quiet_until(due_s)
-        self._move("fire", None)
-        stimulus = None if give.role == "catch" else give.stimulus
-        intent = log.Intent(
-            trial=trial,
-            label=label,
-            stimulus=stimulus,
-            condition=give.condition,
-            step=step,
-            run=run,
-            name=give.name,
-            role=give.role,
-            treatment=station.course.treatment_at(give.stimulus.site),
-            searching=give.searching,
-            relies_on_button=bool(
-                stimulus and station.gate.relies_on_button(stimulus, station.exposure)
-            ),
-        )
-        station.logbook.commit(intent, arming.who)
+        self.delivery.announce(due_s)
+        self.status.fire()
+        intent = self._intent(give, arming)
+        self.logbook.commit(intent, arming.who)
         try:
-            if station.clock.now() > due_s:
+            if self.clock.now() > due_s:
                 self.senses.poll()
-            station.clock.sleep_until(due_s)
+            self.clock.sleep_until(due_s)
             # The write may have stalled, so look again at all that can have changed meanwhile.
             self.senses.read_buttons()
             self._watch_the_time()
@@ -406,71 +332,39 @@ class Runner:
             raise
         if intent.stimulus is not None:
             self.delivery.fire(intent, due_s)
-        elif station.interlock.is_open:
+        elif self.interlock.is_open:
             self.delivery.withhold(intent, give.stimulus)
         else:
             self.delivery.failed(intent, StoppedError("a stop came first"))
 
-    def _stopped(self, report: StopReport) -> None:
-        who = report.who
-        reason = Pause.STOP_BUTTON() if report.by_participant else Pause.STOP_KEY(who=who)
-        if report.failure is None:
-            self.alarm = ""
-            stopped = log.Stopped(True, report.by_participant, pressed_s=report.pressed_s)
-            self.station.logbook.report(stopped, who)
-        self._halted("pause", reason, who, report.failure, report.by_participant, report.pressed_s)
-        if report.end:
-            self.end(who, str(reason))
+    def _intent(self, give: Give, arming: Arming) -> log.Intent:
+        session, course = self.session, self.session.course
+        step, run = (None, 1) if arming.test_pulse else arming.step
+        is_given = give.role != "catch"
+        return log.Intent(
+            trial=len(course.trials) + 1,
+            label=TEST_PULSE if step is None else course.protocol.steps[step].label,
+            stimulus=give.stimulus if is_given else None,
+            condition=give.condition,
+            step=step,
+            run=run,
+            name=give.name,
+            role=give.role,
+            treatment=course.treatment_at(give.stimulus.site),
+            searching=give.searching,
+            relies_on_button=is_given
+            and session.gate.relies_on_button(give.stimulus, session.exposure),
+        )
 
-    def _halted(
-        self,
-        trigger: Trigger,
-        reason: Reason,
-        who: str,
-        failure: str | None,
-        by_participant: bool = False,
-        pressed_s: float | None = None,
-    ) -> None:
-        """After an abort. `failure` is why the stimulator did not confirm it."""
-        if self.state == "ended":
-            return
-        if failure is not None:
-            if trigger != "fault":
-                reason = Pause.NOT_CONFIRMED(reason=str(reason))
-            self.alarm, trigger = unconfirmed_stop(failure).message, "fault"
-        self._move(trigger, reason, who)
-        if failure is not None:
-            self.station.logbook.report(log.Stopped(False, by_participant, failure, pressed_s), who)
-        else:
-            self.delivery.aborted()
-
-    def _move(self, trigger: Trigger, reason: Reason | None, who: str = RIG) -> None:
-        before = (self.state, self.cause)
-        self.state = TRANSITIONS[self.state][trigger]
-        if not self.armed:
-            self.station.interlock.shut()
-            self._arming = None
-            self.delivery.disarmed()
-        if reason and before[0] == self.state == "faulted":  # the first cause stays on show
-            self.station.logbook.report(log.Notice.of(reason), who)
-        elif (self.state, reason) != before:
-            self.cause = reason
-            self.station.logbook.report(log.StateChanged(self.state, self.reason, reason), who)
-
-    def _close(self, ended: log.Ended, who: str) -> None:
-        station = self.station
+    def _close(self, ending: _Ending) -> None:
         self._ending = None
-        self.disarm()
-        station.wind_up()
+        self.status.disarm()
+        self.recording.finish()
         try:
-            if not station.logbook.flush():
-                raise StoreError(station.logbook.failure)
-            station.logbook.commit(ended, who)
+            if not self.logbook.flush():
+                raise StoreError(self.logbook.failure)
+            self.logbook.commit(ending.entry, ending.who)
         except StoreError as error:
-            self.fail(StoreError(f"it cannot end without losing data: {error}"))
+            self.status.fail(StoreError(f"it cannot end without losing data: {error}"))
         else:
-            self._move("end", Transition.ENDED(status=ended.status), who)
-
-
-class RefusedError(NocistationError):
-    """The gate's refusal, already logged."""
+            self.status.ended(ending.entry.status, ending.who)

@@ -1,33 +1,45 @@
 """The safeguards that stand now, and that only a deliberate, logged act of the operator lifts."""
 
+from dataclasses import dataclass
+
 from nocistation.model.events import Safeguard
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.objections import Objection
-from nocistation.rig.control.live_session import Station
+from nocistation.rig.control.session_state import SessionState
+from nocistation.rig.safety.operator_lease import Desk
 
 SCREEN_MISSING = "the participant's screen is not connected, so they have no stop key there"
 
 
-def standing(station: Station) -> list[Safeguard]:
-    """Objections, oldest first, and then whatever holds up all arming."""
-    return [*map(_of_objection, station.course.objections.standing), *against_arming(station)]
+@dataclass(frozen=True, kw_only=True)
+class Safeguards:
+    """Lists objections, a lost participant's screen, and a rig file that cannot be followed."""
 
+    session: SessionState
+    desk: Desk
 
-def against(stimulus: Stimulus, station: Station) -> Safeguard | None:
-    """The first safeguard that holds back this stimulus."""
-    objections = (each for each in station.course.objections.standing if each.withdraws(stimulus))
-    return next(iter([*map(_of_objection, objections), *against_arming(station)]), None)
+    def standing(self) -> list[Safeguard]:
+        """Objections, oldest first, and then whatever holds up all arming."""
+        objections = self.session.course.objections.standing
+        return [*map(_of_objection, objections), *self.against_arming()]
 
+    def against(self, stimulus: Stimulus) -> Safeguard | None:
+        """The first safeguard that holds back this stimulus."""
+        for objection in self.session.course.objections.standing:
+            if objection.withdraws(stimulus):
+                return _of_objection(objection)
+        return next(iter(self.against_arming()), None)
 
-def against_arming(station: Station) -> list[Safeguard]:
-    found = []
-    if edit := station.rig_edits.unused:
-        problem = "has other devices than this session uses"
-        problem = f"has a mistake ({edit.mistake})" if edit.mistake else problem
-        found.append(Safeguard("rig file", f"the edited {edit.name} {problem}"))
-    if station.desk.screen_expected and not station.desk.displays:
-        found.append(Safeguard("screen", SCREEN_MISSING))
-    return found
+    def against_arming(self) -> list[Safeguard]:
+        found = []
+        if edit := self.session.rig_edits.unused:
+            problem = "has other devices than this session uses"
+            if edit.mistake:
+                problem = f"has a mistake ({edit.mistake})"
+            found.append(Safeguard("rig file", f"the edited {edit.name} {problem}"))
+        if self.session.screen_expected and not self.desk.displays:
+            found.append(Safeguard("screen", SCREEN_MISSING))
+        return found
 
 
 def _of_objection(objection: Objection) -> Safeguard:

@@ -14,7 +14,7 @@ from nocistation.rig import paths
 from nocistation.rig.ipc.session_keys import session_key
 
 if TYPE_CHECKING:
-    from nocistation.rig.control.runner import Runner
+    from nocistation.rig.control.live_session import Station
 
 PARTICIPANT = "participant"
 
@@ -31,14 +31,16 @@ def keep_stop(key: str, pressed_wall_s: float) -> None:
 class KeptStops:
     """The rig's side. Call `deliver` before any command is taken, and then on every tick."""
 
-    def __init__(self, runner: "Runner") -> None:
-        self._runner = runner
-        self._path = _path(session_key(runner.station.header))
+    def __init__(self, live: "Station") -> None:
+        self._runner = live.runner
+        self._interlock = live.interlock
+        self._logbook = live.logbook
+        self._clock = live.clock
+        self._path = _path(session_key(live.state.header))
         self._delivered = False
 
     def deliver(self) -> None:
         """Act on a kept stop, if there is one. Its file goes only once the stop is on the disk."""
-        station = self._runner.station
         try:
             ago_s = max(time.time() - self._path.stat().st_mtime, 0)
         except OSError:
@@ -46,10 +48,10 @@ class KeptStops:
             return
         if not self._delivered:
             self._delivered = True
-            pressed_s = station.clock.now() - ago_s
-            station.interlock.stop(PARTICIPANT, by_participant=True, pressed_s=pressed_s)
+            pressed_s = self._clock.now() - ago_s
+            self._interlock.stop(PARTICIPANT, by_participant=True, pressed_s=pressed_s)
             self._runner.take_stops()
-        if not station.logbook.failure and station.logbook.flush():
+        if not self._logbook.failure and self._logbook.flush():
             with suppress(OSError):
                 self._path.unlink()
                 self._delivered = False

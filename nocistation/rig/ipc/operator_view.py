@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from nocistation.model.events import Snapshot, StepView, Track, TrialView
 from nocistation.model.quantities import show, show_duration
+from nocistation.model.question import Question
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.progress import TrialState
 from nocistation.protocols.requests import Ask, Assess, Blocked, Inputs, Request, Wait
@@ -12,57 +13,67 @@ from nocistation.protocols.sequencer import NOT_NEEDED, Course
 from nocistation.protocols.steps.block import Block
 from nocistation.protocols.steps.stimulus_step import Stimulating
 from nocistation.protocols.steps.threshold.base import ThresholdStep
-from nocistation.rig.control import safeguards
 from nocistation.rig.control.live_session import Station
-from nocistation.rig.control.runner import Runner
+from nocistation.rig.safety.estimate import plan_of
 
 RECENT_TRIALS = 40
 PRESENCE_NOTICE = 3  # stimuli; an operator who is there has this long to press a key
 
 
 class Snapshots:
-    """What only the log can change is worked out once for each entry."""
+    """Makes the operator's view. What only the log can change is worked out once for each entry."""
 
-    def __init__(self, runner: Runner) -> None:
-        self._runner = runner
-        self._settled = _from_the_log(runner.station)
+    def __init__(self, live: Station) -> None:
+        self._session = live.state
+        self._status = live.status
+        self._runner = live.runner
+        self._delivery = live.delivery
+        self._countdown = live.countdown
+        self._listening = live.listening
+        self._safeguards = live.safeguards
+        self._recording = live.recording
+        self._logbook = live.logbook
+        self._desk = live.desk
+        self._clock = live.clock
+        self._voice = live.voice
+        self._plan = tuple(plan_of(live.state.course.protocol, live.state.rig).facts().items())
+        self._settled = self._from_the_log()
 
     def now(self) -> Snapshot:
-        runner, station = self._runner, self._runner.station
-        if self._settled.token != station.token:
-            self._settled = _from_the_log(station)
-        desk, due_s, give = station.desk, runner.due_s, runner.upcoming
-        left = station.gate.tightest("max_unattended") - desk.unattended
-        waiting, listening_s = runner.delivery.waiting, runner.senses.listening_ends_s
-        due_s = listening_s or (None if waiting else due_s)
-        asking = runner.armed and desk.unattended > 0 and left <= PRESENCE_NOTICE
+        if self._settled.token != self._session.token:
+            self._settled = self._from_the_log()
+        desk, status, waiting = self._desk, self._status, self._delivery.waiting
+        give = self._runner.upcoming
+        due_s = self._listening.ends_s or (None if waiting else self._runner.due_s)
+        stimuli_left = self._session.gate.tightest("max_unattended") - desk.unattended
+        asking = status.armed and desk.unattended > 0 and stimuli_left <= PRESENCE_NOTICE
         return replace(
             self._timed(),
-            state=runner.state,
-            cause=runner.cause,
+            state=status.state,
+            cause=status.cause,
             upcoming=give.stimulus if give else None,
             remark=give.remark if give else "",
             catch=give is not None and give.role == "catch",
             countdown_s=None if due_s is None else self._seconds_to(due_s),
             waiting=waiting.text if waiting else "",
             confirm=bool(waiting and waiting.confirm),
-            cued=runner.delivery.cued is not None,
-            held=runner.held and runner.armed,
-            ending=runner.ending,
+            cued=self._delivery.cued is not None,
+            held=self._countdown.held and status.armed,
+            ending=self._runner.ending,
             since_drug=self._since_drug(),
             controller=None if desk.controller is None else desk.names[desk.controller],
-            stimuli_before_check=int(left) if asking else None,
-            alarm=runner.alarm,
-            warnings=tuple(station.warnings),
-            safeguards=tuple(safeguards.standing(station)),
-            obstacle=safeguards.against(give.stimulus, station) if give else None,
+            stimuli_before_check=int(stimuli_left) if asking else None,
+            alarm=status.alarm,
+            warnings=tuple(self._logbook.warnings),
+            safeguards=tuple(self._safeguards.standing()),
+            obstacle=self._safeguards.against(give.stimulus) if give else None,
         )
 
     def _timed(self) -> Snapshot:
-        """A question that is not due yet is not there."""
-        station, settled = self._runner.station, self._settled
-        match request := station.request:
-            case Ask() if request.opens_s > station.clock.now():
+        """The view with its timers. A question that is not due yet is left out."""
+        settled = self._settled
+        match request := self._session.request:
+            case Ask() if request.opens_s > self._clock.now():
                 left_s = self._seconds_to(request.opens_s)
                 return replace(
                     settled, question=None, heard=None, timer="the question", left_s=left_s
@@ -77,62 +88,69 @@ class Snapshots:
         return settled
 
     def _seconds_to(self, time_s: float) -> int:
-        return max(math.ceil(time_s - self._runner.station.clock.now()), 0)
+        return max(math.ceil(time_s - self._clock.now()), 0)
 
     def _since_drug(self) -> str:
-        station = self._runner.station
-        if not station.course.treatments:
+        if not self._session.course.treatments:
             return ""
-        last = station.course.treatments[-1]
-        minutes = (station.seconds_at(station.clock.now()) - last.onset_s) // 60
+        last = self._session.course.treatments[-1]
+        minutes = (self._recording.seconds_now() - last.onset_s) // 60
         return f"{last.name} {show_duration(minutes * 60) if minutes > 1 else 'under 2 min'} ago"
 
-
-def _from_the_log(station: Station) -> Snapshot:
-    course, request, current = station.course, station.request, station.course.current
-    does = None if current is None else course.protocol.steps[current].does
-    question = request.question if isinstance(request, Ask) else None
-    instruction, reminder, reach, by_hand = (does and does.instruction) or "", "", "", ""
-    if isinstance(request, Ask):
-        instruction = request.instruction or (
-            instruction if request.question.step == current else ""
+    def _from_the_log(self) -> Snapshot:
+        session = self._session
+        course, request, current = session.course, session.request, session.course.current
+        step = None if current is None else course.protocol.steps[current].does
+        question = request.question if isinstance(request, Ask) else None
+        reminder = reach = by_hand = pulse = ""
+        if current is not None and isinstance(step, Stimulating):
+            inputs = course.inputs(current)
+            reminder = step.reminder or ""
+            pulse = _shape(step.pulse_now(inputs, request).stimulus(0))
+            if isinstance(step, Block):
+                reminder, reach, by_hand = _of_a_block(step, inputs, request)
+        answered = (trial.intent.trial for trial in reversed(course.trials) if trial.answers)
+        return Snapshot(
+            participant=session.header.participant.code,
+            protocol=course.protocol.name,
+            simulated=session.header.simulated,
+            state="idle",
+            token=session.token,
+            steps=tuple(_step(course, index) for index in range(len(course.steps))),
+            plan=self._plan,
+            current=current,
+            reach=reach,
+            pulse=pulse,
+            by_hand=by_hand,
+            question=question,
+            heard=self._heard(question) if question else None,
+            instruction=_instruction(course, request),
+            reminder=reminder,
+            blocked=isinstance(request, Blocked),
+            track=_latest_track(course),
+            recent=tuple(_trial(trial) for trial in course.trials[-RECENT_TRIALS:]),
+            last_answered=next(answered, None),
+            rejected=tuple(trial.intent.trial for trial in course.trials if trial.rejected),
+            unit=session.gate.device.unit,
+            has_eeg=self._recording.recorder is not None,
+            tags=course.protocol.tags,
         )
-    elif isinstance(request, Blocked):
-        instruction = request.reason
-    pulse = ""
-    if current is not None and isinstance(does, Stimulating):
-        inputs = course.inputs(current)
-        reminder, pulse = does.reminder or "", _shape(does.pulse_now(inputs, request).stimulus(0))
-        if isinstance(does, Block):
-            reminder, reach, by_hand = _of_a_block(does, inputs, request)
-    spoken = question and (question.about or question.form == "measurement")
-    by_button = question and question.trial and question.form in ("reaction", "time")
-    voice = station.voice if spoken and not by_button else None
-    return Snapshot(
-        participant=station.header.participant.code,
-        protocol=course.protocol.name,
-        simulated=station.header.simulated,
-        state="idle",
-        token=station.token,
-        steps=tuple(_step(course, index) for index in range(len(course.steps))),
-        plan=tuple(station.plan.facts().items()),
-        current=current,
-        reach=reach,
-        pulse=pulse,
-        by_hand=by_hand,
-        question=question,
-        heard=voice.answer(question) if voice and question else None,
-        instruction=instruction,
-        reminder=reminder,
-        blocked=isinstance(request, Blocked),
-        track=_latest_track(course),
-        recent=tuple(_trial(trial) for trial in course.trials[-RECENT_TRIALS:]),
-        last_answered=next((t.intent.trial for t in reversed(course.trials) if t.answers), None),
-        rejected=tuple(trial.intent.trial for trial in course.trials if trial.rejected),
-        unit=station.gate.device.unit,
-        has_eeg=station.recorder is not None,
-        tags=course.protocol.tags,
-    )
+
+    def _heard(self, question: Question) -> str | None:
+        """What a simulated participant says aloud in answer, if anything."""
+        spoken = question.about or question.form == "measurement"
+        by_button = question.trial and question.form in ("reaction", "time")
+        return self._voice.answer(question) if self._voice and spoken and not by_button else None
+
+
+def _instruction(course: Course, request: Request | None) -> str:
+    if isinstance(request, Blocked):
+        return request.reason
+    current = course.current
+    of_the_step = "" if current is None else course.protocol.steps[current].does.instruction or ""
+    if isinstance(request, Ask):
+        return request.instruction or (of_the_step if request.question.step == current else "")
+    return of_the_step
 
 
 def _of_a_block(block: Block, inputs: Inputs, request: Request | None) -> tuple[str, str, str]:

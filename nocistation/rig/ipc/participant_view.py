@@ -1,46 +1,43 @@
 """The session as the participant sees it: never a level, a condition, or what is coming."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from nocistation.model.events import Scene
-from nocistation.model.question import Meaning, Question
-from nocistation.protocols.requests import Ask, Wait
+from nocistation.model.question import Meaning
+from nocistation.protocols.requests import Wait
+from nocistation.rig.control.answers import Answers
+from nocistation.rig.control.live_session import Station
 from nocistation.rig.control.runner import Runner
+from nocistation.rig.control.session_state import SessionState
+from nocistation.rig.control.state_machine import StateMachine
 
 
-def _in_an_epoch(runner: Runner) -> bool:
-    """A change on the screen would evoke a response of its own."""
-    station, last = runner.station, runner.delivery.last
-    if last is None:
-        return False
-    ends_s = last.at_s if last.outcome.cut_short else last.ends_s
-    return station.clock.now() < max(ends_s, last.at_s + station.tail_s(with_margin=False))
+@dataclass(frozen=True)
+class Scenes:
+    """Makes the participant's view. While anything can fire, it is the same whatever is next."""
 
+    session: SessionState
+    status: StateMachine
+    runner: Runner
+    answers: Answers
 
-def participants_question(runner: Runner) -> Question | None:
-    """Only one that is timed appears before the epoch is over."""
-    request = runner.station.request
-    if not isinstance(request, Ask) or request.question.about is None:
-        return None
-    if request.question.form == "reaction" or runner.station.clock.now() < request.opens_s:
-        return None
-    return None if request.closes_s is None and _in_an_epoch(runner) else request.question
+    @classmethod
+    def of(cls, live: Station) -> "Scenes":
+        return cls(live.state, live.status, live.runner, live.answers)
 
-
-def scene(runner: Runner) -> Scene:
-    """While anything can fire, the screen is the same whatever is next, and whenever."""
-    station, request = runner.station, runner.station.request
-    words, step = station.course.protocol.display, station.course.current
-    plain = Scene("", None, words.stop, words.confirm, words.yes, words.no)
-    if runner.state == "ended" or runner.ending:
-        return replace(plain, text=words.finished)
-    if question := participants_question(runner):
-        text = question.step is not None and station.course.protocol.steps[question.step].does.text
-        return replace(plain, text=text or "", question=replace(question, meaning=Meaning()))
-    resting = isinstance(request, Wait) and request.rest_from_s is not None
-    if runner.armed or resting or (runner.state == "idle" and _in_an_epoch(runner)):
-        return plain
-    if step is None:
-        return replace(plain, text=words.finished)
-    usual = words.waiting if runner.state == "idle" else words.paused
-    return replace(plain, text=station.course.protocol.steps[step].does.text or usual)
+    def now(self) -> Scene:
+        course, request, state = self.session.course, self.session.request, self.status.state
+        words, steps = course.protocol.display, course.protocol.steps
+        cross = Scene("", None, stop=words.stop, confirm=words.confirm, yes=words.yes, no=words.no)
+        if state == "ended" or self.runner.ending:
+            return replace(cross, text=words.finished)
+        if question := self.answers.participants_question():
+            text = None if question.step is None else steps[question.step].does.text
+            return replace(cross, text=text or "", question=replace(question, meaning=Meaning()))
+        resting = isinstance(request, Wait) and request.rest_from_s is not None
+        if self.status.armed or resting or (state == "idle" and self.answers.in_an_epoch()):
+            return cross
+        if course.current is None:
+            return replace(cross, text=words.finished)
+        usual = words.waiting if state == "idle" else words.paused
+        return replace(cross, text=steps[course.current].does.text or usual)

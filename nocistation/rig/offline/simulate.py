@@ -12,9 +12,7 @@ from nocistation.model import commands
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Participant
 from nocistation.model.progress import Progress, unwatched
-from nocistation.rig.control import command_handlers
 from nocistation.rig.control.live_session import Station
-from nocistation.rig.control.runner import Runner
 from nocistation.rig.launch import new_header, prepared
 from nocistation.rig.offline.autopilot import AUTOPILOT, Autopilot
 from nocistation.rig.safety import preflight
@@ -53,22 +51,23 @@ def simulate(
         station = Station(writer, parsed, rig, clock, machine, truth)
         station.room.arms = arms
         try:
-            _run(Runner(station), clock, progress)
+            _run(station, clock, progress)
         finally:
             station.close()
         store_averages(writer)
 
 
-def _run(runner: Runner, clock: VirtualClock, progress: Progress) -> None:
-    autopilot, course = Autopilot(runner), runner.station.course
-    command_handlers.receive(runner, 0, commands.Hello(AUTOPILOT))
-    while runner.state != "ended":
-        command_handlers.receive(runner, 0, commands.Alive())
+def _run(live: Station, clock: VirtualClock, progress: Progress) -> None:
+    autopilot = Autopilot(live)
+    runner, status, course = live.runner, live.status, live.state.course
+    live.terminals.receive(0, commands.Hello(AUTOPILOT))
+    while status.state != "ended":
+        live.terminals.receive(0, commands.Alive())
         autopilot.tick()
-        if runner.state == "faulted":
-            raise NocistationError(f"the simulation failed: {runner.reason}")
-        if runner.state == "paused" and not runner.ending:
-            runner.end(AUTOPILOT, runner.reason)
+        if status.state == "faulted":
+            raise NocistationError(f"the simulation failed: {status.reason}")
+        if status.state == "paused" and not runner.ending:
+            runner.end(AUTOPILOT, status.reason)
         progress(
             (len(course.steps) if course.current is None else course.current) / len(course.steps)
         )

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from nocistation.devices.rigfile import Rig
+from nocistation.model.modalities import DOSE_UNIT
 from nocistation.model.quantities import down_to_grid, show, show_duration, tidy
-from nocistation.model.stimulus import DOSE_UNIT
 from nocistation.model.text import name_key
 from nocistation.protocols.protocol import Protocol
 from nocistation.protocols.requests import Part

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import assert_never
 
 from nocistation.devices.base import StimulatorDriver
 from nocistation.devices.rigfile import Rig
 from nocistation.model.errors import choices
 from nocistation.model.limits import Limits
+from nocistation.model.modalities import DOSE_UNIT
 from nocistation.model.quantities import on_grid, show, tidy
-from nocistation.model.stimulus import DOSE_UNIT, Capabilities, Stimulus
+from nocistation.model.stimulus import Capabilities, Stimulus
 from nocistation.model.strength import Direction
 from nocistation.model.text import name_key
 from nocistation.protocols.protocol import Protocol
@@ -124,14 +126,22 @@ class Gate:
             for file in self._lacking("max_train"):
                 yield f"this rig allows no trains ({file} has no max_train)"
             yield from self.above("max_train", stimulus.length_s, "s", "a train of ")
-        if stimulus.modality == "laser":
-            fluence = device.fluence_mj_mm2(stimulus)
-            yield from self.above("max_fluence", fluence or math.inf, "mJ/mm²", "a fluence of ")
-        elif stimulus.modality == "electrical":
-            yield from self.above("max_charge", stimulus.dose, "mC", "a charge of ")
-        elif stimulus.modality == "heat":
-            yield from self._too_hot(stimulus)
-            yield from self._too_cold(stimulus)
+        yield from self._breaches_of_its_modality(stimulus)
+
+    def _breaches_of_its_modality(self, stimulus: Stimulus) -> Iterator[str]:
+        match stimulus.modality:
+            case "laser":
+                fluence = self.device.fluence_mj_mm2(stimulus) or math.inf
+                yield from self.above("max_fluence", fluence, "mJ/mm²", "a fluence of ")
+            case "electrical":
+                yield from self.above("max_charge", stimulus.dose, "mC", "a charge of ")
+            case "heat":
+                yield from self._too_hot(stimulus)
+                yield from self._too_cold(stimulus)
+            case "mechanical":
+                pass
+            case unknown:
+                assert_never(unknown)
 
     def creeps(self, stimulus: Stimulus) -> bool:
         """A ramp so slow that the participant's button ends it in time may aim past any step."""

@@ -2,10 +2,6 @@
 
 from collections.abc import Callable
 
-from nocistation.model import log
-from nocistation.model.format_1_sentences import says_screen_connected
-from nocistation.model.safety_log import Lifted, ParticipantScreen
-
 LEASE_S = 2.5
 
 
@@ -17,13 +13,6 @@ class Desk:
         self.displays: dict[int, float] = {}  # the participant's screens: when each last answered
         self.controller: int | None = None
         self.unattended = 0  # stimuli since the controller's last key
-        self.screen_expected = False  # a participant's screen has been used, and was not waived
-
-    def apply(self, entry: log.Entry) -> None:
-        if entry == ParticipantScreen(connected=True) or says_screen_connected(entry):
-            self.screen_expected = True
-        elif isinstance(entry, Lifted) and entry.safeguard == "screen":
-            self.screen_expected = False
 
     @property
     def present(self) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from nocistation.model import log
 from nocistation.model.errors import NocistationError
@@ -11,6 +12,9 @@ from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.safety_log import StimulusOver
 from nocistation.model.stimulus import LONG_STIMULUS_S
 from nocistation.model.text import name_key
+
+if TYPE_CHECKING:
+    from nocistation.protocols.protocol import Protocol
 
 
 def unknown_outcomes(
@@ -54,11 +58,11 @@ def version_warning(past: Sequence[log.Record], now: Mapping[str, str]) -> Reaso
     return RigNotice.OTHER_VERSION(before=before, now=now["nocistation"])
 
 
-def check_steps(past: Sequence[log.Record], sites: Sequence[set[str]], name: str) -> None:
-    """Refuse a log whose trials do not fit the protocol's steps as this version lays them out.
-
-    `sites` holds, for each step, the `name_key` of each site that it stimulates.
-    """
+def check_steps(past: Sequence[log.Record], protocol: "Protocol") -> None:
+    """Refuse a log whose trials do not fit the protocol's steps as this version lays them out."""
+    name = protocol.name
+    outlines = protocol.outlines() if past else []
+    sites = [{name_key(part.strongest.site) for part in each.parts} for each in outlines]
     for entry in (record.entry for record in past):
         step = getattr(entry, "step", None)
         if step is None:

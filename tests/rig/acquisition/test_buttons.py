@@ -67,7 +67,7 @@ def test_a_press_ends_a_ramp_while_a_write_waits(ready, wiring, button):
         assert first_abort_s(bench) == approx(pressed_s[0])
     reached = None if button == "stop" else approx(32 + pressed_s[0], abs=0.11)
     assert answers(bench, "level", "censored") == [(reached, 0)]
-    withdrawn = [objection.level for objection in bench.station.course.objections.standing]
+    withdrawn = [objection.level for objection in bench.station.state.course.objections.standing]
     assert withdrawn == ([approx(32 + pressed_s[0], abs=0.01)] if button == "stop" else [])
 
 
@@ -97,7 +97,7 @@ def test_a_ramp_whose_button_went_unread_is_aborted_and_has_no_answer(ready):
     assert first_abort_s(bench) <= 3
     assert "the button box could not be read" in bench.now.reason
     assert (answers(bench, "value"), bench.reader.trials()[0].cut_short) == ([(None,)], 1)
-    assert bench.station.exposure.tolerated("hand") is None
+    assert bench.station.state.exposure.tolerated("hand") is None
 
 
 def test_a_ramp_is_aborted_when_the_amplifier_with_its_button_falls_silent(ready):
@@ -148,7 +148,7 @@ def test_after_a_ramp_that_nobody_ended_the_operator_must_check_the_button(ready
     bench.events.append(Report({"peak_degc": 50}))
     bench.wait(60)
     assert "Does it work, and are they well?" in bench.now.question.text
-    assert bench.station.exposure.tolerated("hand") is None
+    assert bench.station.state.exposure.tolerated("hand") is None
     assert not bench.send(commands.Skip(1)).ok
     bench.answer("n")
     bench.crash()

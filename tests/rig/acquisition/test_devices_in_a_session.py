@@ -273,7 +273,7 @@ def test_a_lance_is_timed_by_a_threshold_on_an_amplifier_channel(ready):
     bench.fire()
     bench.station.room.marker_line.clear()
     bench.wait(5)
-    knocked_s = bench.station.recorder.received_s + 10 / 500
+    knocked_s = bench.station.recording.recorder.received_s + 10 / 500
     bench.faults.add("knock")
     bench.wait(1)
     (trial,) = bench.reader.trials()

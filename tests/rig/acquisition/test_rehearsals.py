@@ -20,7 +20,6 @@ from nocistation.model import commands
 from nocistation.model.events import Snapshot
 from nocistation.model.header import Participant
 from nocistation.model.results import Average
-from nocistation.rig.control import command_handlers
 from nocistation.rig.control import runner as running
 from nocistation.rig.control.live_session import Station
 from nocistation.rig.ipc.operator_view import Snapshots
@@ -57,8 +56,8 @@ def protocol_text(modality, pulse, *levels):
 @pytest.fixture
 def rehearse(tmp_path, monkeypatch):
     """In this process, so that a test can ask the emulators what they got."""
-    monkeypatch.setattr(running, "COUNTDOWN_S", 0.8)
-    monkeypatch.setattr(running.Runner.postpone, "__defaults__", (0.2,))
+    monkeypatch.setattr(running, "AFTER_ARMING_S", 0.8)
+    monkeypatch.setattr(running.Countdown.postpone, "__defaults__", (0.2,))
     monkeypatch.setattr(DekaEmulator, "calibration_s", 0.2)
     monkeypatch.setattr(deka, "REST_S", 0.05)
 
@@ -71,17 +70,17 @@ def rehearse(tmp_path, monkeypatch):
             closing(open_live(tmp_path / "s")) as writer,
             closing(Station(writer, parsed, devices, RealClock(), Machine())) as station,
         ):
-            runner = running.Runner(station)
-            snapshots, deadline = Snapshots(runner), time.monotonic() + 90
-            command_handlers.receive(runner, 1, commands.Hello("op"))
-            while runner.state != "ended":
-                command_handlers.receive(runner, 1, commands.Alive(key=True))
+            runner = running.station.runner
+            snapshots, deadline = Snapshots(station), time.monotonic() + 90
+            station.terminals.receive(1, commands.Hello("op"))
+            while station.status.state != "ended":
+                station.terminals.receive(1, commands.Alive(key=True))
                 runner.tick()
                 now = snapshots.now()
                 assert time.monotonic() < deadline, now
                 meddle(now, station.hardware.emulators)
                 if command := next_command(now):
-                    command_handlers.receive(runner, 1, command)
+                    station.terminals.receive(1, command)
                 time.sleep(0.01)
         return nocistation.open_session(tmp_path / "s"), station.hardware.emulators
 

@@ -14,7 +14,6 @@ from nocistation.model import commands, log
 from nocistation.model.reasons.rejections import Rejected
 from nocistation.protocols.steps.block import Block
 from nocistation.rig.acquisition import buffered_writer
-from nocistation.rig.control import command_handlers
 from nocistation.rig.control.state_machine import TRANSITIONS
 from nocistation.rig.offline.autopilot import Autopilot
 from tests.support.bench import OPERATOR, RIG, SHORT, PowerCut, edited
@@ -61,7 +60,7 @@ def test_a_silent_terminal_pauses_within_three_seconds_and_its_return_resumes_no
 
 
 def test_a_terminal_that_leaves_pauses_at_once_and_recording_goes_on(unrated):
-    command_handlers.leave(unrated.runner, OPERATOR)
+    unrated.station.terminals.leave(OPERATOR)
     assert unrated.now.state == "paused"
     halted(unrated, "paused", "terminal has gone")
     assert recorded_s(unrated) > unrated.clock.now() - 0.5
@@ -90,7 +89,7 @@ def test_an_operator_who_answers_the_presence_check_never_interrupts_the_block(u
 
 
 def test_the_autopilot_never_lifts_a_pause_nor_renews_the_lease(bench):
-    autopilot = Autopilot(bench.runner)
+    autopilot = Autopilot(bench.station)
     bench.wait(60, until=lambda: autopilot.tick() or bench.received)
     assert len(bench.received) == 1
     bench.wait(60, alive=False, until=autopilot.tick)
@@ -132,7 +131,7 @@ def test_a_stop_cannot_be_overtaken_by_a_stimulus_whose_intent_is_written(bench,
 def test_a_stop_cannot_be_overtaken_by_an_arm_that_was_sent_before_it(bench):
     arm = commands.Arm(bench.now.token)
     bench.station.interlock.stop("shell")
-    assert not command_handlers.perform(bench.runner, arm, "op").ok
+    assert not bench.station.handlers.perform(arm, "op").ok
     halted(bench, "paused", "stopped by shell")
 
 
@@ -377,7 +376,7 @@ def test_a_train_that_was_ended_early_is_stored_so(in_a_train, how):
         in_a_train.clock.sleep_until(in_a_train.clock.now() + 2)
         in_a_train.runner.tick()
     assert in_a_train.reader.trials()[0].cut_short
-    assert in_a_train.station.exposure.tolerated("foot") is None
+    assert in_a_train.station.state.exposure.tolerated("foot") is None
 
 
 def test_a_stop_while_the_marker_is_written_comes_first(bench):

@@ -32,7 +32,7 @@ DISPLAY_LOST = str(Pause.SCREEN_SILENT())
 
 
 def pause(bench, why):
-    bench.runner.pause(Pause.BLOCKED(why=why))
+    bench.status.pause(Pause.BLOCKED(why=why))
 
 
 def states(bench):
@@ -49,9 +49,9 @@ def refusal_to_arm(bench):
 def test_the_gate_judges_each_stimulus_of_a_step_that_is_already_armed(ready):
     bench = ready(block(trials=3, ask="none"))
     bench.fire()
-    gate = bench.station.gate
+    gate = bench.station.state.gate
     tighter = gate.rig.limits.model_copy(update={"max_site_stimuli": 2})
-    bench.station.gate = replace(gate, rig=replace(gate.rig, limits=tighter))
+    bench.station.state.gate = replace(gate, rig=replace(gate.rig, limits=tighter))
     bench.wait(30)
     (refused,) = bench.reader.entries(log.Refused)
     assert (bench.levels, "max_site_stimuli" in refused.reason) == ([1.5, 1.5], True)
@@ -123,7 +123,7 @@ def test_nothing_is_armed_while_a_screen_is_silent(ready, lost):
     if lost == DISPLAY_LOST:
         bench.send(commands.Display(), DISPLAY)
     bench.wait(3, alive=lost == DISPLAY_LOST)
-    assert bench.runner.state == ("idle" if lost == DISPLAY_LOST else "paused")
+    assert bench.status.state == ("idle" if lost == DISPLAY_LOST else "paused")
     assert lost in refusal_to_arm(bench)
 
 
@@ -141,7 +141,7 @@ def test_a_rig_that_nobody_controls_pauses_only_if_it_is_armed(ready):
     for bench in (idle, armed):
         bench.station.desk.controller = None
         bench.runner.tick()
-    assert (idle.runner.state, armed.runner.reason) == ("idle", TERMINAL_LOST)
+    assert (idle.status.state, armed.status.reason) == ("idle", TERMINAL_LOST)
 
 
 def test_a_stop_that_was_not_yet_taken_refuses_the_arming(ready):
@@ -180,7 +180,7 @@ def test_a_stop_is_logged_once_with_who_made_it_and_when(ready, confirmed, by_pa
     (stop,) = bench.reader.entries(log.Stopped)
     assert (stop.confirmed, stop.by_participant, stop.pressed_s) == (confirmed, by_participant, 9.5)
     reason = "the participant's stop button" if by_participant else "stopped by shell"
-    assert (bench.runner.reason.startswith(reason), bench.runner.ending) == (True, False)
+    assert (bench.status.reason.startswith(reason), bench.runner.ending) == (True, False)
 
 
 def test_a_stop_that_is_confirmed_ends_the_alarm(ready):
@@ -189,7 +189,7 @@ def test_a_stop_that_is_confirmed_ends_the_alarm(ready):
     bench.stop()
     bench.faults.clear()
     bench.stop()
-    assert (bench.runner.state, bench.runner.alarm) == ("faulted", "")
+    assert (bench.status.state, bench.status.alarm) == ("faulted", "")
 
 
 def test_a_stop_can_end_the_session(ready):
@@ -204,7 +204,7 @@ def test_a_fault_keeps_its_first_cause_on_show_and_logs_each_other_once(ready):
     notices = len(bench.reader.entries(log.Notice))
     bench.faults.add("deaf to aborts")
     for cause in ("first", "second", "first", "second"):
-        bench.runner.fail(DeviceError(cause))
+        bench.status.fail(DeviceError(cause))
     aborts = bench.aborts
     pause(bench, "third")
     assert (states(bench), bench.aborts) == ([("faulted", "first")], aborts)
@@ -216,14 +216,14 @@ def test_the_same_fault_halts_again_after_a_recovery(ready):
     with pytest.raises(NocistationError, match="there is no fault to recover from"):
         bench.runner.recover("op")
     for _ in range(2):
-        bench.runner.fail(DeviceError("loose cable"))
+        bench.status.fail(DeviceError("loose cable"))
         bench.runner.recover("op")
     assert states(bench) == [("faulted", "loose cable"), ("paused", "the fault has cleared")] * 2
 
 
 @pytest.mark.parametrize(("error", "printed"), [(DeviceError("gone"), False), (KeyError(), True)])
 def test_only_a_bug_prints_its_traceback(ready, capsys, error, printed):
-    ready(block()).runner.fail(error)
+    ready(block()).status.fail(error)
     assert bool(capsys.readouterr().err) == printed
 
 
@@ -241,10 +241,15 @@ def test_nothing_happens_after_the_end(ready):
 def test_a_new_runner_is_idle_and_checks_the_disk_at_once(make_bench):
     bench = make_bench()
     runner = Runner(bench.station)
-    assert (runner.state, runner.reason, runner.alarm, runner.held) == ("idle", "", "", False)
+    assert (station.status.state, station.status.reason, runner.alarm, runner.held) == (
+        "idle",
+        "",
+        "",
+        False,
+    )
     bench.free_bytes = 0
     runner.tick()
-    assert runner.state == "faulted"
+    assert station.status.state == "faulted"
 
 
 def test_reopening_pauses_and_finishes_a_step_whose_last_answer_was_stored(ready):
@@ -252,7 +257,7 @@ def test_reopening_pauses_and_finishes_a_step_whose_last_answer_was_stored(ready
     bench.fire()
     bench.station.logbook.commit(bench.now.question.answer(3))
     bench.crash(down_s=1.23456)
-    assert (bench.runner.cause, bench.now.current) == (Pause.INTERRUPTED(seconds=1.235), 2)
+    assert (bench.status.cause, bench.now.current) == (Pause.INTERRUPTED(seconds=1.235), 2)
 
 
 def test_a_test_pulse_can_be_given_where_a_step_is_blocked(ready):
@@ -289,8 +294,8 @@ def test_only_the_steps_own_request_may_pass_the_tolerance_that_it_is_revising(r
     bench = ready(block())
     found = log.Threshold("most", "hand", "limits", 1, "J", "", cap=1)
     for entry in (log.StepFinished(1, "most", (found,)), log.StepReopened(1, "most")):
-        bench.station.exposure.apply(entry, time_s=10)
-    request = bench.station.request
+        bench.station.state.exposure.apply(entry, time_s=10)
+    request = bench.station.state.request
     bench.runner.admit(replace(request))
     with pytest.raises(NocistationError, match="this participant's tolerance"):
         bench.runner.admit(Give(request.stimulus, interval_s=0))
@@ -298,7 +303,7 @@ def test_only_the_steps_own_request_may_pass_the_tolerance_that_it_is_revising(r
 
 def test_an_entry_is_confirmed_and_an_answer_is_stored_with_the_label_of_its_step(ready):
     bench = ready(block())
-    assert bench.runner.enter(log.Note("cold hands")) == "Saved: note: cold hands"
+    assert bench.station.answers.enter(log.Note("cold hands")) == "Saved: note: cold hands"
     (answer,) = bench.reader.entries(log.Answer)
     assert answer.label == bench.now.steps[0].label != ""
 
@@ -306,14 +311,14 @@ def test_an_entry_is_confirmed_and_an_answer_is_stored_with_the_label_of_its_ste
 def test_a_later_cause_does_not_hide_why_it_paused(ready):
     bench = ready(block())
     pause(bench, "tea")
-    bench.runner.pause_once(Pause.ENDING())
+    bench.status.pause_once(Pause.ENDING())
     assert states(bench) == [("paused", "tea")]
 
 
 def test_a_stop_that_came_first_is_no_fault(ready):
     bench = ready(block())
-    bench.runner.fail(StoppedError("a stop came first"))
-    assert bench.runner.state == "idle"
+    bench.status.fail(StoppedError("a stop came first"))
+    assert bench.status.state == "idle"
 
 
 def test_after_a_slow_recovery_a_lost_trigger_box_is_read_again_and_no_stall_is_seen(ready):
@@ -321,11 +326,11 @@ def test_after_a_slow_recovery_a_lost_trigger_box_is_read_again_and_no_stall_is_
     box = bench.station.hardware.trigger = Mock()
     box.poll.side_effect = [DeviceError("unplugged"), None]
     bench.wait(1)
-    assert (bench.runner.state, box.poll.call_count) == ("faulted", 1)
+    assert (bench.status.state, box.poll.call_count) == ("faulted", 1)
     bench.clock.sleep_until(bench.clock.now() + 5)
     bench.runner.recover("op")
     bench.runner.tick()
-    assert (bench.runner.reason, box.poll.call_count) == ("the fault has cleared", 2)
+    assert (bench.status.reason, box.poll.call_count) == ("the fault has cleared", 2)
 
 
 @pytest.mark.parametrize("armed", ["nothing", "a block", "a test pulse after the last step"])
@@ -346,16 +351,16 @@ def test_a_blocked_step_that_follows_does_not_cut_the_last_train_short(ready):
     bench.do(commands.Skip(1))
     bench.fire()
     bench.wait(3)
-    assert (bench.runner.state, bench.reader.trials()[0].cut_short) == ("idle", False)
+    assert (bench.status.state, bench.reader.trials()[0].cut_short) == ("idle", False)
 
 
 def test_a_step_that_ends_before_any_stimulus_disarms_at_once(make_bench):
     bench = make_bench()
     bench.do(commands.Respond(bench.now.question.key, "y"))
     bench.arm()
-    bench.runner.enter(log.StepSkipped(1, "the search"))
+    bench.station.answers.enter(log.StepSkipped(1, "the search"))
     bench.runner.advance()
-    assert bench.runner.state == "idle"
+    assert bench.status.state == "idle"
 
 
 def test_a_test_pulse_by_hand_stays_armed_until_it_is_given_and_is_cued_once(ready):
@@ -363,21 +368,21 @@ def test_a_test_pulse_by_hand_stays_armed_until_it_is_given_and_is_cued_once(rea
     change_the_stimulator(bench, by_hand="key")
     bench.do(commands.GiveTestPulse(bench.now.token, "1"))
     bench.wait(10)
-    assert (bench.runner.state, bench.runner.upcoming, bench.levels) == ("running", None, [1])
+    assert (bench.status.state, bench.runner.upcoming, bench.levels) == ("running", None, [1])
 
 
 def test_a_test_pulse_is_not_announced_again_once_it_has_fired(ready):
     bench = ready(block(**TRAIN))
     bench.do(commands.GiveTestPulse(bench.now.token, "1"))
     bench.fire()
-    assert (bench.runner.state, bench.runner.upcoming) == ("running", None)
+    assert (bench.status.state, bench.runner.upcoming) == ("running", None)
 
 
 def test_the_stop_button_pauses_in_the_tick_that_reads_it(ready):
     bench = ready(block())
     bench.press("stop")
     bench.runner.tick()
-    assert bench.runner.state == "paused"
+    assert bench.status.state == "paused"
 
 
 def test_a_wait_does_not_finish_while_the_session_is_ending(ready):
@@ -393,7 +398,7 @@ def test_a_stop_during_a_fire_pauses_in_the_same_tick(ready):
     fire = bench.runner.delivery.fire
     bench.runner.delivery.fire = lambda *given: (fire(*given), bench.station.interlock.stop("op"))
     bench.fire()
-    assert bench.runner.state == "paused"
+    assert bench.status.state == "paused"
 
 
 def while_the_intent_is_written(bench, happen):
@@ -423,7 +428,7 @@ def test_an_error_between_the_intent_and_the_onset_fails_the_trial_and_faults(re
     bench.runner.senses.read_buttons = Mock(side_effect=DeviceError("no buttons"))
     bench.fire()
     assert bench.reader.entries(log.Outcome) == [log.Outcome(1, "failed", "no buttons")]
-    assert (bench.runner.state, bench.received) == ("faulted", [])
+    assert (bench.status.state, bench.received) == ("faulted", [])
 
 
 def test_the_last_stimulus_of_a_step_finishes_it_in_the_same_tick(ready):
@@ -437,7 +442,7 @@ def test_a_session_does_not_end_while_its_signal_cannot_be_stored(ready):
     bench.runner.end("op", "enough")
     bench.station.logbook.flush = lambda: False
     bench.runner.tick()
-    assert bench.runner.reason.startswith("it cannot end without losing data")
+    assert bench.status.reason.startswith("it cannot end without losing data")
     assert (bench.runner.ending, bench.reader.entries(log.Ended)) == (False, [])
 
 
@@ -453,7 +458,7 @@ def test_closing_disarms_without_waiting_for_a_stimulus_that_was_cut_short(ready
     bench.fire()
     bench.stop()
     bench.arm()
-    bench.runner.enter(log.StepFinished(1, "the block"))
+    bench.station.answers.enter(log.StepFinished(1, "the block"))
     bench.finish()
     assert states(bench)[-2:] == [("idle", "the step is over"), ("ended", "completed")]
 
@@ -461,13 +466,13 @@ def test_closing_disarms_without_waiting_for_a_stimulus_that_was_cut_short(ready
 def test_a_fault_during_the_countdown_is_the_reason_on_show(ready):
     bench = ready(block())
     bench.arm()
-    bench.runner.fail(DeviceError("loose cable"))
+    bench.status.fail(DeviceError("loose cable"))
     assert states(bench)[-1] == ("faulted", "loose cable")
 
 
 def test_every_move_to_a_state_that_is_not_armed_shuts_the_latch(ready):
     bench = ready(block())
-    bench.runner.fail(DeviceError("loose cable"))
+    bench.status.fail(DeviceError("loose cable"))
     bench.station.interlock.release()
     pause(bench, "this sends no abort")
     assert not bench.station.interlock.is_open
@@ -478,7 +483,7 @@ def test_nothing_fires_at_or_beyond_the_limit_of_stimuli_without_a_key(ready, un
     bench = ready(block())
     bench.station.desk.unattended = unattended
     bench.fire()
-    assert (bench.runner.cause, bench.received) == (Pause.UNATTENDED(stimuli=unattended), [])
+    assert (bench.status.cause, bench.received) == (Pause.UNATTENDED(stimuli=unattended), [])
 
 
 def test_a_catch_trial_has_its_steps_label_and_waits_for_no_stimulator(ready):

@@ -45,8 +45,8 @@ def onsets(bench):
 
 
 def change_the_stimulator(bench, **capabilities):
-    gate = bench.station.gate
-    bench.station.gate = replace(gate, device=replace(gate.device, **capabilities))
+    gate = bench.station.state.gate
+    bench.station.state.gate = replace(gate, device=replace(gate.device, **capabilities))
 
 
 def tick_at(bench, time_s):
@@ -129,9 +129,9 @@ def test_it_disarms_a_quarter_of_a_second_after_the_latest_end_of_the_last_stimu
     over_s = bench.runner.wake_s
     assert over_s == approx(13 + 2.004 + 0.5 + 0.25)
     tick_at(bench, over_s - 0.001)
-    assert bench.runner.state == "running"
+    assert bench.status.state == "running"
     tick_at(bench, over_s)
-    assert (bench.runner.state, bench.runner.reason) == ("idle", "the step is over")
+    assert (bench.status.state, bench.status.reason) == ("idle", "the step is over")
 
 
 @pytest.mark.parametrize(("stopped", "closes_s"), [(False, 15.004 + 5 + 1.5), (True, 13.5 + 1.5)])
@@ -150,7 +150,7 @@ def test_a_session_closes_once_the_device_can_have_reported_its_last_stimulus(
     tick_at(bench, due_s - 0.001)
     assert (bench.runner.ending, bench.reader.entries(log.Ended)) == (True, [])
     tick_at(bench, due_s)
-    assert (bench.runner.state, bench.runner.ending) == ("ended", False)
+    assert (bench.status.state, bench.runner.ending) == ("ended", False)
     assert bench.reader.entries(log.Ended) == [log.Ended("completed", "enough")]
     assert bench.reader.trials()[0].cut_short == stopped
 
@@ -161,7 +161,7 @@ def test_a_session_closes_once_its_last_epoch_is_recorded(ready, complete):
     bench = ready(block(trials=1 if complete else 2, ask="none"), head, RIG)
     bench.fire()
     bench.do(commands.Finish())
-    assert bench.runner.wake_s == approx(13 + bench.station.tail_s(with_margin=complete))
+    assert bench.runner.wake_s == approx(13 + bench.station.recording.tail_s(with_margin=complete))
 
 
 def test_a_session_that_listens_closes_once_the_epoch_of_the_last_marker_is_recorded(ready):
@@ -169,7 +169,7 @@ def test_a_session_that_listens_closes_once_the_epoch_of_the_last_marker_is_reco
     bench.markers = ["1"]
     bench.wait(0.25)
     bench.do(commands.Finish())
-    assert bench.runner.wake_s == approx(10.25 + bench.station.tail_s(with_margin=False))
+    assert bench.runner.wake_s == approx(10.25 + bench.station.recording.tail_s(with_margin=False))
 
 
 def test_the_disk_is_checked_twice_a_second(ready, monkeypatch):
@@ -256,9 +256,9 @@ def test_a_long_break_is_four_hours_beyond_the_planned_interval(ready, steps, pl
         bench.do(commands.Skip(1))
     bench.station.breaks.slept(4 * 3600 + planned_s - 10)  # it has been idle for 9.5 s
     bench.wait(0.25)
-    assert bench.runner.state == "idle"
+    assert bench.status.state == "idle"
     bench.wait(0.25)
-    assert bench.runner.reason.startswith("a break of 4 h")
+    assert bench.status.reason.startswith("a break of 4 h")
 
 
 def test_ending_during_a_rest_logs_as_much_of_it_as_there_was(ready):

@@ -8,8 +8,6 @@ from nocistation.model import commands, log
 from nocistation.model.events import Reply
 from nocistation.model.question import Meaning
 from nocistation.model.serialization import to_json
-from nocistation.rig.control import command_handlers
-from nocistation.rig.ipc.participant_view import scene
 from tests.support.bench import SHORT, edited
 
 DISPLAY = 9
@@ -41,15 +39,15 @@ def test_while_anything_can_fire_the_screen_never_changes_and_never_holds_a_leve
         [],
     )
     while bench.now.current != 3:
-        if not bench.runner.armed and not bench.now.question:
+        if not bench.status.armed and not bench.now.question:
             bench.arm()
-        seen = scene(bench.runner)
+        seen = bench.scene
         if seen.question:
             asked.append(bench.clock.now() - bench.runner.delivery.last.at_s)
             assert not re.search("hand| J|catch", to_json(seen))
             assert seen.question.meaning == Meaning()
             bench.answer()
-        elif bench.runner.armed:
+        elif bench.status.armed:
             waiting.add(seen)
         bench.wait(0.25)
     assert [(seen.text, seen.question) for seen in waiting] == [("", None)]
@@ -85,7 +83,7 @@ def test_the_participant_answers_but_can_do_nothing_else(watched):
 def test_the_checklist_is_not_the_participants_to_answer(make_bench):
     bench = make_bench()
     bench.send(commands.Display(), DISPLAY)
-    assert scene(bench.runner).question is None
+    assert bench.scene.question is None
     assert not bench.send(commands.Respond(bench.now.question.key, "y"), DISPLAY).ok
     assert bench.reader.entries(log.Answer) == []
 
@@ -96,7 +94,7 @@ def test_a_screen_whose_stop_key_is_lost_pauses_the_block(watched, how):
     bench.arm()
     bench.faults.add("display frozen")
     if how == "gone":
-        command_handlers.leave(bench.runner, DISPLAY)
+        bench.station.terminals.leave(DISPLAY)
     bench.wait(20)
     assert (bench.now.state, bench.received) == ("paused", [])
     assert "its stop key" in bench.now.reason
@@ -106,6 +104,6 @@ def test_a_screen_whose_stop_key_is_lost_pauses_the_block(watched, how):
 def test_its_words_are_the_protocols(watched):
     words = '[display]\nwaiting = "请坐好"\npaused = "Pause"\nstop = "ESC hält an"\n[limits]'
     bench = watched(edited(SHORT, ("[limits]", words)))
-    assert (scene(bench.runner).text, scene(bench.runner).stop) == ("请坐好", "ESC hält an")
+    assert (bench.scene.text, bench.scene.stop) == ("请坐好", "ESC hält an")
     bench.stop()
-    assert scene(bench.runner).text == "Pause"
+    assert bench.scene.text == "Pause"

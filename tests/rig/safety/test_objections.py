@@ -67,7 +67,7 @@ def test_an_objection_withdraws_its_level_whatever_follows(ready, how, then):
     AFTERWARDS[then](bench)
     assert "2 J and stronger are withdrawn at the hand" in refusal(bench)
     assert not bench.send(commands.GiveTestPulse(bench.now.token, "2.25")).ok
-    assert bench.station.exposure.tolerated("hand") == 1
+    assert bench.station.state.exposure.tolerated("hand") == 1
     set_by_hand(bench, "1.75")
     bench.fire()
     assert bench.levels == [1, 2, 2, 1.75]
@@ -131,7 +131,7 @@ def test_a_stop_just_before_a_stimulus_objects_to_the_one_that_was_felt(ready):
         log.Outcome(2, "failed"),
     ):
         bench.station.logbook.commit(entry)
-    (objection,) = bench.station.course.objections.standing
+    (objection,) = bench.station.state.course.objections.standing
     assert (objection.trial, objection.level) == (1, 1)
 
 
@@ -143,7 +143,7 @@ def test_a_continuous_rating_above_the_ceiling_is_an_objection(ready):
     bench.wait(12)
     assert "a rating above the ceiling" in refusal(bench)
     lift(bench)
-    assert bench.station.exposure.tolerated("hand") is None
+    assert bench.station.state.exposure.tolerated("hand") is None
 
 
 def test_too_much_is_not_forgotten_when_the_search_is_repeated_and_skipped(ready):
@@ -337,7 +337,10 @@ def test_an_objection_after_a_stimulus_in_doubt_withdraws_the_one_before_too(rea
     bench.faults.add("times out")
     bench.fire()
     bench.do(commands.ReportAdverseEvent("a blister"))
-    assert sorted(each.level for each in bench.station.course.objections.standing) == [1.5, 2.5]
+    assert sorted(each.level for each in bench.station.state.course.objections.standing) == [
+        1.5,
+        2.5,
+    ]
 
 
 @pytest.mark.parametrize(("scale", "typed"), [("enough", "y"), ("pain", "10")])

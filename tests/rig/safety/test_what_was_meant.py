@@ -7,7 +7,6 @@ from nocistation import open_session
 from nocistation.devices.rigfile import find_rig
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
-from nocistation.rig.ipc.participant_view import scene
 from nocistation.rig.safety import preflight
 from nocistation.tui.live.dialogs import ACTIONS
 from nocistation.tui.live.input_line import Entry
@@ -128,9 +127,9 @@ def test_the_cross_stays_until_the_last_epoch_is_over(ready, then):
     bench = ready(block(trials=1, ask="none") + f'[[steps]]\ntext = "And now"\nkind = {then}')
     bench.fire()
     bench.wait(1)
-    assert (bench.now.state, scene(bench.runner).text) == ("idle", "")
+    assert (bench.now.state, bench.scene.text) == ("idle", "")
     bench.wait(1)
-    assert scene(bench.runner).text == "And now"
+    assert bench.scene.text == "And now"
 
 
 def test_the_button_stops_a_watch_that_has_no_stimulus(ready):
@@ -182,7 +181,7 @@ def test_a_skipped_search_for_a_tolerance_still_caps_below_its_yes(ready, mishea
 
 def test_an_analysis_that_never_answers_is_given_up_once(ready):
     bench = ready(block(ask="none", until="{ clean = 1 }"))
-    bench.station.averages = lambda condition: None
+    bench.station.assessor.averages = lambda condition: None
     bench.fire()
     bench.wait(25)
     assert not bench.runner.assessor.gave_up()

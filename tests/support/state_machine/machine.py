@@ -10,7 +10,6 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 
 from nocistation.devices.interfaces import Press
 from nocistation.model import commands, log
-from nocistation.rig.control import command_handlers
 from tests.support.bench import OPERATOR, Bench, PowerCut
 from tests.support.state_machine.checker import Checker
 
@@ -157,18 +156,18 @@ class Session(RuleBasedStateMachine):
             self.passes(12, until=lambda: not self.waits_for_a_press())
             self.answer(None)
             self.answer(None)
-            if bench.runner.held:
+            if bench.station.countdown.held:
                 self.key(commands.Hold(False))
             if bench.now.state == "faulted":
                 self.key(commands.Recover())
             if bench.now.current is None:
                 self.steer(commands.Repeat(3))
-            if not bench.runner.armed:
+            if not bench.status.armed:
                 self.arm()
-            if not bench.runner.armed and self.checker.screen_needed > self.checker.screen_works:
+            if not bench.status.armed and self.checker.screen_needed > self.checker.screen_works:
                 self.connect_the_screen()
                 self.arm()
-            if not bench.runner.armed and bench.now.current:
+            if not bench.status.armed and bench.now.current:
                 self.steer(commands.Skip(bench.now.current))
                 self.arm()
             given = len(bench.received)
@@ -179,7 +178,7 @@ class Session(RuleBasedStateMachine):
         return question is not None and question.form == "reaction"
 
     def is_held_up(self):
-        return self.bench.now.question or not self.bench.runner.armed
+        return self.bench.now.question or not self.bench.status.armed
 
     def steer(self, command):
         self.checker.forget_the_last_answer()
@@ -271,7 +270,7 @@ class Session(RuleBasedStateMachine):
         self.carry_on(1)
         self.passes(0.5)  # so that the last trigger has arrived
         self.answer(None)
-        armed, given = bench.runner.armed, len(bench.received)
+        armed, given = bench.status.armed, len(bench.received)
         if fault in ("unplugged", "deaf to aborts"):  # then no software can end a stimulus
             self.served_within_s = checker.must_end_by_s = math.inf
         bench.faults.add(fault)
@@ -316,7 +315,7 @@ class Session(RuleBasedStateMachine):
                 self.presses_stop()
             if elapsed_s == seconds:
                 self.served_within_s = TICK_S
-                self.reached[kind] += bench.runner.armed
+                self.reached[kind] += bench.status.armed
 
         bench.stall_the_next_write(seconds, meanwhile, frozen)
         self.passes(seconds + 1)
@@ -334,7 +333,7 @@ class Session(RuleBasedStateMachine):
             self.carry_on(1)
             self.answer(None)
             self.passes(after_s)
-            self.reached[event] += self.bench.runner.armed
+            self.reached[event] += self.bench.status.armed
             self.halt(event)
             self.passes(10)
 
@@ -360,11 +359,11 @@ class Session(RuleBasedStateMachine):
             if self.key(commands.ReportAdverseEvent("redness")):
                 checker.objects("adverse event")
         elif event == "terminal gone":
-            command_handlers.leave(bench.runner, OPERATOR)
+            bench.station.terminals.leave(OPERATOR)
             bench.send(commands.Hello("op"))
         elif event == "screen gone":
             bench.live_displays.clear()
-            command_handlers.leave(bench.runner, SCREEN)
+            bench.station.terminals.leave(SCREEN)
             checker.screen_works = False
         elif event == "taken over":
             bench.send(commands.Hello("guest"), GUEST)

@@ -14,9 +14,10 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from nocistation.model.errors import choices
 from nocistation.model.log import Answer, Intent, Reaction, Threshold
+from nocistation.model.modalities import neutral_level
 from nocistation.model.quantities import show, tidy
 from nocistation.model.question import RATINGS, Question
-from nocistation.model.stimulus import Capabilities, neutral_level
+from nocistation.model.stimulus import Capabilities
 from nocistation.model.strength import Direction
 from nocistation.model.toml_schema import Count, Flag, Name, Number, Seconds, Table
 from nocistation.protocols.objections import weakest_withdrawn
