@@ -13,9 +13,9 @@ import mne
 import numpy as np
 
 from nocistation import import_recording
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked.running_average import cutter_for
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.engine.store.reader import read
 from nocistation.model.recipe import RecipeOptions
 
@@ -25,12 +25,12 @@ LEAST_AGREEMENT = 0.95  # r between two patterns over the scalp
 MOST_LEFT = 0.5  # of the swing at Fp1, in trials with a blink
 
 
-def size_uv(epochs: Epochs, rows: Waves) -> float:
+def size_uv(epochs: Epochs, rows: FloatArray) -> float:
     wave = epochs.at("Cz")[rows].mean(axis=0)
     return float(wave[epochs.window((250, 550))].max() - wave[epochs.window((150, 350))].min())
 
 
-def patterns_by_mne(epochs: Epochs) -> dict[str, Waves]:
+def patterns_by_mne(epochs: Epochs) -> dict[str, FloatArray]:
     montage = epochs.montage
     info = mne.create_info(montage.names, montage.rate_hz, [c.kind for c in montage.channels])
     theirs = mne.EpochsArray(epochs.data * 1e-6, info).set_eeg_reference([])
@@ -43,7 +43,7 @@ def patterns_by_mne(epochs: Epochs) -> dict[str, Waves]:
     }
 
 
-def measure(material: Material) -> bool:
+def measure(material: SessionData) -> bool:
     name, eeg = material.condition(), material.montage.rows("eeg")
     plain = material.epochs(name)
     blinked = np.ptp(plain.at("EOG"), axis=1) > BLINK_UV
@@ -82,7 +82,7 @@ def main() -> int:
             print(name)
             out = Path(scratch, f"{name}.sqlite")
             with read(import_recording(Path(folder, "laser", f"{name}.lw6"), out).path) as reader:
-                met &= measure(Material(reader))
+                met &= measure(SessionData(reader))
     print("met" if met else "MISSED")
     return 0 if met else 1
 

@@ -23,7 +23,7 @@ from tempfile import TemporaryDirectory
 import nocistation
 from nocistation.devices.rigfile import find_rig
 from nocistation.model import commands
-from nocistation.model.events import Reply, Snapshot
+from nocistation.model.events import OperatorView, Reply
 from nocistation.rig import paths, process_control
 from nocistation.rig.ipc.client import Connection
 from tests.support.processes import eventually, rig_processes
@@ -67,7 +67,7 @@ class Sitting:
             if isinstance(event, Reply):
                 continue
             rig.send(commands.Alive(key=True))
-            if not isinstance(event, Snapshot) or event.token == token or not event.controller:
+            if not isinstance(event, OperatorView) or event.token == token or not event.controller:
                 continue
             token, question = event.token, event.question
             if question is not None:
@@ -80,7 +80,7 @@ class Sitting:
                 rig.send(commands.Arm(token))
         rig.close()
 
-    def _answer(self, now: Snapshot) -> str:
+    def _answer(self, now: OperatorView) -> str:
         question = now.question
         if question.step is not None:
             return "y"

@@ -21,7 +21,7 @@ from nocistation.engine.algorithms.local_maxima import largest_peak
 from nocistation.engine.algorithms.topography import within_and_between
 from nocistation.engine.electrode_positions import layout, scalp_position
 from nocistation.engine.preprocessing.butterworth import band_pass
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.store.reader import read
 
 RATE = 256
@@ -89,7 +89,7 @@ def laser(folder):
             path = Path(scratch) / "s.sqlite"
             import_recording(folder / f"{name}.lw6", path)
             with read(path) as reader:
-                material = Material(reader)
+                material = SessionData(reader)
                 (maps,) = methods.run(material, "map").values["maps"].values()
                 (dipoles,) = methods.run(material, "dipole").values.values()
                 epochs = material.epochs(material.condition())

@@ -20,7 +20,7 @@ from nocistation.protocols.expansion import Setting
 from nocistation.protocols.protocol import parse_protocol
 from nocistation.protocols.requests import Done
 from nocistation.protocols.scales import BUILT_IN_SCALES
-from nocistation.protocols.sequencer import Course
+from nocistation.protocols.sequencer import Sequencer
 
 _PAINFUL = BUILT_IN_SCALES["painful"].asked("painful")
 _PROTOCOL = """
@@ -85,11 +85,11 @@ def measure(search: Search, participants: int) -> dict[str, float | None]:
     text = _PROTOCOL.format(modality=modality, duration="4 ms" if modality == "laser" else "1 s")
     device = parse_rig(find_rig("virtual", modality)).device
     protocol = parse_protocol(Document("search", text + search.keys), Setting(device))
-    fits = protocol.steps[1].does.method in ("limits", "staircase")
+    fits = protocol.steps[1].definition.method in ("limits", "staircase")
     errors, covered, stimuli, painful = [], [], [], []
     for seed in range(participants):
-        participant, course = VirtualParticipant(person, seed), Course(protocol, seed, device)
-        found, answers, hurt = _run(course, participant)
+        participant, sequencer = VirtualParticipant(person, seed), Sequencer(protocol, seed, device)
+        found, answers, hurt = _run(sequencer, participant)
         stimuli.append(len(answers))
         painful.append(hurt)
         truth = participant.threshold(modality, "hand", "pain") * search.share
@@ -109,20 +109,20 @@ def measure(search: Search, participants: int) -> dict[str, float | None]:
 
 
 def _run(
-    course: Course, participant: VirtualParticipant
+    sequencer: Sequencer, participant: VirtualParticipant
 ) -> tuple[log.Threshold, list[tuple[float, bool]], int]:
     """The result, each level with its answer, and how many hurt."""
-    course.apply(log.StepFinished(0, "Checklist"))
+    sequencer.apply(log.StepFinished(0, "Checklist"))
     answers, hurt = [], 0
-    while not isinstance(request := course.request(), Done):
-        trial, stimulus = len(course.trials) + 1, request.stimulus
-        course.apply(log.Intent(trial, "", stimulus, step=1, name=request.name))
-        course.apply(log.Outcome(trial, "delivered"))
-        question = course.trial_question().question
+    while not isinstance(request := sequencer.request(), Done):
+        trial, stimulus = len(sequencer.trials) + 1, request.stimulus
+        sequencer.apply(log.Intent(trial, "", stimulus, step=1, name=request.name))
+        sequencer.apply(log.Outcome(trial, "delivered"))
+        question = sequencer.trial_question().question
         participant.task = Task(press_at=question.about)
         participant.presses.clear()
         participant.receive(stimulus, 0)
-        course.apply(answer := _answer(participant, question))
+        sequencer.apply(answer := _answer(participant, question))
         answers.append((stimulus.intensity, answer.response == "yes"))
         hurt += participant.answer(_PAINFUL) == "y"
     return request.thresholds[0], answers, hurt

@@ -18,7 +18,7 @@ from nocistation.engine.algorithms import wavelet_energy
 from nocistation.engine.algorithms.morse import plane_for
 from nocistation.engine.algorithms.wavelet_false_positives import false_alarms
 from nocistation.engine.algorithms.wavelet_nulls import NULLS, Tested
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.preprocessing.butterworth import band_pass
 
 RATE_HZ = 256
@@ -29,10 +29,10 @@ SHUFFLES = 59  # fewer than a session's 199, which costs power and leaves the ra
 # Fabrizi's 19 people and descriptor classes; a short block; one person's sham and two lances.
 DESIGNS = {19: (20, 4, 14), 4: (4, 3, 2), 1: (1, 1, 1)}
 
-Source = Callable[[np.random.Generator, int], Waves]
+Source = Callable[[np.random.Generator, int], FloatArray]
 
 
-def gaussian(random: np.random.Generator, count: int) -> Waves:
+def gaussian(random: np.random.Generator, count: int) -> FloatArray:
     return 10 * random.standard_normal((count, len(TIMES_MS)))
 
 
@@ -41,7 +41,7 @@ def real_eeg(folder: Path) -> Source:
     tables = [np.loadtxt(file, delimiter=",", skiprows=1) for file in sorted(folder.glob("*.csv"))]
     runs = [band_pass(t[:, 1:5].T, (1, 0), RATE_HZ, slice(0, len(t))) for t in tables]
 
-    def draw(random: np.random.Generator, count: int) -> Waves:
+    def draw(random: np.random.Generator, count: int) -> FloatArray:
         channel, length = random.integers(4), len(TIMES_MS)
         epochs = [
             run[channel, start : start + length]

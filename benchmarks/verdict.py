@@ -13,7 +13,7 @@ import numpy as np
 
 from nocistation import import_recording, simulate
 from nocistation.devices.rigfile import VIRTUAL
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked import peaks
 from nocistation.engine.evoked.running_average import RunningAverage, cutter_for
 from nocistation.engine.preprocessing.butterworth import band_pass
@@ -63,7 +63,9 @@ class Background:
         self._temporal = [signal[row] for signal in signals for row in (0, 3)]
         self.random = np.random.default_rng(1)
 
-    def trials(self, count: int, length: int = len(WINDOW_MS), temporal: bool = False) -> Waves:
+    def trials(
+        self, count: int, length: int = len(WINDOW_MS), temporal: bool = False
+    ) -> FloatArray:
         """From one channel at random onsets. The temporal ones are about as noisy as a vertex."""
         channels = self._temporal if temporal else self._channels
         signal, kept = channels[self.random.integers(len(channels))], []
@@ -73,7 +75,7 @@ class Background:
                 kept.append(signal[start : start + length])
         return np.array(kept)
 
-    def responses(self, size_uv: float, shape: str = "N2–P2") -> Waves:
+    def responses(self, size_uv: float, shape: str = "N2–P2") -> FloatArray:
         """Trials that vary in size (SD 25 %) and latency (15 ms), whose mean spans `size_uv`."""
         draw = self.random.uniform
         at_ms = WINDOW_MS - draw(200, 280) - self.random.normal(0, 15, (4000, 1))
@@ -86,16 +88,19 @@ class Background:
         return waves[:CAP] * size_uv / np.ptp(waves.mean(axis=0))
 
 
-def _bell(at_ms: Waves, width_ms: float) -> Waves:
+def _bell(at_ms: FloatArray, width_ms: float) -> FloatArray:
     return np.exp(-0.5 * (at_ms / width_ms) ** 2)
 
 
-def transient(trials: Waves) -> Sought:
+def transient(trials: FloatArray) -> Sought:
     return Transient(trials, ((-1, N2), (1, P2)))
 
 
-def course(
-    trials: Waves, size_uv: float, kind: Callable[[Waves], Sought] = transient, alpha: float = ALPHA
+def sequencer(
+    trials: FloatArray,
+    size_uv: float,
+    kind: Callable[[FloatArray], Sought] = transient,
+    alpha: float = ALPHA,
 ) -> Iterator[tuple[int, Verdict]]:
     """The verdict after each trial. "Present" stands for good, so it is not asked again."""
     verdict = Verdict()
@@ -121,7 +126,7 @@ def report(name: str, ends: list[tuple[int, str]], wrong: str) -> int:
 
 def errors(data: Path, draws: int, seeds: int) -> int:
     eeg, size_uv = Background(data), VerdictRule.size_uv
-    ends = [stopped(course(eeg.trials(CAP), size_uv)) for _ in range(draws)]
+    ends = [stopped(sequencer(eeg.trials(CAP), size_uv)) for _ in range(draws)]
     missed = report("no response, stopping early", ends, "present")
     for count in (CAP, 300):
         found = [judge(transient(eeg.trials(count)), size_uv, ALPHA) for _ in range(draws)]
@@ -131,7 +136,7 @@ def errors(data: Path, draws: int, seeds: int) -> int:
     for size in sorted({size_uv, CLINICAL.verdict.size_uv}):
         for shape in ("N2–P2", "one wave"):
             added = (eeg.trials(CAP) + eeg.responses(size, shape) for _ in range(draws))
-            ends = [stopped(course(trials, size)) for trials in added]
+            ends = [stopped(sequencer(trials, size)) for trials in added]
             missed += report(f"{shape} of the stated {size:g} µV", ends, "absent")
     return missed
 
@@ -147,7 +152,7 @@ def steady(data: Path, draws: int, seeds: int) -> int:
                 phases = eeg.random.uniform(0, 2 * np.pi, (1 if kind is Locked else CAP, 1))
                 wave = size / 2 * np.sin(2 * np.pi * rate * samples + phases)
                 trials = eeg.trials(CAP, len(samples)) + wave
-                ends.append(stopped(course(trials, size_uv, lambda t, k=kind, r=rate: k(t, r))))
+                ends.append(stopped(sequencer(trials, size_uv, lambda t, k=kind, r=rate: k(t, r))))
             missed += report(f"steady state, {kind.__name__}, {size:g} µV", ends, wrong)
     return missed
 
@@ -200,7 +205,7 @@ def inflation(data: Path, draws: int, seeds: int) -> int:
         found: dict[str, list[tuple[int, float, bool, bool]]] = {name: [] for name in RULES}
         for _ in range(max(draws // 4, 1)):
             trials = eeg.trials(CAP, temporal=True) + eeg.responses(size_uv)
-            said = dict(course(trials, held_to.size_uv, alpha=held_to.alpha))
+            said = dict(sequencer(trials, held_to.size_uv, alpha=held_to.alpha))
             for name, rule in RULES.items():
                 count = _end(trials, said, *rule)
                 wave, response = trials[:count].mean(axis=0), said[count].response
@@ -217,7 +222,10 @@ def inflation(data: Path, draws: int, seeds: int) -> int:
 
 
 def _end(
-    trials: Waves, said: dict[int, Verdict], runs: list[tuple[int, int]], error_uv: float | None
+    trials: FloatArray,
+    said: dict[int, Verdict],
+    runs: list[tuple[int, int]],
+    error_uv: float | None,
 ) -> int:
     def is_enough(count: int) -> bool:
         if error_uv is None:
@@ -235,7 +243,7 @@ def forecast(data: Path, draws: int, seeds: int) -> int:
     eeg, late = Background(data), []
     for _ in range(max(draws // 4, 1)):
         trials = eeg.trials(CAP, temporal=True) + eeg.responses(eeg.random.choice([0, 6, 10, 15]))
-        looks = course(trials, VerdictRule.size_uv)
+        looks = sequencer(trials, VerdictRule.size_uv)
         if (more := next(looks)[1].more_trials) != 0:
             late.append(stopped(looks)[0] - min(FIRST_LOOK + (more or CAP), CAP))
     print(f"taken less forecast, quartiles of {len(late)}: {np.percentile(late, (25, 50, 75))}")

@@ -62,7 +62,7 @@ def make_bench(tmp_path_factory):
 
     yield make
     for bench in made:
-        bench.station.close()
+        bench.live.close()
         bench.writer.connection.close()
 
 

@@ -49,14 +49,14 @@ def measure(folder: Path, share: float) -> Iterator[Row]:
         early_mb = sum(map(resident_mb, ours))
         time.sleep(seconds * 9 / 10)
         late_mb = sum(map(resident_mb, ours))
-        rig, analyst, screen, loop = (
+        rig, analysis_worker, screen, loop = (
             (cpu_s(process) - before) / seconds * 100
             for process, before in zip(watched, before_s, strict=True)
         )
     stored, lost = _counted(session.path)
     met = not lost and stored >= seconds * RATE_HZ
     yield Row("lost, and stored", "samples", lost, stored, "none", met)
-    yield Row.within(3, "rig and analyst", "% of a core", rig + analyst, loop)
+    yield Row.within(3, "rig and analyst", "% of a core", rig + analysis_worker, loop)
     yield Row("the rig alone", "% of a core", rig, loop)
     yield Row("the screen", "% of a core", screen, loop)
     yield Row.within(1.1, "memory at the end, and after a tenth", "MB", late_mb, early_mb)

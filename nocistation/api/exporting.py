@@ -12,7 +12,7 @@ from nocistation.model.question import Question
 from nocistation.model.recipe import RecipeOptions
 
 if TYPE_CHECKING:
-    from nocistation.exporters.data import Contents
+    from nocistation.exporters.data import ExportData
     from nocistation.exporters.signal import Signal
     from nocistation.study.erase import Search
 
@@ -95,18 +95,18 @@ def to_raw(path: Path, preload: bool) -> Any:
 
 
 def to_epochs(path: Path, condition: str | None, options: RecipeOptions) -> Any:
-    from nocistation.engine.session_data import Material
+    from nocistation.engine.session_data import SessionData
     from nocistation.engine.store.reader import read
     from nocistation.exporters.data import gather
     from nocistation.exporters.mne_objects import epochs
 
     with read(path) as reader:
         # In this order, the contents hold every trial of the material while a session runs.
-        material, contents = Material(reader, options, condition), gather(reader)
+        material, contents = SessionData(reader, options, condition), gather(reader)
         return epochs(contents, _signal(path, contents), material)
 
 
-def _signal(path: Path, contents: "Contents") -> "Signal":
+def _signal(path: Path, contents: "ExportData") -> "Signal":
     if contents.signal is None:
         raise NocistationError(f"{path} holds no EEG")
     return contents.signal

@@ -115,11 +115,11 @@ class Session:
     ) -> dict[str, Any]:
         """What `analyze --json` prints. `options` are written as in a protocol, and override it."""
         from nocistation.engine import methods
-        from nocistation.engine.session_data import Material
+        from nocistation.engine.session_data import SessionData
         from nocistation.engine.store.reader import read
 
         with read(self.path) as reader:
-            material = Material(reader, recipe_options(recipe), condition)
+            material = SessionData(reader, recipe_options(recipe), condition)
             if method.casefold() != "all":
                 own = methods.own_options(material, method)
                 return methods.run(material, method, {**own, **(options or {})}).as_json()

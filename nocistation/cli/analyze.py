@@ -53,11 +53,11 @@ def analyze(
         raise NocistationError("--set and --call belong to one method; name it in place of all")
     given = chosen.typed(settings or ()) if chosen else {}
 
-    from nocistation.engine.session_data import Material
+    from nocistation.engine.session_data import SessionData
     from nocistation.engine.store.reader import read
 
     with read(session) as reader, output.progress_bar("Analysing") as progress:
-        material = Material(reader, recipe_options(recipe), condition)
+        material = SessionData(reader, recipe_options(recipe), condition)
         if chosen is None:
             found, refused = analyses.run_all(material, progress)
         else:

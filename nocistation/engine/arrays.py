@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-Waves = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
 
 BOOTSTRAP_DRAWS = 2000
 
 
-def correlation(first: Waves, second: Waves) -> float | None:
+def correlation(first: FloatArray, second: FloatArray) -> float | None:
     """Pearson's r, or None if either wave is flat."""
     if np.ptp(first) == 0 or np.ptp(second) == 0:
         return None

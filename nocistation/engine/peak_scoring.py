@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
-from nocistation.engine.session_data import Material
+from nocistation.engine.arrays import FloatArray
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.store.reader import Reader
 from nocistation.model.decisions import PeakMarked
 from nocistation.model.findings import Findings
 from nocistation.model.progress import Progress
 from nocistation.model.results import Average
 
-Channels = dict[str, Waves]
+Channels = dict[str, FloatArray]
 
 _AT_EDGE = "on its window's edge"
 
@@ -32,7 +32,7 @@ class Sheet:
     """`roaming`: a peak's rule may find it on any channel, so a decision must name one."""
 
     name: str
-    times_ms: Waves
+    times_ms: FloatArray
     channels_uv: Channels
     peaks: dict[str, Placed]
     roaming: bool = False
@@ -46,7 +46,7 @@ class Sheet:
         return PeakMarked(self.name, peak, nearest, moved, named)
 
 
-def derived(channels_uv: Channels, channel: str, reference: str | None) -> Waves:
+def derived(channels_uv: Channels, channel: str, reference: str | None) -> FloatArray:
     return channels_uv[channel] - (channels_uv[reference] if reference else 0)
 
 
@@ -80,6 +80,6 @@ def of_findings(findings: Findings) -> list[Sheet]:
 
 def replicates(reader: Reader, condition: str, progress: Progress) -> list[Channels]:
     """The averages of the odd and of the even kept trials, on every channel."""
-    epochs = Material(reader).epochs(condition, progress=progress)
+    epochs = SessionData(reader).epochs(condition, progress=progress)
     halves = [epochs.data[first::2].mean(axis=0) for first in (0, 1) if len(epochs) > 1]
     return [dict(zip(epochs.montage.names, half, strict=True)) for half in halves]

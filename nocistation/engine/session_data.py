@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked.build_average import peak_windows
 from nocistation.engine.evoked.running_average import RunningAverage, cutter_for
 from nocistation.engine.preprocessing.epoching import EpochCutter
@@ -33,8 +33,8 @@ class Epochs:
     """`data` is (trials, channels, time), with the montage's every channel. It is read-only."""
 
     condition: str
-    data: Waves
-    times_ms: Waves
+    data: FloatArray
+    times_ms: FloatArray
     montage: Montage
     recipe: Recipe
     trials: tuple[Trial, ...] = ()  # the kept ones, as in `data`; none for a control
@@ -51,7 +51,7 @@ class Epochs:
         """The peaks that review has put elsewhere than their rules would."""
         return [rule.name for rule, window in self.peaks.items() if self.rules.get(rule) != window]
 
-    def at(self, channel: str | None = None) -> Waves:
+    def at(self, channel: str | None = None) -> FloatArray:
         """(trials, time) on one channel, by default the recipe's."""
         name = pick(channel or self.recipe.channel, self.montage.names, "channel")
         return self.data[:, self.montage.names.index(name)]
@@ -82,10 +82,10 @@ class Stretch:
     """Unbroken signal as (channels, time), from `from_s` after the first sample."""
 
     from_s: float
-    data: Waves
+    data: FloatArray
 
 
-class Material:
+class SessionData:
     """Reads as it is asked, so the reader must stay open. `only` narrows `conditions` to one."""
 
     def __init__(
@@ -206,7 +206,7 @@ class Material:
     ) -> Epochs:
         """The first `most` clean epochs at these moments, in the order of time."""
         cutter = self.cutter(recipe)
-        found: dict[float, Waves] = {}
+        found: dict[float, FloatArray] = {}
         for onset in onsets_s:
             if most is not None and len(found) >= most:
                 break
@@ -267,7 +267,9 @@ class Material:
         growing = ["the session is still being recorded"] if self._growing else []
         return [*growing, *map(str, self.cutter(recipe).notes(self.reader))]
 
-    def _pieces(self, start: int, stop: int, recipe: Recipe) -> Iterator[tuple[int, Waves | None]]:
+    def _pieces(
+        self, start: int, stop: int, recipe: Recipe
+    ) -> Iterator[tuple[int, FloatArray | None]]:
         """Each is cut as an epoch, and so with the filter's margins: they join without a seam."""
         rate = self.montage.rate_hz
         step = round(_PIECE_S * rate)
@@ -282,7 +284,7 @@ class Material:
 
 
 def _stacked(
-    name: str, cutter: EpochCutter, waves: Sequence[Waves], onsets_s: Sequence[float]
+    name: str, cutter: EpochCutter, waves: Sequence[FloatArray], onsets_s: Sequence[float]
 ) -> Epochs:
     shape = (len(waves), len(cutter.montage.channels), len(cutter.times_ms))
     data = np.array(waves, dtype=np.float64).reshape(shape)

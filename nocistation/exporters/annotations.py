@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from nocistation.exporters.data import Contents, Happening
+from nocistation.exporters.data import ExportData, Happening
 from nocistation.exporters.signal import Signal
 from nocistation.model import log
 from nocistation.model.results import Trial
@@ -30,7 +30,7 @@ class Mark:
     trial: Trial | None = None
 
 
-def marks(contents: Contents, signal: Signal) -> list[Mark]:
+def marks(contents: ExportData, signal: Signal) -> list[Mark]:
     """In the order of time. What lies outside the signal has none."""
     found = [*_trials(contents, signal), *surroundings(contents, signal)]
     return sorted(
@@ -38,7 +38,7 @@ def marks(contents: Contents, signal: Signal) -> list[Mark]:
     )
 
 
-def surroundings(contents: Contents, signal: Signal) -> Iterator[Mark]:
+def surroundings(contents: ExportData, signal: Signal) -> Iterator[Mark]:
     """All but the trials."""
     for before, after in pairwise(signal.segments):
         end, missing = before.stop - signal.first, after.start - before.stop
@@ -94,7 +94,7 @@ def _stretch(signal: Signal, from_s: float, to_s: float, kind: Kind, name: str) 
         yield Mark(start, stop - start, kind, prefix + printable(name).strip())
 
 
-def _trials(contents: Contents, signal: Signal) -> Iterator[Mark]:
+def _trials(contents: ExportData, signal: Signal) -> Iterator[Mark]:
     for trial in contents.trials:
         if (onset_s := given_at_s(trial)) is None:
             continue

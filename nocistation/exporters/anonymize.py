@@ -8,17 +8,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nocistation.exporters.data import Contents, Happening
+from nocistation.exporters.data import ExportData, Happening
 from nocistation.model import log
 
 REMOVED = "reason removed"
 _TRIGGER_CODE = re.compile(r"(Stimulus/|Response/)?[SR]? *\d{1,5}")
 
 
-def anonymized(contents: Contents) -> Contents:
+def anonymized(contents: ExportData) -> ExportData:
     """Without dates, operators, file names, the log, and all that an operator typed freely."""
     drugs = _typed_drugs(contents)
-    return Contents(
+    return ExportData(
         participant=contents.participant,
         species=contents.species,
         protocol=contents.protocol,
@@ -54,7 +54,7 @@ def anonymized(contents: Contents) -> Contents:
     )
 
 
-def _typed_drugs(contents: Contents) -> dict[str, str]:
+def _typed_drugs(contents: ExportData) -> dict[str, str]:
     """A neutral name for each treatment that the operator typed, and that no step gave."""
     treatments = [each for each in contents.happenings if isinstance(each, log.Treated)]
     planned = {each.name for each in treatments if each.step is not None}
@@ -62,7 +62,7 @@ def _typed_drugs(contents: Contents) -> dict[str, str]:
     return {name: f"drug {number}" for number, name in enumerate(typed, 1)}
 
 
-def _happenings(contents: Contents, drugs: dict[str, str]) -> Iterator[Happening]:
+def _happenings(contents: ExportData, drugs: dict[str, str]) -> Iterator[Happening]:
     for each in contents.happenings:
         match each:
             case log.Treated(step=None):

@@ -22,7 +22,7 @@ from nocistation.exporters.bids_index import (
     save_tsv,
 )
 from nocistation.exporters.csv_writer import tsv_cell
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.exporters.signal import Signal
 from nocistation.exporters.tables import Table
 from nocistation.model.progress import Progress, unwatched
@@ -63,7 +63,7 @@ def describe_dataset(root: Path, protocols: list[str], simulated: set[bool]) -> 
     (root / "README").write_text(caution + _README, "utf-8")
 
 
-def write_session(root: Path, place: Place, contents: Contents, progress: Progress) -> None:
+def write_session(root: Path, place: Place, contents: ExportData, progress: Progress) -> None:
     task = label(contents.protocol or "", "imported" if contents.protocol is None else "pain")
     where = mne_bids.BIDSPath(place.subject, place.session, task, root=root)
     about = {"TaskName": task, "TaskDescription": contents.title or "Imported from another system"}
@@ -97,7 +97,7 @@ def _save(path: Path, table: Table, about: dict[str, str]) -> None:
 
 
 def _write_recording(
-    where: Any, contents: Contents, signal: Signal, about: dict[str, str], progress: Progress
+    where: Any, contents: ExportData, signal: Signal, about: dict[str, str], progress: Progress
 ) -> None:
     channels = signal.montage.channels
     # channels.tsv must spell a name as the recording does, and hold none that is a formula.
@@ -127,7 +127,7 @@ def _write_recording(
         _write_skull(where, named)
 
 
-def _lay_out(where: Any, contents: Contents, signal: Signal) -> None:
+def _lay_out(where: Any, contents: ExportData, signal: Signal) -> None:
     """MNE-BIDS names the files and writes their sidecars. It gets only the first sample: it would
     copy the whole signal, and hold the time of every sample in memory."""
     channels = signal.montage.channels
@@ -148,7 +148,7 @@ def _lay_out(where: Any, contents: Contents, signal: Signal) -> None:
         lock.unlink()
 
 
-def _review(contents: Contents) -> dict[str, Any]:
+def _review(contents: ExportData) -> dict[str, Any]:
     """Bad channels are in channels.tsv; rejected trials and marked stretches are in events.tsv."""
     return {
         "Simulated": contents.simulated,

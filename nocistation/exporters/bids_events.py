@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nocistation.exporters import annotations
 from nocistation.exporters.csv_writer import tsv_cell
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.exporters.tables import Column, Row, Table, trials_table
 
 _OTHERS = {
@@ -18,7 +18,7 @@ _OTHERS = {
 }
 
 
-def events(contents: Contents) -> Table:
+def events(contents: ExportData) -> Table:
     """A trial that was not given, or not timed, comes last and has no onset."""
     trials, signal = trials_table(contents), contents.signal
     rows = []
@@ -50,7 +50,7 @@ def events(contents: Contents) -> Table:
     return Table(columns | trials.columns, in_order)
 
 
-def _others(contents: Contents) -> Iterator[Row]:
+def _others(contents: ExportData) -> Iterator[Row]:
     if (signal := contents.signal) is None:
         for from_s, to_s, name in map(annotations.described, contents.happenings):
             yield {

@@ -10,7 +10,7 @@ from typing import Any
 
 from nocistation.exporters.atomic_output import Stage
 from nocistation.exporters.csv_writer import NOT_AVAILABLE, Verbatim, tsv_cell, write_tsv
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.exporters.tables import Row, Table, described
 from nocistation.model.errors import NocistationError
 
@@ -132,7 +132,7 @@ class Index:
             and (path.parent / row["session_id"]).is_dir()
         }
 
-    def add(self, contents: Contents, fingerprint: str) -> Place:
+    def add(self, contents: ExportData, fingerprint: str) -> Place:
         subject = self._subject(contents)
         if subject not in self._sessions:
             self._sessions[subject] = self._sessions_of(subject)
@@ -171,7 +171,7 @@ class Index:
             save_json(stage.folder / sidecar, known | missing)
             stage.extended.add(stage.folder / sidecar)
 
-    def _subject(self, contents: Contents) -> str:
+    def _subject(self, contents: ExportData) -> str:
         """Two codes that give one label, as P-1 and P_1 do, stay two participants."""
         person = contents.participant
         animal = contents.species and contents.species.casefold()
@@ -217,7 +217,7 @@ class Index:
         return table
 
 
-def _age(contents: Contents) -> float | None:
+def _age(contents: ExportData) -> float | None:
     years = contents.participant.age_years
     return years and min(years, OLDEST_YEARS)
 

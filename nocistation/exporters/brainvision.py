@@ -8,7 +8,7 @@ from datetime import UTC
 from pathlib import Path
 
 from nocistation.exporters.annotations import COMMENT, marks
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.exporters.signal import Signal
 from nocistation.model.progress import Progress
 from nocistation.model.text import printable
@@ -16,7 +16,7 @@ from nocistation.model.text import printable
 _TYPES = {"trial": "Stimulus", "gap": "Bad Interval", "bad": "Bad Interval", "comment": "Comment"}
 
 
-def write(path: Path, contents: Contents, signal: Signal, progress: Progress) -> list[str]:
+def write(path: Path, contents: ExportData, signal: Signal, progress: Progress) -> list[str]:
     """`path` is the header's; the other two files lie beside it."""
     data, markers = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
     with data.open("wb") as file:
@@ -45,7 +45,7 @@ def _field(text: str) -> str:
     return printable(text).replace(",", r"\1")
 
 
-def _settings(contents: Contents, signal: Signal) -> Iterator[str]:
+def _settings(contents: ExportData, signal: Signal) -> Iterator[str]:
     channels = signal.montage.channels
     yield from ("DataFormat=BINARY", "DataOrientation=MULTIPLEXED")
     yield f"NumberOfChannels={len(channels)}"
@@ -59,7 +59,7 @@ def _settings(contents: Contents, signal: Signal) -> Iterator[str]:
         yield f"Marked bad: {printable(', '.join(contents.bad_channels))}"
 
 
-def _markers(contents: Contents, signal: Signal) -> Iterator[str]:
+def _markers(contents: ExportData, signal: Signal) -> Iterator[str]:
     began = contents.first_sample_at
     yield "New Segment,,1,1,0" + (f",{began.astimezone(UTC):%Y%m%d%H%M%S%f}" if began else "")
     for mark in marks(contents, signal):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nocistation.exporters import tables
 from nocistation.exporters.csv_writer import write_csv
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.exporters.tables import Table
 
 
@@ -15,7 +15,7 @@ def save(path: Path, table: Table) -> None:
         write_csv(file, list(table.columns), table.cells())
 
 
-def add(pooled: dict[str, Table], name: str, contents: Contents) -> None:
+def add(pooled: dict[str, Table], name: str, contents: ExportData) -> None:
     """Every row names its participant and session, and says whether it was simulated."""
     own = {"participant": contents.participant.code, "session": name}
     for kind, table in _tables(contents).items():
@@ -27,7 +27,7 @@ def add(pooled: dict[str, Table], name: str, contents: Contents) -> None:
             )
 
 
-def _tables(contents: Contents) -> dict[str, Table]:
+def _tables(contents: ExportData) -> dict[str, Table]:
     return {
         "sessions": _plain([_session(contents)]),
         "trials": tables.trials_table(contents),
@@ -43,7 +43,7 @@ def _plain(rows: list[tables.Row]) -> Table:
     return Table({column: {} for row in rows for column in row}, rows)
 
 
-def _session(contents: Contents) -> tables.Row:
+def _session(contents: ExportData) -> tables.Row:
     person = contents.participant
     return {
         "protocol": contents.protocol,
@@ -61,7 +61,7 @@ def _session(contents: Contents) -> tables.Row:
     }
 
 
-def _peaks(contents: Contents) -> list[tables.Row]:
+def _peaks(contents: ExportData) -> list[tables.Row]:
     return [
         {"condition": condition, "trials": average.trials, "accepted": average.accepted}
         | {"response": average.quality.response, "peak": name}

@@ -23,7 +23,7 @@ Happening = log.OtherMarker | log.Tagged | log.Treated | log.Rest
 
 
 @dataclass(frozen=True)
-class Contents:
+class ExportData:
     """`started` is None for an import whose source had no date."""
 
     participant: Participant
@@ -76,14 +76,14 @@ class Contents:
         }
 
 
-def gather(reader: Reader, scales: Mapping[str, Question] | None = None) -> Contents:
+def gather(reader: Reader, scales: Mapping[str, Question] | None = None) -> ExportData:
     """`scales` are the protocol's, by name: the log has the answers, but not their anchors."""
     header, decisions, records = reader.header, reader.decisions, reader.records()
     entries = [record.entry for record in records]
     segments, montage = tuple(reader.segments()), reader.montage
     intents = (entry for entry in entries if isinstance(entry, log.Intent))
     ratings = (e.name for e in entries if isinstance(e, log.Answer) and e.is_rating)
-    return Contents(
+    return ExportData(
         participant=header.participant,
         species=header.species,
         protocol=header.protocol,

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.exporters.annotations import CUT, GAP, Mark, as_annotations, marks
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.exporters.signal import Signal
 from nocistation.model.errors import NocistationError
 from nocistation.model.progress import Progress, part
@@ -47,7 +47,7 @@ class _Scale:
         return np.asarray(counts.clip(LOWEST, HIGHEST), "<i2")
 
 
-def write(path: Path, contents: Contents, signal: Signal, progress: Progress) -> list[str]:
+def write(path: Path, contents: ExportData, signal: Signal, progress: Progress) -> list[str]:
     """Gives what the format cost: the size of its step, and any name that it cannot spell."""
     channels = signal.montage.channels
     record, record_s = _record(signal.montage.rate_hz)
@@ -172,7 +172,7 @@ def _fields(*fields: tuple[object, int]) -> bytes:
     return "".join(_ascii(str(value))[:width].ljust(width) for value, width in fields).encode()
 
 
-def _main_header(contents: Contents, signals: int, records: int, record_s: Decimal) -> bytes:
+def _main_header(contents: ExportData, signals: int, records: int, record_s: Decimal) -> bytes:
     """EDF+ has X for what is not told, and then 1 January 1985 where a date must stand."""
     person, began = contents.participant, contents.first_sample_at
     sex = {"female": "F", "male": "M"}.get(person.sex or "", "X")
@@ -192,7 +192,7 @@ def _main_header(contents: Contents, signals: int, records: int, record_s: Decim
 
 
 def _signal_headers(
-    contents: Contents,
+    contents: ExportData,
     channels: Sequence[Channel],
     labels: list[str],
     scale: _Scale,

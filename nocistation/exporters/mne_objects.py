@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nocistation.engine import electrode_positions
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.exporters.annotations import Mark, as_annotations, marks
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.exporters.signal import Signal
 from nocistation.exporters.tables import trials_table
 from nocistation.model.errors import NocistationError
@@ -28,7 +28,9 @@ _SEXES = {"male": 1, "female": 2}
 class SessionRaw(mne.io.BaseRaw):  # type: ignore[misc]
     """Reads from the session file as it is asked, as MNE's own readers do."""
 
-    def __init__(self, contents: Contents, signal: Signal, progress: Progress = unwatched) -> None:
+    def __init__(
+        self, contents: ExportData, signal: Signal, progress: Progress = unwatched
+    ) -> None:
         rate_hz = signal.montage.rate_hz
         super().__init__(
             _info(contents, signal.montage),
@@ -59,7 +61,7 @@ class SessionRaw(mne.io.BaseRaw):  # type: ignore[misc]
             data[:, first - start : end - start] = block * cals if mult is None else mult @ block
 
 
-def write_fif(path: Path, contents: Contents, signal: Signal, progress: Progress) -> list[str]:
+def write_fif(path: Path, contents: ExportData, signal: Signal, progress: Progress) -> list[str]:
     SessionRaw(contents, signal, progress).save(path, verbose="error")
     rate_hz = signal.montage.rate_hz
     samples = np.array([mark.sample for mark in marks(contents, signal) if mark.trial])
@@ -72,7 +74,7 @@ def write_fif(path: Path, contents: Contents, signal: Signal, progress: Progress
     ]
 
 
-def epochs(contents: Contents, signal: Signal, material: Material) -> Any:
+def epochs(contents: ExportData, signal: Signal, material: SessionData) -> Any:
     """The very epochs that are averaged. The others are in the `drop_log`, with their reasons."""
     import pandas as pd
 
@@ -124,7 +126,7 @@ def _to_si(montage: Montage) -> NDArray[np.float64]:
     return np.array([[1e-6 if channel.unit == "µV" else 1.0] for channel in montage.channels])
 
 
-def _info(contents: Contents, montage: Montage) -> Any:
+def _info(contents: ExportData, montage: Montage) -> Any:
     kinds = ["misc" if channel.kind == "other" else channel.kind for channel in montage.channels]
     info = mne.create_info(montage.names, montage.rate_hz, kinds, verbose="error")
     fiff = mne.io.constants.FIFF

@@ -16,7 +16,7 @@ from nocistation.exporters.annotations import given_at_s, marks
 from nocistation.exporters.anonymize import anonymized
 from nocistation.exporters.atomic_output import staged
 from nocistation.exporters.bids_index import Index
-from nocistation.exporters.data import Contents, fingerprint, gather
+from nocistation.exporters.data import ExportData, fingerprint, gather
 from nocistation.exporters.salvage import salvage_warnings
 from nocistation.exporters.signal import Signal
 from nocistation.exporters.tables import Table, trials_table
@@ -56,7 +56,7 @@ class _Job:
     progress: Progress
     notes: list[str]
 
-    def each(self) -> Iterator[tuple[_Source, Contents, Progress]]:
+    def each(self) -> Iterator[tuple[_Source, ExportData, Progress]]:
         """One at a time, so that memory does not grow with their number."""
         for done, source in enumerate(self.sources):
             share = part(self.progress, done / len(self.sources), (done + 1) / len(self.sources))
@@ -185,13 +185,13 @@ def _recordings(job: _Job, out: Path, is_file: bool, form: str) -> list[Path]:
     return stage.published
 
 
-def _write_fif(path: Path, contents: Contents, signal: Signal, progress: Progress) -> list[str]:
+def _write_fif(path: Path, contents: ExportData, signal: Signal, progress: Progress) -> list[str]:
     from nocistation.exporters.mne_objects import write_fif
 
     return write_fif(path, contents, signal, progress)
 
 
-def _beside(recording: Path, contents: Contents, signal: Signal) -> list[str]:
+def _beside(recording: Path, contents: ExportData, signal: Signal) -> list[str]:
     """Writes the trial table, a row for each trial's marker, and tells of trials that have none."""
     table = trials_table(contents)
     by_number = {row["trial"]: row for row in table.rows}

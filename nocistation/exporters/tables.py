@@ -8,7 +8,7 @@ from typing import Any
 
 from nocistation.engine.store.reader import ANSWER_COLUMNS, TRIAL_COLUMNS
 from nocistation.exporters.csv_writer import tsv_cell
-from nocistation.exporters.data import Contents
+from nocistation.exporters.data import ExportData
 from nocistation.model.question import RATINGS
 from nocistation.model.serialization import kind_of
 
@@ -124,7 +124,7 @@ def described(descriptions: dict[str, str]) -> dict[str, Column]:
     return columns
 
 
-def trials_table(contents: Contents) -> Table:
+def trials_table(contents: ExportData) -> Table:
     """The `trials` view, and a column for each scale that a trial was answered on."""
     columns = described({name: _TRIALS[name] for name in (*TRIAL_COLUMNS, "left_out")})
     left_out = contents.left_out()
@@ -151,7 +151,7 @@ def trials_table(contents: Contents) -> Table:
     return Table(columns, list(rows.values()))
 
 
-def answers_table(contents: Contents) -> Table:
+def answers_table(contents: ExportData) -> Table:
     columns = described({name: _ANSWERS[name] for name in ANSWER_COLUMNS})
     columns["name"]["Levels"] = {
         tsv_cell(name): _scale(contents, answers)["Description"]
@@ -160,7 +160,7 @@ def answers_table(contents: Contents) -> Table:
     return Table(columns, contents.answers)
 
 
-def thresholds_table(contents: Contents) -> Table:
+def thresholds_table(contents: ExportData) -> Table:
     rows = [
         asdict(found)
         | dict(zip(("interval_low", "interval_high"), found.interval or (), strict=False))
@@ -170,7 +170,7 @@ def thresholds_table(contents: Contents) -> Table:
     return Table(described(_THRESHOLDS), rows)
 
 
-def continuous_table(contents: Contents) -> Table:
+def continuous_table(contents: ExportData) -> Table:
     rows = [
         asdict(moved) | {"step_number": None if moved.step is None else moved.step + 1}
         for moved in contents.sampled
@@ -178,7 +178,7 @@ def continuous_table(contents: Contents) -> Table:
     return Table(described(_CONTINUOUS), rows)
 
 
-def log_table(contents: Contents) -> Table:
+def log_table(contents: ExportData) -> Table:
     rows = [
         {"at": r.at, "time_s": r.time_s, "who": r.who}
         | {"kind": kind_of(type(r.entry)), "text": str(r.entry)}
@@ -200,7 +200,7 @@ def _column_name(scale: str, taken: dict[str, Column]) -> str:
     return next(name for name in names if name not in taken)
 
 
-def _scale(contents: Contents, answers: list[Row]) -> Column:
+def _scale(contents: ExportData, answers: list[Row]) -> Column:
     """From the answers, and from the protocol what they do not hold: its ends and anchors."""
     name, question, form, unit = (answers[0][key] for key in ("name", "question", "form", "unit"))
     scale = contents.scales.get(name)

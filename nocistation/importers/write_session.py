@@ -78,7 +78,7 @@ def write_recording(
         )
         notices = [(0, notice) for notice in (*timeline.notices, *stored.notices, *doubts)]
         end_s = chunker.placed(timeline.samples) / timeline.rate_hz
-        write_log(writer, request.operator, [*notices, *_course(timeline, chunker)], end_s, now)
+        write_log(writer, request.operator, [*notices, *_sequencer(timeline, chunker)], end_s, now)
         store_averages(writer, part(progress, 0.75, 1))
     progress(1)
 
@@ -131,7 +131,7 @@ def _write_signal(
     return doubts or []
 
 
-def _course(timeline: Timeline, chunker: Chunker) -> Iterator[tuple[float, Entry]]:
+def _sequencer(timeline: Timeline, chunker: Chunker) -> Iterator[tuple[float, Entry]]:
     """The gaps and the trials, each with its time in seconds."""
     if gaps := chunker.gaps():
         lost_s = sum(gap.to_s - gap.from_s for gap in gaps)

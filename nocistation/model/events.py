@@ -52,7 +52,7 @@ class Safeguard:
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class OperatorView:
     """All that the live screen shows, apart from the EEG. It is the same on every terminal."""
 
     participant: str
@@ -113,7 +113,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
-class Scene:
+class ParticipantView:
     """The participant's screen: a text, a question or both, or else the fixation cross."""
 
     text: str
@@ -165,4 +165,6 @@ class AnalysisFailed:
     reason: str
 
 
-Event = Snapshot | Scene | Role | Reply | Traces | Impedances | Average | AnalysisFailed
+Event = (
+    OperatorView | ParticipantView | Role | Reply | Traces | Impedances | Average | AnalysisFailed
+)

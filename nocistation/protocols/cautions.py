@@ -12,13 +12,13 @@ from nocistation.model.quantities import show
 from nocistation.model.stimulus import Capabilities
 from nocistation.model.text import name_key
 from nocistation.protocols import sites
-from nocistation.protocols.expansion import Group, Step, Unfolding
+from nocistation.protocols.expansion import Expansion, Group, Step
 from nocistation.protocols.placeholders import rows_of
 from nocistation.protocols.scales import BUILT_IN_SCALES, TEST_PULSE_SCALE, Numeric, Scale
 from nocistation.protocols.schema import ProtocolFile
 from nocistation.protocols.steps.base import StepTable
 from nocistation.protocols.steps.block import Block
-from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.stimulus_step import StimulusStep
 from nocistation.protocols.steps.threshold.adjustment import AdjustmentStep
 from nocistation.protocols.steps.threshold.base import ThresholdStep
 from nocistation.protocols.steps.threshold.method_of_limits import RampStep
@@ -42,12 +42,12 @@ _NO_ANIMAL = ("human", "humans", "person", "homo sapiens", "none", "no", "false"
 
 def cautions_of(
     file: ProtocolFile,
-    unfolding: Unfolding,
+    expansion: Expansion,
     scales: Mapping[str, Scale],
     device: Capabilities | None,
 ) -> tuple[str, ...]:
     """Every doubt about a file that has no mistakes, once each."""
-    steps = unfolding.steps
+    steps = expansion.steps
     found = [
         *_sites(steps),
         *_scales_never_asked(file, steps, scales),
@@ -58,7 +58,7 @@ def cautions_of(
         *(f"stimulus, {doubt}" for doubt in _of_another_modality(file.stimulus, file)),
         *(
             f"{place}, {doubt}"
-            for place, written in unfolding.written
+            for place, written in expansion.written
             for doubt in _keys_without_effect(written, file)
         ),
         *_study(file),
@@ -66,18 +66,18 @@ def cautions_of(
     return tuple(dict.fromkeys(found))
 
 
-def _pulses_of(does: StepTable) -> Sequence[Pulse]:
-    if isinstance(does, Block):
-        return does.stimuli
-    return [does] if isinstance(does, Stimulating) else []
+def _pulses_of(definition: StepTable) -> Sequence[Pulse]:
+    if isinstance(definition, Block):
+        return definition.stimuli
+    return [definition] if isinstance(definition, StimulusStep) else []
 
 
 def _sites(steps: Sequence[Step]) -> Iterator[str]:
     written: list[str] = []
     for step in steps:
-        written += [pulse.place for pulse in _pulses_of(step.does)]
-        if isinstance(step.does, Treatment) and step.does.site:
-            written.append(step.does.site)
+        written += [pulse.place for pulse in _pulses_of(step.definition)]
+        if isinstance(step.definition, Treatment) and step.definition.site:
+            written.append(step.definition.site)
     for spellings in sites.spellings_of_one_site(written):
         names = " and ".join(f"'{spelling}'" for spelling in spellings)
         yield (
@@ -94,10 +94,10 @@ def _sites(steps: Sequence[Step]) -> Iterator[str]:
 def _scales_never_asked(
     file: ProtocolFile, steps: Sequence[Step], scales: Mapping[str, Scale]
 ) -> Iterator[str]:
-    asked = {name for step in steps for name in step.does.asks}
+    asked = {name for step in steps for name in step.definition.asks}
     if not file.animal:
         asked.add(TEST_PULSE_SCALE)
-    aimed_at = {step.does.on for step in steps if isinstance(step.does, AdjustmentStep)}
+    aimed_at = {step.definition.on for step in steps if isinstance(step.definition, AdjustmentStep)}
     options = repr(file.counterbalance)  # another participant may be asked it
     for name, scale in file.scales.items():
         if name in asked or repr(name) in options:
@@ -125,10 +125,12 @@ def _ratings_without_a_ceiling(
             f"scales, {TEST_PULSE_SCALE}: it replaces the built-in scale and its ceiling of "
             f"{usual:g}, so no answer on it pauses the session; make it a rating with a ceiling"
         )
-    for does in (step.does for step in steps if isinstance(step.does, Stimulating)):
-        if any(map(has_ceiling, does.asks)):
+    for definition in (
+        step.definition for step in steps if isinstance(step.definition, StimulusStep)
+    ):
+        if any(map(has_ceiling, definition.asks)):
             continue
-        for name in does.asks:
+        for name in definition.asks:
             scale = scales[name]
             if (
                 isinstance(scale, Numeric)
@@ -146,7 +148,7 @@ def _limits(file: ProtocolFile, steps: Sequence[Step]) -> Iterator[str]:
                 f"limits, {key}: it limits {own_modality} stimuli only, and these are {modality}; "
                 "use max_intensity, or remove it"
             )
-    pulses = (pulse for step in steps for pulse in _pulses_of(step.does))
+    pulses = (pulse for step in steps for pulse in _pulses_of(step.definition))
     ended_by_button = any(pulse.ramp and pulse.until_button for pulse in pulses)
     if modality == "heat" and limits.max_ramp and not ended_by_button:
         yield (
@@ -180,11 +182,11 @@ def _beam(file: ProtocolFile, device: Capabilities | None) -> Iterator[str]:
 
 
 def _tolerances(steps: Sequence[Step], scales: Mapping[str, Scale]) -> Iterator[str]:
-    sites_of = [{name_key(pulse.place) for pulse in _pulses_of(step.does)} for step in steps]
+    sites_of = [{name_key(pulse.place) for pulse in _pulses_of(step.definition)} for step in steps]
     searches = [
-        (index, step.place, step.does)
+        (index, step.place, step.definition)
         for index, step in enumerate(steps)
-        if isinstance(step.does, ThresholdStep)
+        if isinstance(step.definition, ThresholdStep)
     ]
     capped = {name_key(search.place) for _, _, search in searches if search.sets_tolerance}
     for index, place, search in searches:
@@ -213,7 +215,7 @@ def _keys_without_effect(written: StepTable | Group, file: ProtocolFile) -> Iter
     """`written` is a step or a group before it inherited anything."""
     if isinstance(written, Group):
         yield from _rows_without_effect(written)
-    if isinstance(written, Stimulating):
+    if isinstance(written, StimulusStep):
         for pulse in (written, *_pulses_of(written)):
             yield from _of_another_modality(pulse, file)
     if isinstance(written, RampStep) and written.duration:

@@ -20,7 +20,7 @@ from nocistation.protocols.steps.block import Block
 from nocistation.protocols.steps.checklist import Checklist
 from nocistation.protocols.steps.listen import ListenStep
 from nocistation.protocols.steps.questions import Questions
-from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.stimulus_step import StimulusStep
 from nocistation.protocols.steps.threshold.registry import Method
 from nocistation.protocols.steps.threshold.stepped import Stepped
 from nocistation.protocols.steps.wait_rest_treatment import RestStep, Treatment, WaitStep
@@ -76,7 +76,7 @@ class Step:
 
     place: str
     label: str
-    does: StepTable
+    definition: StepTable
     goal: Goal | None = None
     spare: bool = False
     trails: bool = False
@@ -84,7 +84,7 @@ class Step:
     @property
     def names(self) -> tuple[str, ...]:
         """Its label as it is shown, and as it was written."""
-        return self.label, *filter(None, [self.does.label])
+        return self.label, *filter(None, [self.definition.label])
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Setting:
     number: int = 1
 
 
-class Unfolding:
+class Expansion:
     """`mistakes` holds whole lines. `cycle` participants go through every counterbalanced order.
 
     `written` holds each step and group with its place, before it inherited anything.
@@ -174,7 +174,9 @@ class Unfolding:
             return
         if group.until and self._file:
             members = range(first, len(self.steps))
-            given = (name for step in self.steps[first:] for name in step.does.conditions_given)
+            given = (
+                name for step in self.steps[first:] for name in step.definition.conditions_given
+            )
             goal = Goal(group.until, members, tuple(dict.fromkeys(given)))
             if any(step.goal for step in self.steps[first:]):
                 self._mistake(place, "until: a group inside it has one already")
@@ -200,13 +202,13 @@ class Unfolding:
 
     def _add(self, place: str, step: StepTable, row: Row, trails: bool = False) -> None:
         site = row.get("site") if isinstance(row.get("site"), str) else None
-        if isinstance(step, Stimulating) and (file := self._file):
+        if isinstance(step, StimulusStep) and (file := self._file):
             step = step.model_copy(update=_defaults(step, file, site, self._setting.device))
             step = step.completed(file.stimulus, self._setting.device)
         if isinstance(step, Treatment):
             step = step.model_copy(update={"site": step.site or site})
         label = step.label or step.usual_label
-        if site and site not in label and (step.label or not isinstance(step, Stimulating)):
+        if site and site not in label and (step.label or not isinstance(step, StimulusStep)):
             label = f"{site} {label}"
         if isinstance(step, Block) and not step.label:
             self._runs[label] += 1
@@ -218,7 +220,7 @@ class Unfolding:
 
 
 def _defaults(
-    step: Stimulating, file: ProtocolFile, site: str | None, device: Capabilities | None
+    step: StimulusStep, file: ProtocolFile, site: str | None, device: Capabilities | None
 ) -> Mapping[str, Any]:
     defaults: dict[str, Any] = {"site": site} if site else {}
     if isinstance(step, Stepped):

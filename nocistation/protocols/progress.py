@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from nocistation.model import log, safety_log
 from nocistation.model.events import StepStatus
 from nocistation.protocols.objections import Objection
-from nocistation.protocols.requests import Given
+from nocistation.protocols.requests import CompletedTrial
 
 
 @dataclass
@@ -24,7 +24,7 @@ class TrialState:
     disturbed: bool = False  # a stop, a fault or an interruption came before it was over
     unwatched: bool = False  # a response may have been missed
     over: safety_log.StimulusOver | None = None
-    _given: Given | None = None
+    _given: CompletedTrial | None = None
 
     def apply(self, entry: log.Entry, time_s: float) -> None:
         self._given = None
@@ -67,11 +67,11 @@ class TrialState:
         return self.intent.condition or next(binned, None)
 
     @property
-    def given(self) -> Given:
+    def given(self) -> CompletedTrial:
         if self._given is None:
             intent, usable = self.intent, not (self.rejected or self.cut_short)
             ramped = (answer.level for answer in self.answers.values() if answer.level is not None)
-            self._given = Given(
+            self._given = CompletedTrial(
                 intent.trial,
                 next(ramped, intent.stimulus.intensity if intent.stimulus else 0),
                 self.answers if usable else {},
@@ -99,5 +99,5 @@ class StepState:
     interrupted_s: float = 0  # when the rig last came back while it was current
 
     @property
-    def given(self) -> list[Given]:
+    def given(self) -> list[CompletedTrial]:
         return [trial.given for trial in self.trials if trial.counts]

@@ -11,7 +11,7 @@ from nocistation.model.rig_requirements import Needs
 from nocistation.model.toml_schema import Document
 from nocistation.protocols import validation
 from nocistation.protocols.cautions import cautions_of
-from nocistation.protocols.expansion import Setting, Step, Unfolding
+from nocistation.protocols.expansion import Expansion, Setting, Step
 from nocistation.protocols.requests import Outline
 from nocistation.protocols.scales import BUILT_IN_SCALES, Scale, stand_ins
 from nocistation.protocols.schema import Display, ProtocolFile, needs_of
@@ -59,7 +59,9 @@ class Protocol:
         return self if setting == self.setting else parse_protocol(self.document, setting)
 
     def outlines(self) -> list[Outline]:
-        searches = (step.does for step in self.steps if isinstance(step.does, ThresholdStep))
+        searches = (
+            step.definition for step in self.steps if isinstance(step.definition, ThresholdStep)
+        )
         highest: dict[str, float] = {}
         for search in searches:
             names = (f"{search.place} {name}" for name in (search.name, *search.other_names()))
@@ -67,18 +69,20 @@ class Protocol:
         outlines: list[Outline] = []
         ended: dict[str, int] = {}
         for step in self.steps:
-            does, outline = step.does, step.does.outline(highest, self.scales)
-            if isinstance(does, WaitStep) and does.since:  # part of it has passed by then
-                since = outlines[ended[does.since] :]
+            definition, outline = step.definition, step.definition.outline(highest, self.scales)
+            if (
+                isinstance(definition, WaitStep) and definition.since
+            ):  # part of it has passed by then
+                since = outlines[ended[definition.since] :]
                 low, high = (
-                    max(does.duration - sum(o.seconds[n] for o in since), 0) for n in (0, 1)
+                    max(definition.duration - sum(o.seconds[n] for o in since), 0) for n in (0, 1)
                 )
                 outline = replace(outline, seconds=(low, high))
             if step.spare:
                 parts = tuple(replace(part, fewest=0) for part in outline.parts)
                 outline = Outline((0, outline.seconds[1]), f"if needed, {outline.summary}", parts)
             outlines.append(outline)
-            treated = [getattr(does, "name", "")] if does.kind == "treatment" else []
+            treated = [getattr(definition, "name", "")] if definition.kind == "treatment" else []
             ended |= dict.fromkeys([*step.names, *treated], len(outlines))
         return outlines
 
@@ -91,15 +95,15 @@ def parse_protocol(document: Document, setting: Setting = Setting()) -> Protocol
         file = document.parse(ProtocolFile, table, needs.modality, device=setting.device)
     except NocistationError as error:
         found = str(error).splitlines()
-    unfolding, written = Unfolding(document, needs.modality, file, setting), table.get("steps")
+    expansion, written = Expansion(document, needs.modality, file, setting), table.get("steps")
     if file and file.steps[0].get("kind") != "checklist":
-        unfolding.add_checklist(Checklist.standard(needs.modality, file.animal is not None))
+        expansion.add_checklist(Checklist.standard(needs.modality, file.animal is not None))
     if isinstance(written, list) and (file or "counterbalance" not in table):
-        unfolding.unfold(written, unfolding.assigned)
-    if file is None or unfolding.mistakes:
-        raise NocistationError("\n".join(dict.fromkeys(found + unfolding.mistakes)))
-    scales = _scales_of(file, unfolding.steps)
-    if found := validation.mistakes(unfolding.steps, file, scales):
+        expansion.unfold(written, expansion.assigned)
+    if file is None or expansion.mistakes:
+        raise NocistationError("\n".join(dict.fromkeys(found + expansion.mistakes)))
+    scales = _scales_of(file, expansion.steps)
+    if found := validation.mistakes(expansion.steps, file, scales):
         raise document.mistakes(found)
     protocol = Protocol(
         document,
@@ -108,15 +112,15 @@ def parse_protocol(document: Document, setting: Setting = Setting()) -> Protocol
         file.limits,
         scales,
         file.analysis.recipe(),
-        tuple(unfolding.steps),
+        tuple(expansion.steps),
         file.animal,
         file.tags,
         file.display,
         file.blinding.arms if file.blinding else (),
         setting,
-        unfolding.assigned,
-        unfolding.cycle,
-        cautions=cautions_of(file, unfolding, scales, setting.device),
+        expansion.assigned,
+        expansion.cycle,
+        cautions=cautions_of(file, expansion, scales, setting.device),
     )
     if (most := sum(outline.most for outline in protocol.outlines())) > MOST_TRIALS:
         raise document.mistakes([f"steps: {most:,} trials are more than {MOST_TRIALS:,}"])
@@ -125,7 +129,7 @@ def parse_protocol(document: Document, setting: Setting = Setting()) -> Protocol
 
 def _scales_of(file: ProtocolFile, steps: Sequence[Step]) -> dict[str, Scale]:
     """The built-in scales and the file's own. A misspelt one stands in if the steps fit it."""
-    asked = {name for step in steps for name in step.does.asks}
+    asked = {name for step in steps for name in step.definition.asks}
     unasked = {name: scale for name, scale in file.scales.items() if name not in asked}
     as_written = BUILT_IN_SCALES | file.scales
     as_meant = BUILT_IN_SCALES | stand_ins(unasked) | file.scales

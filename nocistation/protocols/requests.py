@@ -16,7 +16,7 @@ Identity = tuple[str, Hashable, Stimulus]  # a condition, an intensity as writte
 
 
 @dataclass(frozen=True)
-class Given:
+class CompletedTrial:
     """A trial that counts in its step. One that is not `usable` has no answers."""
 
     trial: int
@@ -57,7 +57,7 @@ class Inputs:
     run: int
     device: Capabilities
     scales: Mapping[str, Scale]
-    given: Sequence[Given]
+    given: Sequence[CompletedTrial]
     answers: Mapping[str, tuple[log.Answer, float]]  # the step's own, each with its time
     thresholds: Mapping[str, log.Threshold]
     tolerances: Sequence[tuple[str, float]]  # site and level, as earlier steps found them
@@ -95,7 +95,7 @@ class Ask:
 
 
 @dataclass(frozen=True)
-class Give:
+class StimulusRequest:
     """A stimulus, no sooner than `interval_s` after the end of the one before.
 
     A catch trial takes its time and questions from the stimulus, which is not given.
@@ -158,7 +158,7 @@ class Assess:
     patience_s: float = 0
 
 
-Request = Ask | Give | Listen | Wait | Treat | Assess | Blocked | Done
+Request = Ask | StimulusRequest | Listen | Wait | Treat | Assess | Blocked | Done
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,11 @@ def threshold_rounds(steps: Sequence[Step]) -> list[dict[str, int]]:
     sought: Counter[tuple[str, str]] = Counter()
     rounds: list[dict[tuple[str, str], int]] = []
     for step in steps:
-        does, thresholds = step.does, []
-        if isinstance(does, ThresholdStep):
-            thresholds = [(does.place, name) for name in (does.name, *does.other_names())]
+        definition, thresholds = step.definition, []
+        if isinstance(definition, ThresholdStep):
+            thresholds = [
+                (definition.place, name) for name in (definition.name, *definition.other_names())
+            ]
         sought.update(thresholds)
         rounds.append({threshold: sought[threshold] for threshold in thresholds})
     return [
@@ -33,7 +35,7 @@ def trial_asked_about(
     It is the condition's last trial of this round. There is none if this round gave no such trial,
     or if the answers would replace those that the trial has from elsewhere.
     """
-    questions = steps[index].does
+    questions = steps[index].definition
     if not isinstance(questions, Questions) or questions.of is None:
         return None
     this_round = range(_start_of_round(steps, index, questions.of), index)
@@ -49,9 +51,9 @@ def _start_of_round(steps: Sequence[Step], index: int, condition: str) -> int:
     """A round ends with questions about the condition, if a later step gives it again."""
     given_again = False
     for earlier in reversed(range(index)):
-        does = steps[earlier].does
-        if condition in does.conditions_given:
+        definition = steps[earlier].definition
+        if condition in definition.conditions_given:
             given_again = True
-        elif given_again and isinstance(does, Questions) and does.of == condition:
+        elif given_again and isinstance(definition, Questions) and definition.of == condition:
             return earlier + 1
     return 0

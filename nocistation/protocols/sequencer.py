@@ -28,7 +28,7 @@ from nocistation.protocols.scales import TEST_PULSE_SCALE, delay_s, lasts_s
 from nocistation.protocols.steps.block import Block
 from nocistation.protocols.steps.checklist import Checklist
 from nocistation.protocols.steps.stimulus_step import (
-    Stimulating,
+    StimulusStep,
     asks_about_tolerance,
     trial_questions,
 )
@@ -40,7 +40,7 @@ NOT_NEEDED = "not needed"
 Revision = log.StepFinished | log.StepReopened | log.StepSkipped
 
 
-class Course:
+class Sequencer:
     """The current step is the first that is neither finished nor skipped."""
 
     def __init__(self, protocol: Protocol, seed: int, device: Capabilities) -> None:
@@ -105,18 +105,18 @@ class Course:
             return True
         if intent is None or intent.step is None:
             return False
-        search = self.protocol.steps[intent.step].does
+        search = self.protocol.steps[intent.step].definition
         return isinstance(search, ThresholdStep) and search.means_too_much(entry, intent, scales)
 
     def _is_in_a_checklist(self, entry: log.Entry) -> bool:
         if not isinstance(entry, log.Answer) or entry.step is None:
             return False
-        return isinstance(self.protocol.steps[entry.step].does, Checklist)
+        return isinstance(self.protocol.steps[entry.step].definition, Checklist)
 
     def _set(self, entry: log.IntensityChanged) -> None:
         if self.current is None:
             return
-        block, neutral = self.protocol.steps[self.current].does, self._device.neutral
+        block, neutral = self.protocol.steps[self.current].definition, self._device.neutral
         if not isinstance(block, Block):
             return
         for kind in block.stimuli:
@@ -132,8 +132,8 @@ class Course:
         time_s: float,
     ) -> None:
         step, state = self.protocol.steps[entry.step], self.steps[entry.step]
-        if isinstance(step.does, ThresholdStep) and not isinstance(entry, log.StepSkipped):
-            self._forget_what_was_set_by_hand(step.does.place)
+        if isinstance(step.definition, ThresholdStep) and not isinstance(entry, log.StepSkipped):
+            self._forget_what_was_set_by_hand(step.definition.place)
         if state.status == "pending":
             state.marked_s = time_s
             state.tolerances = self._tolerances(entry.step)
@@ -196,7 +196,7 @@ class Course:
         if (step := self.current) is None:
             return None
         inputs = self.inputs(step)
-        return self._spared(step, inputs) or self.protocol.steps[step].does.next(inputs)
+        return self._spared(step, inputs) or self.protocol.steps[step].definition.next(inputs)
 
     def _spared(self, step: int, inputs: Inputs) -> Done | Assess | None:
         """A step that has not begun is not needed once its group has had enough."""
@@ -280,8 +280,8 @@ class Course:
             return trial_questions(
                 () if self.protocol.animal else (TEST_PULSE_SCALE,), intent, scales
             )
-        does = self.protocol.steps[intent.step].does
-        return does.questions(intent, scales) if isinstance(does, Stimulating) else []
+        definition = self.protocol.steps[intent.step].definition
+        return definition.questions(intent, scales) if isinstance(definition, StimulusStep) else []
 
     def question_behind(self, trial: TrialState, answer: log.Answer) -> Question:
         if answer.step is None:
@@ -311,8 +311,8 @@ class Course:
 
     def _revision(self, index: int) -> Revision | None:
         step, state = self.protocol.steps[index], self.steps[index]
-        if state.status == "skipped" and isinstance(step.does, ThresholdStep):
-            left = step.does.left_by_a_skip(self.inputs(index))
+        if state.status == "skipped" and isinstance(step.definition, ThresholdStep):
+            left = step.definition.left_by_a_skip(self.inputs(index))
             if left and [t.cap for t in left] != [t.cap for t in state.thresholds]:
                 why = f"its answers now cap the {left[0].site} at {left[0].cap:g} {left[0].unit}"
                 return log.StepSkipped(index, step.label, why, left)
@@ -325,7 +325,7 @@ class Course:
             tolerances=state.tolerances,
             objections=[each for each in state.objections if each.trial in standing],
         )
-        request = step.does.next(inputs)
+        request = step.definition.next(inputs)
         if not isinstance(request, Done):
             return log.StepReopened(index, step.label)
         if request.thresholds != state.thresholds:

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from nocistation.model.errors import choices
 from nocistation.model.log import Assessment
 from nocistation.model.toml_schema import Count, Flag, Microvolts, Name, Table
-from nocistation.protocols.requests import Assess, Given, Inputs
+from nocistation.protocols.requests import Assess, CompletedTrial, Inputs
 
 
 class Until(Table):
@@ -47,7 +47,11 @@ class Until(Table):
                 yield f"until: {name} can have {most[name]} trials at most, and it needs {needed}"
 
     def met(
-        self, conditions: Sequence[str], given: Sequence[Given], inputs: Inputs, patience_s: float
+        self,
+        conditions: Sequence[str],
+        given: Sequence[CompletedTrial],
+        inputs: Inputs,
+        patience_s: float,
     ) -> dict[str, str] | Assess:
         """The conditions that have had enough, and why. The analysis is asked only at need."""
         found, unassessed = {}, []

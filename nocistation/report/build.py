@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from nocistation.model.header import now_iso
 from nocistation.report.blocks import Points, Report, Section, Words, section
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 from nocistation.report.formatting import moment
 from nocistation.report.sections import (
     first_page,
@@ -18,7 +18,7 @@ from nocistation.report.sections.waveforms import other_derivations
 DISCLAIMER = "Findings, not a diagnosis. Research software, not a certified medical device."
 
 
-def compose(evidence: Evidence) -> Report:
+def compose(evidence: ReportData) -> Report:
     summary, warnings = evidence.summary, first_page.warnings(evidence)
     header, later = summary.header, list(summary.conditions)[first_page.SHOWN_FIRST :]
     details = [

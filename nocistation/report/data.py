@@ -10,7 +10,7 @@ from typing import TypeVar
 from nocistation.engine import methods
 from nocistation.engine.evoked.running_average import cutter_for
 from nocistation.engine.peak_scoring import Channels, replicates
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.store.reader import Reader, read
 from nocistation.engine.summary import Summary, summarise
 from nocistation.model import log
@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ReportData:
     """`halves` has the odd and the even average of each condition with a peak on another channel.
 
     `eye_method` says how eye movements were corrected, if they were.
@@ -52,7 +52,7 @@ class Evidence:
         return [record.entry for record in self.records if isinstance(record.entry, kind)]
 
 
-def gather(path: Path, norms: Named = None, progress: Progress = unwatched) -> Evidence:
+def gather(path: Path, norms: Named = None, progress: Progress = unwatched) -> ReportData:
     with read(path) as reader:
         summary, records = summarise(reader), reader.records()
         conditions = {n: summary.conditions[n] for n in in_reading_order(summary.conditions)}
@@ -60,7 +60,7 @@ def gather(path: Path, norms: Named = None, progress: Progress = unwatched) -> E
         summary = replace(summary, conditions=conditions, thresholds=thresholds)
         known = (path.name, summary, records, reader.decisions, scores_of(summary, norms))
         if summary.montage is None or not reader.segments():
-            return Evidence(*known)
+            return ReportData(*known)
         averages = [c.average for c in summary.conditions.values() if c.average]
         findings, not_run = _analysed(reader, averages, progress)
         halves = {
@@ -70,14 +70,14 @@ def gather(path: Path, norms: Named = None, progress: Progress = unwatched) -> E
         }
         eyes = cutter_for(reader, summary.header.recipe).eye_correction(reader)
         eye_method = eyes.note.fields["method"] if eyes.note and eyes.sources else None
-        return Evidence(*known, findings, not_run, halves, eye_method)
+        return ReportData(*known, findings, not_run, halves, eye_method)
 
 
 def _analysed(
     reader: Reader, averages: list[Average], progress: Progress
 ) -> tuple[list[Findings], list[tuple[str, str]]]:
     """What `analyze all` gives; and maps and sides too, wherever the data bear them."""
-    material = Material(reader)
+    material = SessionData(reader)
     findings, not_run = methods.attempt_all(material, progress)
     asked = {findings.method for findings in findings} | {name for name, _ in not_run}
     for name in _customary(averages):

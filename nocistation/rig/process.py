@@ -15,17 +15,17 @@ from nocistation.engine.store.reader import Reader
 from nocistation.engine.store.writer import StoreError, Writer, copy_from, open_live
 from nocistation.model import commands, log
 from nocistation.model.errors import NocistationError
-from nocistation.model.events import AnalysisFailed, Impedances, Role, Scene, Snapshot
+from nocistation.model.events import AnalysisFailed, Impedances, OperatorView, ParticipantView, Role
 from nocistation.model.header import Header
 from nocistation.model.reasons.rig import Pause, RigNotice
 from nocistation.rig import paths
-from nocistation.rig.control.live_session import Station
+from nocistation.rig.control.live_session import LiveSession
 from nocistation.rig.control.opening import documents_of, resume_time_s
 from nocistation.rig.ipc import codec
-from nocistation.rig.ipc.analysis_worker import Analyst
+from nocistation.rig.ipc.analysis_worker import AnalysisWorker
 from nocistation.rig.ipc.kept_stops import KeptStops
-from nocistation.rig.ipc.operator_view import Snapshots
-from nocistation.rig.ipc.participant_view import Scenes
+from nocistation.rig.ipc.operator_view import OperatorViews
+from nocistation.rig.ipc.participant_view import ParticipantViews
 from nocistation.rig.ipc.server import SCENE, Inbox, Server
 from nocistation.rig.offline.autopilot import Autopilot
 from nocistation.rig.process_control import READY
@@ -38,32 +38,32 @@ _ANALYSIS_RESTARTS = 2
 class RigLoop:
     """The rig's main loop: runs the session, takes commands, and publishes the views."""
 
-    def __init__(self, session: Path, live: Station, clock: RealClock) -> None:
+    def __init__(self, session: Path, live: LiveSession, clock: RealClock) -> None:
         self._session = session
         self._clock = clock
         self._runner = live.runner
         self._status = live.status
         self._terminals = live.terminals
-        self._assessor = live.assessor
+        self._stop_rule_check = live.stop_rule_check
         self._recording = live.recording
         self._logbook = live.logbook
-        self._desk = live.desk
+        self._lease = live.lease
         self._kept_stops = KeptStops(live)
         self._interlock = live.interlock
         self._identity = file_identity(session)
         self._inbox: Inbox = Inbox()
         self.server = Server(paths.socket_path(session), live.interlock, self._inbox)
         self._autopilot = Autopilot(live) if live.state.header.autopilot else None
-        self._snapshots = Snapshots(live)
-        self._scenes = Scenes.of(live)
-        self._shown: Snapshot | None = None
-        self._scene: Scene | None = None
+        self._snapshots = OperatorViews(live)
+        self._scenes = ParticipantViews.of(live)
+        self._shown: OperatorView | None = None
+        self._scene: ParticipantView | None = None
         self._roles: dict[int, bool] = {}
         self._impedances: dict[str, float] = {}
         self._signalled: int | None = None
         self._restarts = self._written = 0
         self._watching_eeg: set[int] = set()
-        self._analyst = self._start_analyst()
+        self._analysis_worker = self._start_analysis_worker()
 
     def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
@@ -78,7 +78,7 @@ class RigLoop:
             if self._status.state == "ended":
                 return
             try:
-                if self._assessor.gave_up():
+                if self._stop_rule_check.gave_up():
                     self._analysis_failed("it did not judge the last trial in time")
                 if self._autopilot:
                     self._autopilot.tick()
@@ -100,17 +100,17 @@ class RigLoop:
         except OSError:  # a share that is away for now: the watchdog has that
             return True
 
-    def close_analyst(self) -> None:
-        if self._analyst is not None:
-            self._analyst.close()
-            self._analyst = self._assessor.averages = None
+    def close_analysis_worker(self) -> None:
+        if self._analysis_worker is not None:
+            self._analysis_worker.close()
+            self._analysis_worker = self._stop_rule_check.averages = None
 
     def publish(self) -> None:
-        desk = self._desk
-        if self._analyst and self._written != (written := self._logbook.written):
+        lease = self._lease
+        if self._analysis_worker and self._written != (written := self._logbook.written):
             self._written = written
-            self._analyst.wake(bool(self._watching_eeg & desk.names.keys()))
-        roles = {terminal: terminal == desk.controller for terminal in desk.names}
+            self._analysis_worker.wake(bool(self._watching_eeg & lease.names.keys()))
+        roles = {terminal: terminal == lease.controller for terminal in lease.names}
         for terminal, in_control in roles.items() - self._roles.items():
             self.server.send(terminal, "role", codec.encode(Role(in_control)))
         self._roles = roles
@@ -158,20 +158,20 @@ class RigLoop:
     def _analysis_failed(self, reason: str) -> None:
         """Recording needs no analysis, so once it has failed for good the operator may go on."""
         self._status.pause(Pause.ANALYSIS_FAILED(error=reason))
-        self.close_analyst()
+        self.close_analysis_worker()
         if self._restarts < _ANALYSIS_RESTARTS:
             self._restarts += 1
-            self._analyst = self._start_analyst()
+            self._analysis_worker = self._start_analysis_worker()
         else:
             self._logbook.warn(RigNotice.ANALYSIS_OFF())
 
-    def _start_analyst(self) -> Analyst | None:
+    def _start_analysis_worker(self) -> AnalysisWorker | None:
         if self._recording.recorder is None:
             return None
-        analyst = Analyst(self._session, self.server.publish, self._inbox.put)
-        self._assessor.averages = analyst.latest
-        analyst.wake(eeg_watched=False)
-        return analyst
+        analysis_worker = AnalysisWorker(self._session, self.server.publish, self._inbox.put)
+        self._stop_rule_check.averages = analysis_worker.latest
+        analysis_worker.wake(eeg_watched=False)
+        return analysis_worker
 
     def _on_signal(self, number: int, frame: object) -> None:
         self._signalled = number
@@ -189,15 +189,15 @@ def serve(session: Path) -> None:
             writer.checkpoint_in_background()
             protocol, rig = documents_of(reader.header)
             clock = RealClock(resume_time_s(reader, time.time()), reader.header.speed)
-            station = Station(writer, protocol, rig, clock, Machine())
-            with closing(station):
-                loop = RigLoop(session, station, clock)
+            live = LiveSession(writer, protocol, rig, clock, Machine())
+            with closing(live):
+                loop = RigLoop(session, live, clock)
                 held.callback(loop.server.close)
                 held.callback(loop.publish)  # terminals hear of the end once the file is whole
-                file_and_devices.callback(loop.close_analyst)
+                file_and_devices.callback(loop.close_analysis_worker)
                 _tell_launcher(READY)
                 loop.run()
-            if station.status.state == "ended":
+            if live.status.state == "ended":
                 store_averages(writer)
             if not loop.file_is_in_place():
                 _rescue(writer, reader.header)

@@ -9,7 +9,7 @@ from scipy.signal import butter, sosfiltfilt
 from nocistation.engine import methods
 from nocistation.engine.evoked.running_average import average
 from nocistation.engine.review.edits import decide
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.store.reader import read
 from nocistation.model.decisions import ChannelMarked, SegmentMarked
 from nocistation.model.errors import NocistationError
@@ -43,7 +43,7 @@ def path(tmp_path_factory, signal):
 
 def test_epochs_are_those_of_the_average(path):
     with read(path) as reader:
-        epochs, expected = Material(reader).epochs("hand"), average(reader)
+        epochs, expected = SessionData(reader).epochs("hand"), average(reader)
     assert [trial.trial for trial in epochs.trials] == [1, 3, 5, 6, 7, 8, 9, 10]
     assert epochs.rejected == expected.rejected
     assert epochs.at("pz").mean(axis=0) == pytest.approx(expected.channels_uv["Pz"], abs=1e-4)
@@ -53,7 +53,7 @@ def test_epochs_are_those_of_the_average(path):
 
 def test_control_epochs_hold_no_stimulus_and_do_not_overlap(path):
     with read(path) as reader:
-        control = Material(reader).control("hand", count=1000)
+        control = SessionData(reader).control("hand", count=1000)
     assert len(control) > 25
     assert np.abs(control.data).max() < 10
     assert np.diff(control.onsets_s).min() > 1.5
@@ -61,7 +61,7 @@ def test_control_epochs_hold_no_stimulus_and_do_not_overlap(path):
 
 def test_a_stretch_is_the_filtered_signal_without_seams(path, signal):
     with read(path) as reader:
-        (stretch,) = Material(reader).stretches(2, 85)
+        (stretch,) = SessionData(reader).stretches(2, 85)
     expected = sosfiltfilt(butter(2, 30, fs=250, output="sos"), signal)[:, 500 : 85 * 250]
     np.testing.assert_allclose(stretch.data, expected, atol=0.01)
 
@@ -71,7 +71,7 @@ def test_review_decisions_reach_every_kind_of_material(path, tmp_path):
     for choice in (ChannelMarked("Pz", True), SegmentMarked(36, 40)):
         decide(copy, choice, "reviewer")
     with read(copy) as reader:
-        material = Material(reader)
+        material = SessionData(reader)
         assert [t.trial for t in material.epochs("hand").trials] == [1, 3, 4, 6, 7, 8, 9, 10]
         assert material.channels() == ["Cz"]
         assert not [t for t in material.control("hand", count=99).onsets_s if 35 < t < 40.5]
@@ -82,7 +82,7 @@ def test_review_decisions_reach_every_kind_of_material(path, tmp_path):
 
 def test_only_the_first_trials_count_if_the_recipe_says_so(path):
     with read(path) as reader:
-        material = Material(reader)
+        material = SessionData(reader)
         epochs = material.epochs("hand", replace(material.recipe, most_trials=(("Hand", 3),)))
     assert [trial.trial for trial in epochs.trials] == [1, 3, 5]
 

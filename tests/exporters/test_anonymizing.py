@@ -31,14 +31,14 @@ def marked_examples():
 
 @pytest.mark.parametrize("form", ["csv", "brainvision", "bids"])
 def test_no_typed_text_of_any_kind_of_entry_leaves(tmp_path, form):
-    course = [
+    sequencer = [
         *entries("zq-note", 1000),
         log.Treated("zq-drug", 6, dose="zq-dose"),
         log.Intent(7, "hand", None, "hand", treatment="zq-drug"),
         log.Treated("cream", 7, "hand", "1 g", step=2),
         *marked_examples(),
     ]
-    session = made(tmp_path / "s", course=course)
+    session = made(tmp_path / "s", sequencer=sequencer)
     export(session, tmp_path / "full", form)
     export(session, tmp_path / "bare", form, anonymize=True)
     full, bare = (b"".join(filter(None, tree(tmp_path / n).values())) for n in ("full", "bare"))

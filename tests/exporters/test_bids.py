@@ -29,8 +29,10 @@ def study(small, tmp_path_factory):
     others = [
         made(folder / "third", channels=(), age_years=95),
         made(folder / "rat", "R-1", channels=SKULL, species="Rat", age_years=0.3),
-        made(folder / "table", "R_1", channels=(), course=UNTIMED, protocol=None, source="t.csv"),
-        made(folder / "empty", "../x", course=[], ended=False),
+        made(
+            folder / "table", "R_1", channels=(), sequencer=UNTIMED, protocol=None, source="t.csv"
+        ),
+        made(folder / "empty", "../x", sequencer=[], ended=False),
         made(folder / "simulated", "=1+1", simulated=True, protocol="<script>"),
     ]
     export(others, folder / "bids", "bids", mix_simulated=True)

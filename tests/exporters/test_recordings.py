@@ -119,9 +119,9 @@ def test_edf_says_what_it_cannot_hold(tmp_path):
 
 def test_fif_has_the_trial_table_and_tells_when_it_rounds_an_onset(tmp_path, monkeypatch):
     onset = 17_000_001  # more than 24 bits hold
-    course = [log.Intent(1, "x"), log.Outcome(1, "delivered"), log.Onset(1, onset / 1000, "key")]
-    course += [log.Answer("pain", "?", "number", 4, 1, is_rating=True)]
-    session = made(tmp_path / "s", "Пётр", channels=[Channel("Cz")], course=course)
+    sequencer = [log.Intent(1, "x"), log.Outcome(1, "delivered"), log.Onset(1, onset / 1000, "key")]
+    sequencer += [log.Answer("pain", "?", "number", 4, 1, is_rating=True)]
+    session = made(tmp_path / "s", "Пётр", channels=[Channel("Cz")], sequencer=sequencer)
     writer = open_closed(session)
     writer.append(chunks=[Chunk(onset - 5, 3, np.ones((1, 10)))])
     writer.close()

@@ -17,7 +17,7 @@ def test_clinical_lep_has_thresholds_then_two_runs_at_each_site():
 
 def test_a_protocol_that_opens_without_a_checklist_gets_the_standard_one():
     protocol = protocol_of(edited(SHORT, ('[[steps]]\nkind = "checklist"\nitems = ["Ready?"]', "")))
-    assert "goggles" in " ".join(protocol.steps[0].does.items)
+    assert "goggles" in " ".join(protocol.steps[0].definition.items)
 
 
 @pytest.mark.parametrize(

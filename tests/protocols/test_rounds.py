@@ -19,7 +19,7 @@ def repeated(*steps, times=2):
 
 def skip(play):
     assert play.request is not None
-    play.apply(log.StepSkipped(play.course.current, ""))
+    play.apply(log.StepSkipped(play.sequencer.current, ""))
 
 
 def test_each_rounds_questions_are_about_its_own_trial():

@@ -31,7 +31,7 @@ def names(steps, seed=0):
 
 
 def sites(steps, **setting):
-    return "".join(s.does.site for s in protocol(steps, **setting).steps[1:])
+    return "".join(s.definition.site for s in protocol(steps, **setting).steps[1:])
 
 
 @settings(derandomize=True, database=None, max_examples=150, deadline=None)
@@ -165,9 +165,9 @@ def test_ratings_fill_the_bins_and_a_correction_moves_its_trial():
     play.trial("7")
     assessed(play)
     assert play.request is None
-    assert [t.condition for t in play.course.trials] == [None, None, "hand low", "hand high"]
-    play.apply(play.course.questions_of(play.course.trials[0])[0].read("5"))
-    assert play.course.trials[0].condition == "hand high"
+    assert [t.condition for t in play.sequencer.trials] == [None, None, "hand low", "hand high"]
+    play.apply(play.sequencer.questions_of(play.sequencer.trials[0])[0].read("5"))
+    assert play.sequencer.trials[0].condition == "hand high"
 
 
 def test_a_group_ends_between_its_blocks():

@@ -34,14 +34,14 @@ def test_a_search_in_each_spelling_still_loads_and_each_block_keeps_its_own_leve
     play.levels("nynnny")
     play.resume()
     play.apply(log.Rejection(1, rejected=False))
-    assert play.course.revisions() == []
+    assert play.sequencer.revisions() == []
     assert [play.trial().stimulus.intensity for _ in "aA"] == [2, 4]
 
 
 def test_a_treatment_acts_in_every_spelling_of_its_site():
     play = Play(step("block", trials=1, intensity="1 mA"))
     play.apply(log.Treated("cream", 0, "Left Hand"))
-    assert [play.course.treatment_at(site) for site in ("left hand", "foot")] == ["cream", None]
+    assert [play.sequencer.treatment_at(site) for site in ("left hand", "foot")] == ["cream", None]
 
 
 def test_the_spellings_of_a_site_share_its_total(tmp_path):

@@ -13,7 +13,7 @@ import pytest
 
 from nocistation import NocistationError, open_session, start, verify
 from nocistation.model import commands
-from nocistation.model.events import Snapshot
+from nocistation.model.events import OperatorView
 from nocistation.model.results import Average
 from nocistation.rig import paths, process_control
 from nocistation.rig.ipc.client import Connection
@@ -41,7 +41,7 @@ class Watcher:
             thread.join()
 
     def sees(self, check):
-        return eventually(lambda: Snapshot in self.latest and check(self.latest[Snapshot]))
+        return eventually(lambda: OperatorView in self.latest and check(self.latest[OperatorView]))
 
     def _listen(self):
         for event in self.rig.events():
@@ -156,7 +156,7 @@ def test_analysis_that_keeps_throwing_is_switched_off_with_a_warning(session):
         with closing(sqlite3.connect(session.path, isolation_level=None)) as file:
             file.execute("INSERT INTO signal VALUES (1000000000, 500, 99, x'00')")
         watcher.sees(lambda now: now.warnings and "analysis is off" in now.warnings[0])
-        assert "has the wrong size" in watcher.latest[Snapshot].reason
+        assert "has the wrong size" in watcher.latest[OperatorView].reason
 
 
 def test_two_sessions_cannot_share_a_file(session, tmp_path):

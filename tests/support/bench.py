@@ -13,9 +13,9 @@ from nocistation.model import commands
 from nocistation.model.header import Participant
 from nocistation.model.toml_schema import Document
 from nocistation.protocols.protocol import parse_protocol
-from nocistation.rig.control.live_session import Station
-from nocistation.rig.ipc.operator_view import Snapshots
-from nocistation.rig.ipc.participant_view import Scenes
+from nocistation.rig.control.live_session import LiveSession
+from nocistation.rig.ipc.operator_view import OperatorViews
+from nocistation.rig.ipc.participant_view import ParticipantViews
 from nocistation.rig.launch import new_header
 from nocistation.rig.safety.watchdog import Machine
 
@@ -175,12 +175,12 @@ class Bench:
             self.clock.now, lambda: self.clock.now() + self.wall_offset_s, lambda _: self.free_bytes
         )
         try:
-            self.station = Station(self.writer, self.protocol, self.rig, self.clock, machine)
+            self.live = LiveSession(self.writer, self.protocol, self.rig, self.clock, machine)
         except BaseException:
             self.writer.close()
             raise
-        self.runner, self.status = self.station.runner, self.station.status
-        self._snapshots = Snapshots(self.station)
+        self.runner, self.status = self.live.runner, self.live.status
+        self._snapshots = OperatorViews(self.live)
         self.send(commands.Hello("op"))
 
     def crash(self, down_s=5):
@@ -191,7 +191,7 @@ class Bench:
 
     def close(self):
         with closing(self.writer):
-            self.station.close()
+            self.live.close()
 
     def strike(self, fault, error):
         if fault in self.faults:
@@ -213,13 +213,13 @@ class Bench:
                 self.clock.sleep_until(began_s + tenth / 10)
                 meanwhile(tenth / 10)
                 if not frozen:
-                    self.station.watch.poll()
+                    self.live.watch.poll()
             append(*arguments, **options)
 
         self.writer.append = slowly
 
     def press(self, button):
-        self.station.room.participant.presses.append(Press(button, self.clock.now(), "test"))
+        self.live.room.participant.presses.append(Press(button, self.clock.now(), "test"))
 
     @property
     def now(self):
@@ -227,21 +227,21 @@ class Bench:
 
     @property
     def scene(self):
-        return Scenes.of(self.station).now()
+        return ParticipantViews.of(self.live).now()
 
     @property
     def levels(self):
         return [stimulus.intensity for _, stimulus in self.received]
 
     def send(self, command, terminal=OPERATOR):
-        return self.station.terminals.receive(terminal, command)
+        return self.live.terminals.receive(terminal, command)
 
     def do(self, command):
         reply = self.send(command)
         assert reply.ok, reply.message
 
     def stop(self):
-        report = self.station.interlock.stop("op")
+        report = self.live.interlock.stop("op")
         self.runner.tick()
         return report
 

@@ -91,7 +91,7 @@ def made(
     rate_hz=1000,
     note="zq-note",
     ended=True,
-    course=None,
+    sequencer=None,
     age_years=41,
     sex="female",
     **header,
@@ -101,9 +101,9 @@ def made(
     usual |= {"rig": "zq-rig", "rig_text": f"# zq-rig {path}", "rig_path": "/zq-path/rig.toml"}
     recipe = Recipe(epoch_ms=(-200, 600), baseline_ms=(-200, 0))
     person = Participant(code, age_years, sex, 170)
-    logged = [*(entries(note, rate_hz) if course is None else course)]
+    logged = [*(entries(note, rate_hz) if sequencer is None else sequencer)]
     logged += [log.Ended("completed", "zq-ended")] * ended
-    logged += reviewed() if ended and channels and course is None else ()
+    logged += reviewed() if ended and channels and sequencer is None else ()
     data = samples(channels) if data is None else data
     with draft(path, Header(person, OPERATOR, recipe, **usual | header)) as writer:
         writer.append([log.Record(entry, OPERATOR, STARTED, 0) for entry in logged])

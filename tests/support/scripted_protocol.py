@@ -5,8 +5,8 @@ from nocistation.model.stimulus import Capabilities
 from nocistation.model.toml_schema import Document
 from nocistation.protocols.expansion import Setting
 from nocistation.protocols.protocol import parse_protocol
-from nocistation.protocols.requests import Done, Give
-from nocistation.protocols.sequencer import Course
+from nocistation.protocols.requests import Done, StimulusRequest
+from nocistation.protocols.sequencer import Sequencer
 
 SHOCKS = Capabilities("electrical", 0.1, 20, 0.1, 0.0001, 0.002, 5000, bursts=True)
 HEAD = """
@@ -34,41 +34,41 @@ def step(kind, **keys):
 
 class Play:
     def __init__(self, steps, head=HEAD, device=SHOCKS, seed=0, number=1):
-        self._new = lambda: Course(protocol(steps, head, device, seed, number), seed, device)
-        self.course, self.entries, self.given = self._new(), [], []
+        self._new = lambda: Sequencer(protocol(steps, head, device, seed, number), seed, device)
+        self.sequencer, self.entries, self.given = self._new(), [], []
         self.thresholds, self.notes = {}, []
         self.apply(log.StepFinished(0, "Checklist"))
 
     def apply(self, entry):
         self.entries.append(entry)
-        self.course.apply(entry)
+        self.sequencer.apply(entry)
 
     def resume(self):
-        self.course = self._new()
+        self.sequencer = self._new()
         for entry in self.entries:
-            self.course.apply(entry)
+            self.sequencer.apply(entry)
 
     @property
     def request(self):
-        while isinstance(request := self.course.request(), Done):
-            at = self.course.current
+        while isinstance(request := self.sequencer.request(), Done):
+            at = self.sequencer.current
             self.thresholds |= {found.name: found for found in request.thresholds}
             self.notes.append(request.note)
-            label = self.course.protocol.steps[at].label
+            label = self.sequencer.protocol.steps[at].label
             self.apply(log.StepFinished(at, label, request.thresholds, request.note))
         return request
 
     def trial(self, *answers):
         """A number is a reaction time in seconds, and None no press."""
         give, number = self.request, len(self.given) + 1
-        assert isinstance(give, Give), give
+        assert isinstance(give, StimulusRequest), give
         self.given.append(give)
         stimulus = None if give.role == "catch" else give.stimulus
-        at = self.course.current
+        at = self.sequencer.current
         self.apply(log.Intent(number, "", stimulus, give.condition, at, 1, give.name, give.role))
         self.apply(log.Outcome(number, "delivered"))
         for said in answers:
-            question = self.course.trial_question().question
+            question = self.sequencer.trial_question().question
             typed = isinstance(said, str)
             self.apply(question.read(said) if typed else question.timed(said, "button"))
         return give
@@ -77,7 +77,7 @@ class Play:
         return [self.trial(said).stimulus.intensity for said in answers]
 
     def rest(self, *answers):
-        while isinstance(self.request, Give):
+        while isinstance(self.request, StimulusRequest):
             self.trial(*answers)
         return self.given
 

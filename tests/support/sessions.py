@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nocistation.engine import methods
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.store.reader import read
 from nocistation.engine.store.writer import Chunk, draft
 from nocistation.model.header import Header, Participant
@@ -67,7 +67,7 @@ def session_of_epochs(path, epochs, *, first_ms=-500, rate_hz=250, details=None,
 def analyse(path, method, **options):
     """Options are written as in a protocol: `window=["200 ms", "700 ms"]`."""
     with read(path) as reader:
-        findings = methods.run(Material(reader), method, options)
+        findings = methods.run(SessionData(reader), method, options)
     json.dumps(findings.as_json(), allow_nan=False)
     return findings
 

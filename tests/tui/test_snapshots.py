@@ -71,7 +71,7 @@ def moments(tmp_path_factory):
         averages = Follower(bench.reader, bench.protocol.recipe).averages(
             bench.reader.trials(), segments
         )
-        impedances = Impedances(bench.station.recording.impedances_kohm())
+        impedances = Impedances(bench.live.recording.impedances_kohm())
         found[name] = [
             Role(True),
             *averages,

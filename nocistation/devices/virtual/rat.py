@@ -22,7 +22,7 @@ _LATE = ((0, 0.1, 1.5, 2, 2.4, 3, 3.5, 8), (1, 0, 0, -0.35, -0.35, 0.6, 0.6, 1))
 def responses(got: Reception) -> Iterator[Wave]:
     """Aδ fibres give a sink over the tail's area, then a wide wave. C fibres give the last."""
     hours = got.task.treated_s_ago / 3600 if got.task.under(ANAESTHETIC) else 0
-    early, late = (float(np.interp(hours, *course)) for course in (_EARLY, _LATE))
+    early, late = (float(np.interp(hours, *sequencer)) for sequencer in (_EARLY, _LATE))
     if got.stimulus.modality == "electrical":
         waves = [(CHECK.latency_s * 1000, CHECK.amplitude_uv, CHECK.width_s * 1000, CHECK.over)]
     else:

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 _POINTS = 2048  # a smooth curve to integrate; it resolves no more than the wave's length allows
 
 
-def resampled(waves: Waves, from_hz: float, to_hz: float) -> tuple[Waves, float]:
+def resampled(waves: FloatArray, from_hz: float, to_hz: float) -> tuple[FloatArray, float]:
     """Without aliasing, from the same first sample; and the rate that it came to.
 
     A model's order counts samples: 15 of them span 234 ms at the paper's 64 Hz, and at 1 kHz too
@@ -25,7 +25,7 @@ def resampled(waves: Waves, from_hz: float, to_hz: float) -> tuple[Waves, float]
     return resample_poly(waves, up, down, axis=-1, padtype="line"), from_hz * up / down
 
 
-def fft_spectrum(waves: Waves, rate_hz: float) -> tuple[Waves, Waves]:
+def fft_spectrum(waves: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
     """Frequencies, and the one-sided periodogram."""
     count = waves.shape[-1]
     points = max(_POINTS, 2 * count)
@@ -33,7 +33,7 @@ def fft_spectrum(waves: Waves, rate_hz: float) -> tuple[Waves, Waves]:
     return _frequencies(points, rate_hz), 2 * np.abs(transform) ** 2 / (rate_hz * count)
 
 
-def ar_spectrum(waves: Waves, rate_hz: float, order: int) -> tuple[Waves, Waves]:
+def ar_spectrum(waves: FloatArray, rate_hz: float, order: int) -> tuple[FloatArray, FloatArray]:
     """Frequencies, and the spectrum of an autoregressive model fitted by Yule and Walker."""
     centred = waves - waves.mean(axis=-1, keepdims=True)
     count, lags = waves.shape[-1], np.arange(order + 1)
@@ -46,7 +46,9 @@ def ar_spectrum(waves: Waves, rate_hz: float, order: int) -> tuple[Waves, Waves]
     return _frequencies(4 * _POINTS, rate_hz), 2 * left / (rate_hz * np.abs(gain) ** 2)
 
 
-def power_in(frequencies_hz: Waves, density: Waves, band_hz: tuple[float, float]) -> Waves:
+def power_in(
+    frequencies_hz: FloatArray, density: FloatArray, band_hz: tuple[float, float]
+) -> FloatArray:
     """The area under a spectrum, between exactly these frequencies."""
     step = frequencies_hz[1]
     ends = (np.clip(frequencies_hz + half, *band_hz) for half in (-step / 2, step / 2))
@@ -54,5 +56,5 @@ def power_in(frequencies_hz: Waves, density: Waves, band_hz: tuple[float, float]
     return np.asarray(density @ (upper - lower))
 
 
-def _frequencies(points: int, rate_hz: float) -> Waves:
+def _frequencies(points: int, rate_hz: float) -> FloatArray:
     return np.asarray(np.fft.rfftfreq(points, 1 / rate_hz), dtype=np.float64)

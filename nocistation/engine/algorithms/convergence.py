@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 
-def running_averages(trials: Waves) -> Waves:
+def running_averages(trials: FloatArray) -> FloatArray:
     """Row n is the average of the first n + 1 of (trials, time)."""
     return np.cumsum(trials, axis=0) / np.arange(1, len(trials) + 1)[:, np.newaxis]
 
 
-def settled_from(course: Waves, tolerance: float) -> int:
+def settled_from(sequencer: FloatArray, tolerance: float) -> int:
     """The fewest trials from which a measure stays within this share of its last value."""
-    outside = np.flatnonzero(np.abs(course - course[-1]) > tolerance * abs(course[-1]))
+    outside = np.flatnonzero(np.abs(sequencer - sequencer[-1]) > tolerance * abs(sequencer[-1]))
     return int(outside[-1]) + 2 if len(outside) else 1
 
 
-def replicate_correlations(trials: Waves, draws: int = 200) -> Waves:
+def replicate_correlations(trials: FloatArray, draws: int = 200) -> FloatArray:
     """For n from 1 to half the trials: the mean r between two averages of n that share none.
 
     This is the paper's match between superimposed traces. Unlike the likeness of a running

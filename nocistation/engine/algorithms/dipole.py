@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import Points
 
 FEWEST_ELECTRODES = 16  # a dipole has six free numbers, and would fit any few electrodes
@@ -25,7 +25,9 @@ class Dipole:
     dropped: str | None  # why it must not be used
 
 
-def fit_dipoles(electrodes: Points, maps_uv: Waves, most: float = MOST_RESIDUAL) -> list[Dipole]:
+def fit_dipoles(
+    electrodes: Points, maps_uv: FloatArray, most: float = MOST_RESIDUAL
+) -> list[Dipole]:
     """One for each of (maps, electrodes), by least squares. No map may be flat."""
     import mne
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 
 def largest_peak(
-    waves: Waves, window: slice, allowed: NDArray[np.bool_] | None = None
+    waves: FloatArray, window: slice, allowed: NDArray[np.bool_] | None = None
 ) -> tuple[int, int] | None:
     """Its channel and sample in (channels, time), or None if every channel only slopes.
 

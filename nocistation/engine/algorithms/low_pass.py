@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.preprocessing.butterworth import band_pass
 
 
-def one_pass(wave: Waves, cutoff_hz: float, rate_hz: float) -> Waves:
+def one_pass(wave: FloatArray, cutoff_hz: float, rate_hz: float) -> FloatArray:
     """The paper's filter, 3 dB down at the cut-off; moved back by its delay of √2/(2π·cut-off),
     so that the peaks stay in their windows."""
     from scipy.signal import butter, sosfilt
@@ -19,6 +19,6 @@ def one_pass(wave: Waves, cutoff_hz: float, rate_hz: float) -> Waves:
     return np.asarray(filtered[delay:] + wave[0])
 
 
-def zero_phase(wave: Waves, cutoff_hz: float, rate_hz: float) -> Waves:
+def zero_phase(wave: FloatArray, cutoff_hz: float, rate_hz: float) -> FloatArray:
     """A recipe's filter: forwards and backwards, and so 6 dB down at the cut-off."""
     return band_pass(wave[np.newaxis], (0, cutoff_hz), rate_hz, slice(0, len(wave))).ravel()

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Span
 
@@ -31,20 +31,20 @@ class Morse:
     beta: float = 3
     gamma: float = 3
 
-    def gain(self, ratio: Waves) -> Waves:
+    def gain(self, ratio: FloatArray) -> FloatArray:
         """At these multiples of the peak frequency, where it is 1."""
         above = np.maximum(ratio, 1e-300)
         return np.exp(self.beta * (np.log(above) + (1 - above**self.gamma) / self.gamma))
 
-    def spread_ms(self, hz: Waves) -> Waves:
+    def spread_ms(self, hz: FloatArray) -> FloatArray:
         """The SD of the Gaussian that fits the middle of the envelope."""
         return 1000 * math.sqrt(self.beta * self.gamma) / (2 * np.pi * hz)
 
-    def length_ms(self, hz: Waves) -> Waves:
+    def length_ms(self, hz: FloatArray) -> FloatArray:
         """Between the points where that Gaussian is 1/e."""
         return 2 * math.sqrt(2) * self.spread_ms(hz)
 
-    def reach_ms(self, hz: Waves) -> Waves:
+    def reach_ms(self, hz: FloatArray) -> FloatArray:
         return 3 * self.spread_ms(hz)
 
     def highest_hz(self, rate_hz: float) -> float:
@@ -61,13 +61,13 @@ class Plane:
     rate_hz: float
     samples: int  # of an epoch
     columns: range  # the samples that are kept
-    hz: Waves
-    times_ms: Waves
+    hz: FloatArray
+    times_ms: FloatArray
     valid: Mask  # the wavelet lies within the epoch
     baseline: Mask
     tested: Mask
 
-    def transform(self, waves: Waves) -> Coefficients:
+    def transform(self, waves: FloatArray) -> Coefficients:
         """(trials, time) to (trials, frequency, kept time)."""
         if waves.ndim != 2 or waves.shape[1] != self.samples or not np.isfinite(waves).all():
             raise NocistationError(f"each epoch must be {self.samples} samples, all numbers")
@@ -86,7 +86,7 @@ class Plane:
         )
         return np.asarray(np.fft.ifft(folded)[..., : len(self.columns)] / step, np.complex128)
 
-    def blocks(self, *groups: Waves) -> Iterator[tuple[slice, Coefficients]]:
+    def blocks(self, *groups: FloatArray) -> Iterator[tuple[slice, Coefficients]]:
         """The groups' trials end to end, a few at a time, so that memory is bounded."""
         size = max(_BLOCK_VALUES // self._filters[1].size * self.columns.step // 2, 1)
         done = 0
@@ -96,16 +96,16 @@ class Plane:
                 yield slice(done, done + len(block)), block
                 done += len(block)
 
-    def baseline_of(self, energy: Waves) -> Waves:
+    def baseline_of(self, energy: FloatArray) -> FloatArray:
         """The baseline's mean of (…, frequency, time), as (…, frequency, 1)."""
         weights = self.baseline / self.baseline.sum(axis=1, keepdims=True)
-        level: Waves = np.einsum("...ft,ft->...f", energy, weights)[..., None]
+        level: FloatArray = np.einsum("...ft,ft->...f", energy, weights)[..., None]
         if not (level > 1e-18).all():
             raise NocistationError("the signal is flat in the baseline, so no energy can be scaled")
         return level
 
     @cached_property
-    def baseline_values(self) -> Waves:
+    def baseline_values(self) -> FloatArray:
         """How many independent energies one trial's baseline is worth, as (frequency, 1).
 
         Satterthwaite's rule, for noise whose spectrum is flat within the wavelet's band.
@@ -118,7 +118,7 @@ class Plane:
         return np.array(worth)[:, None]
 
     @cached_property
-    def shares(self) -> Waves:
+    def shares(self) -> FloatArray:
         """The part of an independent test that each tested point stands for.
 
         Their sum is Fabrizi's effective number: time over wavelet length, summed over frequencies.
@@ -127,7 +127,7 @@ class Plane:
         return np.minimum(step_ms / self.morse.length_ms(self.hz), 1)[:, None] * self.tested
 
     @cached_property
-    def _filters(self) -> tuple[int, Waves]:
+    def _filters(self) -> tuple[int, FloatArray]:
         """The samples of padding in front, and each wavelet's spectrum."""
         from scipy.fft import next_fast_len
 
@@ -140,7 +140,7 @@ class Plane:
 
 
 def plane_for(
-    times_ms: Waves,
+    times_ms: FloatArray,
     band_hz: Span = (1, 70),
     baseline_ms: Span = (-1000, -500),
     window_ms: Span = (0, 2000),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Span
 
@@ -30,23 +30,23 @@ class Ongoing:
     """By channel. Moments are of all the samples; kurtosis is the excess, 0 for a Gaussian."""
 
     pieces: int
-    mean: Waves
-    variance: Waves
-    skewness: Waves
-    kurtosis: Waves
-    lempel_ziv: Waves
-    hjorth: Waves
-    hz: Waves
-    density: Waves  # (channels, frequency) in µV²/Hz
-    coherence: Waves  # (channels, channels, frequency), magnitude squared; NaN from one piece
-    correlation: Waves  # (channels, channels): the mean of each piece's r
-    correlation_sd: Waves
+    mean: FloatArray
+    variance: FloatArray
+    skewness: FloatArray
+    kurtosis: FloatArray
+    lempel_ziv: FloatArray
+    hjorth: FloatArray
+    hz: FloatArray
+    density: FloatArray  # (channels, frequency) in µV²/Hz
+    coherence: FloatArray  # (channels, channels, frequency), magnitude squared; NaN from one piece
+    correlation: FloatArray  # (channels, channels): the mean of each piece's r
+    correlation_sd: FloatArray
 
     def bins(self, band_hz: Span) -> NDArray[np.bool_]:
         """From the lower edge up to, and without, the upper one."""
         return (self.hz >= band_hz[0] - 1e-9) & (self.hz < band_hz[1] - 1e-9)
 
-    def power(self, band_hz: Span) -> Waves:
+    def power(self, band_hz: Span) -> FloatArray:
         """In µV²."""
         return np.asarray(self.density[:, self.bins(band_hz)].sum(axis=1) * self.hz[1])
 
@@ -77,7 +77,7 @@ class OngoingSums:
         self._cross = np.zeros((channels, channels, len(self._hz)), complex)
         self._r = np.zeros((3, channels, channels))
 
-    def add(self, piece: Waves) -> None:
+    def add(self, piece: FloatArray) -> None:
         mean = piece.mean(axis=1)
         if not self._pieces:
             self._origin = mean  # powers about a point near the mean lose no digits to an offset
@@ -125,7 +125,7 @@ class OngoingSums:
             )
 
 
-def lempel_ziv(wave: Waves) -> float:
+def lempel_ziv(wave: FloatArray) -> float:
     """Lempel and Ziv's 1976 count of new words in the wave split at its median, over n / log₂ n.
 
     Near 1 for white noise and near 0 for a rhythm. It depends on the rate, the band and n.
@@ -140,7 +140,7 @@ def lempel_ziv(wave: Waves) -> float:
     return words * math.log2(len(text)) / len(text)
 
 
-def phase_portrait(wave: Waves) -> tuple[Waves, Waves, int]:
+def phase_portrait(wave: FloatArray) -> tuple[FloatArray, FloatArray, int]:
     """The wave, itself a delay later, and that delay in samples.
 
     The delay is where the autocorrelation first reaches zero, so a sine draws a circle.

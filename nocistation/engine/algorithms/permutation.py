@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 _BATCH, _MOST_BATCHES, _ENOUGH_BEYOND = 2000, 10, 10
 FEWEST_PAIRS = 5
@@ -24,7 +24,7 @@ class Association:
 
 
 def association(
-    x: Waves, y: Waves, ranked: bool = True, within: Waves | None = None
+    x: FloatArray, y: FloatArray, ranked: bool = True, within: FloatArray | None = None
 ) -> Association:
     """Spearman's r, or Pearson's, over the trials that have both values.
 
@@ -42,7 +42,7 @@ def association(
         return Association(len(x))
     a, b = (_centred(rankdata(v) if ranked else v, groups) for v in (x, y))
 
-    def shuffled(random: np.random.Generator) -> Waves:
+    def shuffled(random: np.random.Generator) -> FloatArray:
         return np.asarray(sum(_shuffles(b[group], random) @ a[group] for group in groups))
 
     along = _centred(x, groups)
@@ -50,7 +50,9 @@ def association(
     return Association(len(x), float(r), float(slope), _two_sided(float(a @ b), shuffled))
 
 
-def difference_p(first: Waves, second: Waves, score: Callable[[Waves], Waves]) -> float:
+def difference_p(
+    first: FloatArray, second: FloatArray, score: Callable[[FloatArray], FloatArray]
+) -> float:
     """Whether a score of the average differs between two sets of (trials, time).
 
     `score` takes (averages, time). It is exact if the two sets' trials are exchangeable.
@@ -58,25 +60,25 @@ def difference_p(first: Waves, second: Waves, score: Callable[[Waves], Waves]) -
     trials = np.vstack([first, second])
     real = (np.arange(len(trials)) < len(first)).astype(np.float64)
 
-    def differences(members: Waves) -> Waves:
+    def differences(members: FloatArray) -> FloatArray:
         return score(members / len(first) @ trials) - score((1 - members) / len(second) @ trials)
 
     seen = float(differences(real[np.newaxis])[0])
     return _two_sided(seen, lambda random: differences(_shuffles(real, random)))
 
 
-def _centred(values: Waves, groups: Sequence[NDArray[np.intp]]) -> Waves:
+def _centred(values: FloatArray, groups: Sequence[NDArray[np.intp]]) -> FloatArray:
     centred = values.astype(np.float64)
     for group in groups:
         centred[group] -= centred[group].mean()
     return centred
 
 
-def _shuffles(values: Waves, random: np.random.Generator) -> Waves:
+def _shuffles(values: FloatArray, random: np.random.Generator) -> FloatArray:
     return random.permuted(np.tile(values, (_BATCH, 1)), axis=1)
 
 
-def _two_sided(seen: float, shuffled: Callable[[np.random.Generator], Waves]) -> float:
+def _two_sided(seen: float, shuffled: Callable[[np.random.Generator], FloatArray]) -> float:
     """Twice the smaller tail, since a peak's or a power's null is skewed. Ties count against.
 
     A small p gets more shuffles, or it could not survive a correction for many tests.

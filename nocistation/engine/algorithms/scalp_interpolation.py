@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial.legendre import legval
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import Points, on_sphere
 
 Interpolation = Literal["nearest", "spline"]
@@ -16,7 +16,7 @@ _CELLS = 49  # odd, so that one lies on Cz
 _STIFFNESS, _TERMS, _SMOOTHING = 4, 50, 1e-5
 
 
-def nearest_weights(electrodes: Points, at: Points) -> Waves:
+def nearest_weights(electrodes: Points, at: Points) -> FloatArray:
     """(at, electrodes): the nearest four, by inverse squared distance along the sphere.
 
     Becker 1994. Every extreme of such a map lies on an electrode.
@@ -28,7 +28,7 @@ def nearest_weights(electrodes: Points, at: Points) -> Waves:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def spline_weights(electrodes: Points, at: Points) -> Waves:
+def spline_weights(electrodes: Points, at: Points) -> FloatArray:
     """(at, electrodes): the spherical spline of Perrin et al. 1989."""
     count = len(electrodes)
     system = np.ones((count + 1, count + 1))
@@ -38,7 +38,7 @@ def spline_weights(electrodes: Points, at: Points) -> Waves:
     return np.asarray(np.linalg.solve(system, towards.T).T[:, :count], dtype=np.float64)
 
 
-def scalp_map(electrodes: Points, values: Waves, how: Interpolation) -> Waves:
+def scalp_map(electrodes: Points, values: FloatArray, how: Interpolation) -> FloatArray:
     """The upper half of the sphere in radial projection, from −1 to 1: nose up, NaN outside.
 
     Electrodes below the equator are not shown, but count in the values above it.
@@ -52,7 +52,7 @@ def scalp_map(electrodes: Points, values: Waves, how: Interpolation) -> Waves:
     return grid
 
 
-def _green(cosines: Waves) -> Waves:
+def _green(cosines: FloatArray) -> FloatArray:
     n = np.arange(1.0, _TERMS + 1)
     factors = (2 * n + 1) / (n * (n + 1)) ** _STIFFNESS / (4 * np.pi)
     return np.asarray(legval(cosines, np.append(0, factors)))

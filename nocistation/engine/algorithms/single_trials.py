@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 REACH_MS = 20
 
 
-def amplitudes(trials: Waves, at: int, reach: int) -> Waves:
+def amplitudes(trials: FloatArray, at: int, reach: int) -> FloatArray:
     """Each trial's mean within `reach` samples of the average's peak.
 
     A trial's own extreme would grow with its noise; a mean does not.
@@ -15,7 +15,7 @@ def amplitudes(trials: Waves, at: int, reach: int) -> Waves:
     return np.asarray(trials[:, max(at - reach, 0) : at + reach + 1].mean(axis=1))
 
 
-def latencies(trials: Waves, window: slice, negative: bool) -> Waves:
+def latencies(trials: FloatArray, window: slice, negative: bool) -> FloatArray:
     """Each trial's largest local extreme inside the window, or NaN where it only slopes."""
     part = -trials[:, window] if negative else trials[:, window]
     if part.shape[1] < 3:

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.errors import NocistationError
 
 FEWEST_ELECTRODES = 3
 _STEPS = 32
 
 
-def inverse_distance(places_mm: Waves, values: Waves, at_mm: Waves, power: float = 1) -> Waves:
+def inverse_distance(
+    places_mm: FloatArray, values: FloatArray, at_mm: FloatArray, power: float = 1
+) -> FloatArray:
     """At (…, 2) points, the mean of all electrodes' values, weighted by 1 / distance^power."""
     distance = np.linalg.norm(at_mm[..., None, :] - places_mm, axis=-1)
     distance = np.maximum(distance, 1e-12)  # on an electrode, its own value
@@ -17,7 +19,9 @@ def inverse_distance(places_mm: Waves, values: Waves, at_mm: Waves, power: float
     return np.asarray(weights @ values / weights.sum(axis=-1))
 
 
-def skull_map(places_mm: Waves, values: Waves, power: float = 1) -> tuple[Waves, Waves, Waves]:
+def skull_map(
+    places_mm: FloatArray, values: FloatArray, power: float = 1
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """x, y and the map as (y, x), on square cells, to half a spacing beyond the outer electrodes.
 
     An electrode whose value is NaN is left out.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 NEIGHBOURS = (1, 2)  # bins to each side: at 7 Hz in 2 s, 6.0–6.5 and 7.5–8.0 Hz
 TAPERED_NEIGHBOURS = (2, 3, 4, 5, 6)  # a Hann window spills into the next bin
@@ -21,16 +21,16 @@ FEWEST_CYCLES = 4
 class Line:
     """The power at one bin, and the mean power of its neighbours, for each channel."""
 
-    power: Waves
-    noise: Waves
+    power: FloatArray
+    noise: FloatArray
 
     @property
-    def excess(self) -> Waves:
+    def excess(self) -> FloatArray:
         """Zero on average where there is no response."""
         return np.asarray(self.power - self.noise)
 
     @property
-    def ratio(self) -> Waves:
+    def ratio(self) -> FloatArray:
         """NaN for a flat signal."""
         return np.asarray(self.power / np.where(self.noise > 0, self.noise, np.nan))
 
@@ -41,14 +41,14 @@ def whole_cycles(length_s: float, train_hz: float, rate_hz: float) -> tuple[int,
     return cycles, round(cycles * rate_hz / train_hz)
 
 
-def power_spectrum(waves: Waves, *, hann: bool = False) -> Waves:
+def power_spectrum(waves: FloatArray, *, hann: bool = False) -> FloatArray:
     length = waves.shape[-1]
     taper = np.hanning(length + 1)[:-1] if hann else np.ones(length)
     centred = waves - waves.mean(axis=-1, keepdims=True)
     return np.asarray(np.abs(np.fft.rfft(centred * taper) * 2 / taper.sum()) ** 2)
 
 
-def line_at(power: Waves, at: int, away: tuple[int, ...] = NEIGHBOURS) -> Line:
+def line_at(power: FloatArray, at: int, away: tuple[int, ...] = NEIGHBOURS) -> Line:
     """Neighbours come in pairs, and stop short of 0 Hz, the second harmonic and the last bin."""
     reach = min(at - away[0], power.shape[-1] - 2 - at)
     bins = [at + side * step for step in away if step <= reach for side in (-1, 1)]
@@ -57,7 +57,7 @@ def line_at(power: Waves, at: int, away: tuple[int, ...] = NEIGHBOURS) -> Line:
     return Line(power[..., at], power[..., bins].mean(axis=-1))
 
 
-def locking_p(trials: Waves, at: int) -> Waves:
+def locking_p(trials: FloatArray, at: int) -> FloatArray:
     """Is one bin's phase locked to the train, over (trials, …, time)? NaN if one, or flat.
 
     Victor and Mast 1991: n T²circ is F with 2 and 2n − 2 degrees of freedom, whose tail has this

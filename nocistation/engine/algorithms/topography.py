@@ -10,7 +10,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves, correlation
+from nocistation.engine.arrays import FloatArray, correlation
 
 
 @dataclass(frozen=True)
@@ -21,19 +21,19 @@ class Likeness:
     rms_dissimilarity: float  # Lehmann's usual one: 0 to 2
 
 
-def global_field_power(maps: Waves) -> Waves:
+def global_field_power(maps: FloatArray) -> FloatArray:
     """The SD across electrodes, which lie along the first axis (Lehmann and Skrandies 1980)."""
     return np.asarray(maps.std(axis=0))
 
 
-def normalised(values: Waves) -> Waves:
+def normalised(values: FloatArray) -> FloatArray:
     """Against the average reference, in units of its global field power. A flat map gives 0."""
     if np.ptp(values) == 0:
         return np.zeros_like(values)
     return np.asarray((values - values.mean()) / global_field_power(values))
 
 
-def likeness(first: Waves, second: Waves) -> Likeness | None:
+def likeness(first: FloatArray, second: FloatArray) -> Likeness | None:
     """Against the average reference, Desmedt and Chalklin's Z is Pearson's r over electrodes."""
     z = correlation(first, second)
     if z is None:
@@ -44,14 +44,14 @@ def likeness(first: Waves, second: Waves) -> Likeness | None:
 
 
 def within_and_between(
-    first: Sequence[Waves], second: Sequence[Waves]
+    first: Sequence[FloatArray], second: Sequence[FloatArray]
 ) -> tuple[Likeness | None, Likeness | None]:
     """The mean over all pairs of one component's maps, and over all pairs across the two."""
     within = [*combinations(first, 2), *combinations(second, 2)]
     return _mean_likeness(within), _mean_likeness(list(product(first, second)))
 
 
-def _mean_likeness(pairs: Sequence[tuple[Waves, Waves]]) -> Likeness | None:
+def _mean_likeness(pairs: Sequence[tuple[FloatArray, FloatArray]]) -> Likeness | None:
     found = [astuple(each) for pair in pairs if (each := likeness(*pair))]
     if not found:
         return None

@@ -26,14 +26,14 @@ from nocistation.engine.algorithms.wavelet_nulls import (
     two_tailed_chi2,
     two_tailed_f,
 )
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.errors import NocistationError
 
 _TINY = 1e-300
 
 
 def mean_energy(
-    trials: Waves, plane: Plane, controls: Waves | None = None, shuffles: int = SHUFFLES
+    trials: FloatArray, plane: Plane, controls: FloatArray | None = None, shuffles: int = SHUFFLES
 ) -> Tested:
     """The mean of single-trial energy, phase-locked or not: χ² with 2N degrees, over 2N."""
     count = _count(trials)
@@ -43,7 +43,7 @@ def mean_energy(
         energy = _dealt([trials], plane, _spare(controls, plane), shuffles)[0]
     ratio = energy / plane.baseline_of(energy)
     freedom = 2 * count, 2 * count * plane.baseline_values
-    p: dict[Null, Waves] = {
+    p: dict[Null, FloatArray] = {
         "paper": two_tailed_chi2(2 * count * ratio[0], 2 * count),
         "estimated": two_tailed_f(ratio[0], *freedom),
     }
@@ -53,7 +53,7 @@ def mean_energy(
 
 
 def energy_of_mean(
-    trials: Waves, plane: Plane, controls: Waves | None = None, shuffles: int = SHUFFLES
+    trials: FloatArray, plane: Plane, controls: FloatArray | None = None, shuffles: int = SHUFFLES
 ) -> Tested:
     """The energy of the average, which is phase-locked: χ² with 2 degrees, over 2N."""
     count, random = _count(trials), np.random.default_rng(0)
@@ -71,7 +71,7 @@ def energy_of_mean(
     locked = np.abs(mean) ** 2
     ratio = locked / plane.baseline_of(energy)
     freedom = 2, 2 * count * plane.baseline_values
-    p: dict[Null, Waves] = {
+    p: dict[Null, FloatArray] = {
         "paper": two_tailed_chi2(2 * count * ratio[0], 2),
         "estimated": two_tailed_f(count * ratio[0], *freedom),
     }
@@ -86,10 +86,10 @@ def energy_of_mean(
 
 
 def paired_difference(
-    first: Waves,
-    second: Waves,
+    first: FloatArray,
+    second: FloatArray,
     plane: Plane,
-    controls: Waves | None = None,
+    controls: FloatArray | None = None,
     shuffles: int = SHUFFLES,
 ) -> Tested:
     """Mean energy of `first` minus `second`, row by row: normal with variance 2/N."""
@@ -114,7 +114,7 @@ def paired_difference(
         energy = _dealt([first, second], plane, _spare(controls, plane), shuffles)
     ratio = (energy[0] + _TINY) / (energy[1] + _TINY)
     difference = (energy[0, 0] - energy[1, 0]) / plane.baseline_of(energy[:, 0].mean(axis=0))
-    p: dict[Null, Waves] = {
+    p: dict[Null, FloatArray] = {
         "paper": 2 * ndtr(-np.abs(difference) * np.sqrt(count / 2)),
         "estimated": two_tailed_f(ratio[0], 2 * count, 2 * count),  # the baseline cancels
     }
@@ -125,7 +125,10 @@ def paired_difference(
 
 
 def across_groups(
-    groups: Sequence[Waves], plane: Plane, controls: Waves | None = None, shuffles: int = SHUFFLES
+    groups: Sequence[FloatArray],
+    plane: Plane,
+    controls: FloatArray | None = None,
+    shuffles: int = SHUFFLES,
 ) -> Tested:
     """Bartlett's test that the groups, of any sizes, change alike from their own baselines."""
     from scipy.special import chdtrc
@@ -134,7 +137,7 @@ def across_groups(
         raise NocistationError("Bartlett's test needs two or more groups")
     ratios, known, estimated = _group_ratios(groups, plane, controls, shuffles)
     statistic, scores = bartlett(ratios[:, 0], known), bartlett(ratios, estimated[:, None])
-    p: dict[Null, Waves] = {
+    p: dict[Null, FloatArray] = {
         "paper": chdtrc(len(groups) - 1, statistic),
         "estimated": chdtrc(len(groups) - 1, scores[0]),
     }
@@ -144,9 +147,9 @@ def across_groups(
 
 
 def post_hoc(
-    groups: Sequence[Waves],
+    groups: Sequence[FloatArray],
     overall: Tested,
-    controls: Waves | None = None,
+    controls: FloatArray | None = None,
     shuffles: int = SHUFFLES,
 ) -> dict[tuple[int, int], Tested]:
     """Each pair's ratio, F with 2N₁ and 2N₂ degrees, where `across_groups` found a difference."""
@@ -155,7 +158,7 @@ def post_hoc(
         pair = groups[one], groups[other]
         ratios, known, estimated = _group_ratios(pair, plane, controls, shuffles)
         ratio = ratios[0] / ratios[1]
-        p: dict[Null, Waves] = {
+        p: dict[Null, FloatArray] = {
             "paper": two_tailed_f(ratio[0], *known),
             "estimated": two_tailed_f(ratio[0], *estimated),
         }
@@ -165,13 +168,13 @@ def post_hoc(
     return tests
 
 
-def baseline_energy(trials: Waves, plane: Plane) -> Waves:
+def baseline_energy(trials: FloatArray, plane: Plane) -> FloatArray:
     """By frequency, in µV²: what the energies above are multiples of."""
     total = sum((np.abs(block) ** 2).sum(axis=0) for _, block in plane.blocks(trials))
     return plane.baseline_of(np.asarray(total) / _count(trials))[:, 0]
 
 
-def bartlett(variances: Waves, freedom: Waves) -> Waves:
+def bartlett(variances: FloatArray, freedom: FloatArray) -> FloatArray:
     """Bartlett's corrected statistic. Groups run along the first axis of both."""
     total = freedom.sum(axis=0)
     pooled = (freedom * variances).sum(axis=0) / total
@@ -181,8 +184,8 @@ def bartlett(variances: Waves, freedom: Waves) -> Waves:
 
 
 def _group_ratios(
-    groups: Sequence[Waves], plane: Plane, controls: Waves | None, shuffles: int
-) -> tuple[Waves, Waves, Waves]:
+    groups: Sequence[FloatArray], plane: Plane, controls: FloatArray | None, shuffles: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Energy over baseline, and its degrees of freedom with the baseline known and estimated."""
     counts = sorted(_count(group) for group in groups)
     # The groups alone will do if they can be dealt in as many ways as eight signs can be set.
@@ -194,8 +197,12 @@ def _group_ratios(
 
 
 def _dealt(
-    groups: Sequence[Waves], plane: Plane, spare: Waves, shuffles: int, enough: bool = False
-) -> Waves:
+    groups: Sequence[FloatArray],
+    plane: Plane,
+    spare: FloatArray,
+    shuffles: int,
+    enough: bool = False,
+) -> FloatArray:
     """Mean energy, as (groups, arrangements, frequency, time)."""
     shuffles = shuffles if enough or len(spare) else 0
     sizes = [len(group) for group in groups]
@@ -206,7 +213,7 @@ def _dealt(
     return energy
 
 
-def _shifted(trials: Waves, plane: Plane, shuffles: int) -> Waves:
+def _shifted(trials: FloatArray, plane: Plane, shuffles: int) -> FloatArray:
     """Mean energy, as it is and with each trial turned round in time by an amount of its own."""
     random = np.random.default_rng(0)
     total = np.zeros((len(plane.hz), shuffles + 1, len(plane.times_ms)))
@@ -221,13 +228,13 @@ def _shifted(trials: Waves, plane: Plane, shuffles: int) -> Waves:
     return total.swapaxes(0, 1) / len(trials)
 
 
-def _spare(controls: Waves | None, plane: Plane) -> Waves:
+def _spare(controls: FloatArray | None, plane: Plane) -> FloatArray:
     if controls is None or len(controls) < FEWEST_CONTROLS:
         return np.empty((0, plane.samples))
     return controls
 
 
-def _count(trials: Waves) -> int:
+def _count(trials: FloatArray) -> int:
     if not len(trials):
         raise NocistationError("a time–frequency test needs at least one trial in each group")
     return len(trials)

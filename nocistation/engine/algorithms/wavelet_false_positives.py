@@ -13,7 +13,7 @@ from nocistation.engine.algorithms.wavelet_nulls import (
     Null,
     Tested,
 )
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 _SHUFFLES = 59  # fewer cost a test power, and leave its rate as it is
 
@@ -51,7 +51,7 @@ def _rates(null: Null, rows: list[tuple[int, bool, float]]) -> FalseAlarms:
 
 
 def rehearsals(
-    controls: Waves, plane: Plane, sizes: Sequence[int], draws: int
+    controls: FloatArray, plane: Plane, sizes: Sequence[int], draws: int
 ) -> Iterator[dict[str, Tested]]:
     """The tests, on groups of these sizes drawn from stimulus-free epochs in the order of time.
 

@@ -12,7 +12,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from nocistation.engine.algorithms.morse import Mask, Plane
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 Null = Literal["paper", "estimated", "calibrated"]
 NULLS: tuple[Null, ...] = get_args(Null)
@@ -32,8 +32,8 @@ class Tested:
 
     plane: Plane
     trials: int  # of the first group
-    statistic: Waves
-    p: Mapping[Null, Waves]
+    statistic: FloatArray
+    p: Mapping[Null, FloatArray]
     within: "Tested | None" = None  # a post hoc test counts only where this one does
 
     def significant(self, null: Null = "calibrated", alpha: float = 0.05) -> Mask:
@@ -42,13 +42,11 @@ class Tested:
             tested = self.plane.tested
             p = self.p[null][tested]
             exact = null == "calibrated"
-            found[tested] = (
-                p <= alpha if exact else discoveries(p, self.plane.shares[tested], alpha)
-            )
+            found[tested] = p <= alpha if exact else fdr_mask(p, self.plane.shares[tested], alpha)
         return found & self.within.significant(null, alpha) if self.within else found
 
 
-def discoveries(p: Waves, shares: Waves, rate: float) -> Mask:
+def fdr_mask(p: FloatArray, shares: FloatArray, rate: float) -> Mask:
     """Benjamini and Hochberg's rule with an effective number of tests, the sum of `shares`.
 
     Ranks are counted in independent tests too, from 1. To rank points against a count of tests
@@ -60,28 +58,30 @@ def discoveries(p: Waves, shares: Waves, rate: float) -> Mask:
     return np.asarray(p <= passed.max(initial=-1))
 
 
-def two_tailed_f(ratio: Waves, above: Waves | float, below: Waves | float) -> Waves:
+def two_tailed_f(
+    ratio: FloatArray, above: FloatArray | float, below: FloatArray | float
+) -> FloatArray:
     from scipy.special import fdtr
 
     lower = np.asarray(fdtr(above, below, ratio))
     return np.asarray(2 * np.minimum(lower, 1 - lower))
 
 
-def two_tailed_chi2(value: Waves, freedom: float) -> Waves:
+def two_tailed_chi2(value: FloatArray, freedom: float) -> FloatArray:
     from scipy.special import chdtr
 
     lower = np.asarray(chdtr(freedom, value))
     return np.asarray(2 * np.minimum(lower, 1 - lower))
 
 
-def deviance(ratio: Waves, above: Waves | float, below: Waves | float) -> Waves:
+def deviance(ratio: FloatArray, above: FloatArray | float, below: FloatArray | float) -> FloatArray:
     """Of an F ratio: a cheap score that puts frequencies of unlike freedom on one scale."""
     ratio = np.maximum(ratio, 1e-300)
     total = above + below
     return np.asarray(total * np.log((above * ratio + below) / total) - above * np.log(ratio))
 
 
-def ranked(scores: Waves, plane: Plane) -> Waves:
+def ranked(scores: FloatArray, plane: Plane) -> FloatArray:
     """For (arrangements, frequency, time), the real one first: the share whose best is as high."""
     best = np.sort(scores[:, plane.tested].max(axis=1))
     # An arrangement that equals the real one must tie with it, whatever the rounding.
@@ -89,14 +89,14 @@ def ranked(scores: Waves, plane: Plane) -> Waves:
     return np.asarray((len(best) - lower) / len(best))
 
 
-def signs(count: int, shuffles: int, random: np.random.Generator) -> Waves:
+def signs(count: int, shuffles: int, random: np.random.Generator) -> FloatArray:
     """(arrangements, trials) of ±1, the real one first."""
     return np.vstack([np.ones(count), random.choice([-1.0, 1.0], (shuffles, count))])
 
 
 def memberships(
     sizes: Sequence[int], spare: int, shuffles: int, random: np.random.Generator
-) -> Waves:
+) -> FloatArray:
     """Weights that average each group, as (groups, arrangements, epochs), the real one first.
 
     The groups are dealt anew from their own trials and `spare` stimulus-free epochs.

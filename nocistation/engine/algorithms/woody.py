@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 FIXED_AT_FIRST = 3
 
@@ -17,20 +17,20 @@ FIXED_AT_FIRST = 3
 class Aligned:
     """`shifts` has each trial's lateness in samples, or NaN if it was not kept."""
 
-    average: Waves  # NaN if no trial was kept
-    shifts: Waves
+    average: FloatArray  # NaN if no trial was kept
+    shifts: FloatArray
 
     @property
     def kept(self) -> int:
         return int(np.isfinite(self.shifts).sum())
 
 
-def others_averages(trials: Waves) -> Waves:
+def others_averages(trials: FloatArray) -> FloatArray:
     """For each trial, the average of the rest: in a template, its own noise would match itself."""
     return np.asarray((trials.sum(axis=0) - trials) / (len(trials) - 1))
 
 
-def woody(trials: Waves, templates: Waves, least_r: float, adaptive: bool) -> Aligned:
+def woody(trials: FloatArray, templates: FloatArray, least_r: float, adaptive: bool) -> Aligned:
     """Each of (trials, time) is slid along its template, which is shorter at both ends.
 
     A trial is left out if it matches best at either end of its travel, or with an r below

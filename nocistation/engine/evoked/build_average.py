@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked import peaks as measures
 from nocistation.engine.evoked.quality import assess
 from nocistation.engine.preprocessing.epoching import EpochCutter
@@ -25,8 +25,8 @@ class Tally:
 
     condition: str
     trials: Sequence[Trial]
-    total: Waves
-    traces: dict[int, Waves]
+    total: FloatArray
+    traces: dict[int, FloatArray]
     rejected: dict[int, Reason]
     provisional: int
 
@@ -46,7 +46,7 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool, looks: Looks) -
         for row, name in enumerate(names)
     }
     kept = singles[recipe.channel]
-    waves: dict[str, Waves] = {}
+    waves: dict[str, FloatArray] = {}
     if len(kept):
         means = dict(zip(cutter.montage.names, tally.total / len(kept), strict=True))
         waves = {name: means[name] for name in cutter.voltages}
@@ -86,7 +86,7 @@ def describe(tally: Tally, cutter: EpochCutter, simulated: bool, looks: Looks) -
 
 
 def peak_windows(
-    cutter: EpochCutter, condition: str, waves: dict[str, Waves]
+    cutter: EpochCutter, condition: str, waves: dict[str, FloatArray]
 ) -> tuple[dict[PeakRule, slice], dict[PeakRule, slice]]:
     """Of the average `waves`: each peak's window by its rule, and as review has moved it."""
     rules = {
@@ -102,7 +102,7 @@ def peak_windows(
 
 def _as_marked(
     cutter: EpochCutter,
-    waves: dict[str, Waves],
+    waves: dict[str, FloatArray],
     rule: PeakRule,
     window: slice,
     marks: dict[str, PeakMarked],
@@ -116,7 +116,7 @@ def _as_marked(
     return rule, window if cutter.times_ms[at.start] == found.latency_ms else at
 
 
-def _peak(cutter: EpochCutter, waves: dict[str, Waves], rule: PeakRule, window: slice) -> Peak:
+def _peak(cutter: EpochCutter, waves: dict[str, FloatArray], rule: PeakRule, window: slice) -> Peak:
     channel = rule.channel or cutter.recipe.channel
     wave = waves[channel] - (waves[rule.reference] if rule.reference else 0)
     at = measures.extreme(wave, window, rule.polarity)
@@ -125,7 +125,7 @@ def _peak(cutter: EpochCutter, waves: dict[str, Waves], rule: PeakRule, window: 
 
 
 def _with_errors(
-    peak: Peak, rule: PeakRule, window: slice, singles: dict[str, Waves], cutter: EpochCutter
+    peak: Peak, rule: PeakRule, window: slice, singles: dict[str, FloatArray], cutter: EpochCutter
 ) -> Peak:
     trials = singles[peak.channel] - (singles[peak.reference] if peak.reference else 0)
     if len(trials) < 2:
@@ -138,7 +138,7 @@ def _with_errors(
     )
 
 
-def _listed(wave: Waves) -> list[float]:
+def _listed(wave: FloatArray) -> list[float]:
     """To seven digits, which is all that float32 samples hold."""
     scale = _POWERS_OF_TEN[np.searchsorted(_DECADES, np.abs(wave), "right")]
     listed: list[float] = (np.rint(wave * scale) / scale).tolist()

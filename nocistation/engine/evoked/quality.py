@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from nocistation.engine.arrays import Waves, correlation
+from nocistation.engine.arrays import FloatArray, correlation
 from nocistation.engine.evoked import peaks
 from nocistation.engine.preprocessing.epoching import EpochCutter
 from nocistation.engine.verdict import advice
@@ -22,7 +22,7 @@ def assess(
     cutter: EpochCutter,
     condition: str,
     trials: Sequence[Trial],
-    kept: Waves,
+    kept: FloatArray,
     rejected: dict[int, Reason],
     rules: dict[PeakRule, slice],
     measured: dict[PeakRule, slice],
@@ -78,7 +78,7 @@ def _pair(rules: dict[PeakRule, slice]) -> tuple[Reason, tuple[slice, slice] | N
 
 
 def _figures(
-    channel: str, kept: Waves, window: slice, measure: Reason, low: slice, high: slice
+    channel: str, kept: FloatArray, window: slice, measure: Reason, low: slice, high: slice
 ) -> Quality:
     wave, inside = kept.mean(axis=0), kept[:, window]
     at_low = peaks.extreme(wave, low, "negative")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked.build_average import Tally, describe, measured_channels
 from nocistation.engine.preprocessing.epoching import Epoch, EpochCutter
 from nocistation.engine.store.reader import Reader, Segment
@@ -37,7 +37,7 @@ class RunningAverage:
 
     def _start_again(self) -> None:
         self._sum = np.zeros((len(self._cutter.montage.channels), len(self._cutter.times_ms)))
-        self._traces: dict[int, Waves] = {}
+        self._traces: dict[int, FloatArray] = {}
         self._rejected: dict[int, Reason] = {}
         self._settled: dict[int, tuple[object, ...]] = {}
         self._clean: set[int] = set()
@@ -89,8 +89,8 @@ class RunningAverage:
         self,
         number: int,
         epoch: Epoch,
-        total: Waves,
-        traces: dict[int, Waves],
+        total: FloatArray,
+        traces: dict[int, FloatArray],
         rejected: dict[int, Reason],
     ) -> None:
         if epoch.data is None:

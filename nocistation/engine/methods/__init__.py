@@ -21,7 +21,7 @@ from nocistation.model.text import counted
 from nocistation.model.toml_schema import Document, Table
 
 if TYPE_CHECKING:
-    from nocistation.engine.session_data import Material
+    from nocistation.engine.session_data import SessionData
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Method:
     name: str
     title: str
     options: type[Table]
-    run: Callable[["Material", Any, Progress], Findings]
+    run: Callable[["SessionData", Any, Progress], Findings]
     general: bool
 
     def parse(self, written: Mapping[str, object]) -> Table:
@@ -69,7 +69,7 @@ def calls_of(recipe: Recipe) -> tuple[MethodCall, ...]:
     return recipe.methods or tuple(MethodCall(name) for name in names() if load(name).general)
 
 
-def own_options(material: "Material", name: str, call: int | None = None) -> dict[str, Any]:
+def own_options(material: "SessionData", name: str, call: int | None = None) -> dict[str, Any]:
     """Those that the session's protocol gives this method. If it names the method more than
     once: of that `call`, counted from 1; else the first that names the material's condition."""
     name = load(name).name
@@ -95,7 +95,7 @@ def mistakes_in(calls: Iterable[MethodCall]) -> list[str]:
 
 
 def run(
-    material: "Material",
+    material: "SessionData",
     name: str,
     given: Mapping[str, object] | None = None,
     progress: Progress = unwatched,
@@ -120,7 +120,7 @@ def run(
 
 
 def run_all(
-    material: "Material", progress: Progress = unwatched
+    material: "SessionData", progress: Progress = unwatched
 ) -> tuple[list[Findings], list[tuple[str, str]]]:
     """As `attempt_all`, but raises if none could run."""
     found, refused = attempt_all(material, progress)
@@ -130,7 +130,7 @@ def run_all(
 
 
 def attempt_all(
-    material: "Material", progress: Progress = unwatched
+    material: "SessionData", progress: Progress = unwatched
 ) -> tuple[list[Findings], list[tuple[str, str]]]:
     """The findings of the session's own methods; and each that its data cannot support, and why."""
     calls, found, refused = calls_of(material.recipe), [], []
@@ -148,7 +148,7 @@ def _spelt(name: str) -> str:
     return name.strip().casefold().replace("_", "-")
 
 
-def _names_only(written: dict[str, Any], material: "Material") -> bool:
+def _names_only(written: dict[str, Any], material: "SessionData") -> bool:
     named = [written.get("condition"), *written.get("conditions", ())]
     return material.only is not None and material.only.casefold() in (
         str(n).casefold() for n in named

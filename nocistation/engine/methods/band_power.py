@@ -7,7 +7,7 @@ from pydantic import Field
 
 from nocistation.engine.algorithms.band_power import ar_spectrum, fft_spectrum, power_in, resampled
 from nocistation.engine.algorithms.percent_change import change_percent
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.evoked import (
     Conditions,
     gauge_of,
@@ -15,7 +15,7 @@ from nocistation.engine.methods._common.evoked import (
     usable,
     weakest_first,
 )
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
@@ -39,7 +39,7 @@ class Options(Table):
     rate: Hertz = Field(64, ge=8, le=1000, description="resampled to this first")
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     limit = min(options.rate, material.montage.rate_hz) / 2
     if not options.lowest < min(options.highest) <= max(options.highest) < limit:
         raise NocistationError(
@@ -104,7 +104,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     )
 
 
-def _spectra(epochs: Epochs, options: Options) -> dict[str, tuple[Waves, Waves]]:
+def _spectra(epochs: Epochs, options: Options) -> dict[str, tuple[FloatArray, FloatArray]]:
     start, end = epochs.recipe.window_ms
     step = epochs.montage.rate_hz / options.rate
     at = epochs.window((start, end)).start + int(step / 2)

@@ -5,12 +5,12 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked.peaks import residual_noise
 from nocistation.engine.methods._common.evoked import Conditions
 from nocistation.engine.preprocessing import artefacts
 from nocistation.engine.preprocessing.ocular_correction import Correction
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.findings import ONSET, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
 from nocistation.model.reasons.rejections import cause_counts
@@ -35,7 +35,7 @@ class Step:
     range_uv: float | None
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     names, recipes = material.chosen(options.conditions), dict(_recipes(material.recipe))
     cutter = material.cutter()
     steps: dict[str, list[Step]] = {name: [] for name in names}
@@ -138,13 +138,13 @@ def _recipes(whole: Recipe) -> Iterator[tuple[str, Recipe]]:
         previous = recipe
 
 
-def _step(name: str, trials: Waves) -> Step:
+def _step(name: str, trials: FloatArray) -> Step:
     count = len(trials)
     noise = residual_noise(trials) if count > 1 else None
     return Step(name, count, noise, float(np.ptp(trials.mean(axis=0))) if count else None)
 
 
-def _eye_weights(eyes: Correction, material: Material) -> dict[str, dict[str, float]]:
+def _eye_weights(eyes: Correction, material: SessionData) -> dict[str, dict[str, float]]:
     """A component has no scale of its own, so its pattern is given with the largest weight as 1."""
     if (mixing := eyes.mixing) is None:
         return {}
@@ -157,7 +157,7 @@ def _eye_weights(eyes: Correction, material: Material) -> dict[str, dict[str, fl
     }
 
 
-def _scores(material: Material, names: list[str], bad: list[int]) -> dict[str, dict[str, float]]:
+def _scores(material: SessionData, names: list[str], bad: list[int]) -> dict[str, dict[str, float]]:
     montage, found = material.montage, dict[str, list[float]]()
     eeg, eog = ([row for row in montage.rows(kind) if row not in bad] for kind in ("eeg", "eog"))
     every = replace(material.recipe.without_rejection(), most_trials=())

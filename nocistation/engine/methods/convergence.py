@@ -7,7 +7,7 @@ from pydantic import Field
 
 from nocistation.engine.algorithms import convergence
 from nocistation.engine.methods._common.evoked import Conditions, gauge_of, usable, weakest_first
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing, Mark
 from nocistation.model.progress import Progress
 from nocistation.model.toml_schema import Table
@@ -23,7 +23,7 @@ class Options(Table):
     match: _Share = Field(0.8, description="r at which two averages count as alike")
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     cautions: list[str] = []
     sizes, likeness, settled, alike = {}, {}, {}, {}
     for epochs in usable(

@@ -17,7 +17,7 @@ from nocistation.engine.methods._common.dipoles import (
 )
 from nocistation.engine.methods._common.map_latencies import MomentOptions, moments
 from nocistation.engine.methods._common.maps import drawn, layout_cautions, on_one_scale
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, Mark
 from nocistation.model.progress import Progress, part
@@ -35,7 +35,7 @@ class Options(MomentOptions):
     ] = MOST_RESIDUAL
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     places = head(material, options.without)
     found, cautions = moments(material, options, places, part(progress, 0, 0.5))
     maps = np.array([moment.column[places.rows] for moment in found])

@@ -11,7 +11,7 @@ from nocistation.engine.methods._common.evoked import (
     usable,
     weakest_first,
 )
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
@@ -29,7 +29,7 @@ class Options(Table):
     )
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     cutoffs, rate = sorted(set(options.cutoffs)), material.montage.rate_hz
     if not 0.5 <= cutoffs[0] <= cutoffs[-1] < 0.49 * rate:
         raise NocistationError(f"cutoffs: each must lie between 0.5 and {0.49 * rate:g} Hz")

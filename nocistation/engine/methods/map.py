@@ -15,7 +15,7 @@ from nocistation.engine.methods._common.maps import (
     referenced,
     voltage_map,
 )
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.findings import Cell, Findings, Listing
 from nocistation.model.progress import Progress
 
@@ -30,7 +30,7 @@ class Options(MapOptions, MomentOptions):
     pass
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     places = placed(material, options.without, positions=options.positions)
     found, cautions = moments(material, options, places, progress)
     maps: dict[str, dict[str, Any]] = defaultdict(dict)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from nocistation.engine.algorithms.band_power import fft_spectrum, power_in
 from nocistation.engine.algorithms.permutation import FEWEST_PAIRS, Association, association
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.evoked import (
     Conditions,
     gauge_of,
@@ -15,7 +15,7 @@ from nocistation.engine.methods._common.evoked import (
     weakest_first,
     with_background,
 )
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.engine.stats.result import holm
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
@@ -32,7 +32,7 @@ class Options(Table):
     after: Band = Field((0.5, 7.5), description="the band of the response")
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     limit = material.montage.rate_hz / 2
     for key, (low, high) in (("before", options.before), ("after", options.after)):
         if not low < high <= limit:
@@ -81,13 +81,13 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     )
 
 
-def _untested(before: Waves, response: Waves) -> Association:
+def _untested(before: FloatArray, response: FloatArray) -> Association:
     """The paper's regression. Its null, that the two are unrelated, is false of plain EEG."""
     return replace(association(before, response, ranked=False), p=math.nan)
 
 
-def _powers(epochs: Epochs, before: Span, options: Options) -> tuple[Waves, Waves]:
-    def power(span: Span, band: Span) -> Waves:
+def _powers(epochs: Epochs, before: Span, options: Options) -> tuple[FloatArray, FloatArray]:
+    def power(span: Span, band: Span) -> FloatArray:
         waves = epochs.at()[:, epochs.window(span)]
         return power_in(*fft_spectrum(waves, epochs.montage.rate_hz), band)
 

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from nocistation.engine.algorithms.percent_change import change_percent, difference_percent
 from nocistation.engine.algorithms.permutation import difference_p
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.evoked import gauge_of, traces_of
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.engine.stats.result import holm
 from nocistation.model.errors import NocistationError, choices
 from nocistation.model.findings import ONSET, Curve, Curves, Findings, Listing
@@ -22,7 +22,9 @@ from nocistation.model.toml_schema import Name, Table
 TITLE = "Side against side"
 _LEAST = 4
 
-_Scored = tuple[Callable[[Waves], Waves], Waves]  # a score of averages, and the trials
+_Scored = tuple[
+    Callable[[FloatArray], FloatArray], FloatArray
+]  # a score of averages, and the trials
 
 
 class Options(Table):
@@ -41,7 +43,7 @@ class _Contrast:
     p_holm: float = np.nan
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     pairs = _pairs(material, options)
     cautions: list[str] = []
     figures, found = [], {}
@@ -90,7 +92,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     return Findings({"pairs": values}, measures, {}, tables, cautions, figures)
 
 
-def _pairs(material: Material, options: Options) -> list[tuple[str, str]]:
+def _pairs(material: SessionData, options: Options) -> list[tuple[str, str]]:
     names = list(dict.fromkeys(t.condition for t in material.trials if t.condition is not None))
     pairs = [(material.condition(a), material.condition(b)) for a, b in options.pairs] or [
         (left, right)

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from nocistation.engine.algorithms.permutation import Association, association
 from nocistation.engine.algorithms.single_trials import REACH_MS, amplitudes, latencies
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked.peaks import extreme
 from nocistation.engine.methods._common.evoked import (
     Conditions,
@@ -20,7 +20,7 @@ from nocistation.engine.methods._common.evoked import (
     usable,
 )
 from nocistation.engine.preprocessing.butterworth import band_pass
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.engine.stats.result import holm
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import (
@@ -68,7 +68,7 @@ class _Measure:
         return f"{self.name}, {self.unit}"
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     cautions: list[str] = []
     groups = _pooled(
         usable(material, material.chosen(options.conditions), 2, cautions, progress),
@@ -131,14 +131,14 @@ def _pooled(
     return pooled
 
 
-def _smoothed(traces: Waves, epochs: Epochs, options: Options) -> Waves:
+def _smoothed(traces: FloatArray, epochs: Epochs, options: Options) -> FloatArray:
     rate = epochs.montage.rate_hz
     if options.smoothing >= 0.49 * rate:
         raise NocistationError(f"smoothing: stay below {0.49 * rate:g} Hz for this recording")
     return band_pass(traces, (0, options.smoothing), rate, slice(0, traces.shape[1]))
 
 
-def _scores(epochs: Epochs, options: Options) -> dict[_Measure, Waves]:
+def _scores(epochs: Epochs, options: Options) -> dict[_Measure, FloatArray]:
     """The size comes first."""
     whole, span = epochs.window(epochs.recipe.window_ms), epochs.recipe.window_ms
     windows = epochs.peaks or {
@@ -163,7 +163,7 @@ def _scores(epochs: Epochs, options: Options) -> dict[_Measure, Waves]:
     return scores
 
 
-def _predictors(epochs: Epochs) -> dict[str, Waves]:
+def _predictors(epochs: Epochs) -> dict[str, FloatArray]:
     """Intensities in different units cannot be ranked."""
     comparable = len({trial.unit for trial in epochs.trials}) == 1
     return {
@@ -173,10 +173,10 @@ def _predictors(epochs: Epochs) -> dict[str, Waves]:
 
 
 def _tests(
-    epochs: Epochs, scores: dict[_Measure, Waves]
+    epochs: Epochs, scores: dict[_Measure, FloatArray]
 ) -> Iterator[tuple[_Measure, str, Association]]:
     rating, intensity = _predictors(epochs).values()
-    against: dict[str, tuple[Waves, Waves | None]] = {"rating": (rating, None)}
+    against: dict[str, tuple[FloatArray, FloatArray | None]] = {"rating": (rating, None)}
     if len(np.unique(intensity[np.isfinite(intensity)])) > 1:
         against |= {
             "intensity": (intensity, None),
@@ -189,7 +189,7 @@ def _tests(
 
 
 def _figures(
-    name: str, epochs: Epochs, measure: _Measure, score: Waves, options: Options
+    name: str, epochs: Epochs, measure: _Measure, score: FloatArray, options: Options
 ) -> Iterator[Figure]:
     predictors = _predictors(epochs)
     order = np.argsort(predictors.get(options.order, np.arange(len(epochs))), kind="stable")

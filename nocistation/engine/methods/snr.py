@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pydantic import Field
 
 from nocistation.engine.algorithms import snr
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.evoked import (
     Conditions,
     mean_and_sd,
@@ -13,7 +13,7 @@ from nocistation.engine.methods._common.evoked import (
     weakest_first,
     with_background,
 )
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.model.findings import Axis, Cell, Curve, Curves, Findings, Listing, Mark
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import Span, show_span
@@ -41,7 +41,7 @@ class _Ratios:
     independent_samples: float
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     recipe, before = with_background(material)
     channels = material.channels(options.channels)
     if not options.channels and not 0 < len(channels) <= _FEW_CHANNELS:
@@ -94,7 +94,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     )
 
 
-def _sweeps(epochs: Epochs, channel: str, before: Span) -> tuple[Waves, Waves]:
+def _sweeps(epochs: Epochs, channel: str, before: Span) -> tuple[FloatArray, FloatArray]:
     traces = epochs.at(channel)
     return traces[:, epochs.window(epochs.recipe.window_ms)], traces[:, epochs.window(before)]
 

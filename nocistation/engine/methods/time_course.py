@@ -10,7 +10,7 @@ from pydantic import Field
 
 from nocistation.engine.algorithms.percent_change import change_percent
 from nocistation.engine.algorithms.permutation import Association, association
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.evoked import (
     Conditions,
     Gauge,
@@ -21,7 +21,7 @@ from nocistation.engine.methods._common.evoked import (
     size_axis,
     usable,
 )
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.stats.result import holm
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
@@ -54,7 +54,7 @@ class Options(Table):
 class _Course:
     gauge: Gauge
     trials: Sequence[Trial]
-    traces: Waves
+    traces: FloatArray
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class _Block:
     rating: float
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     names, least = material.chosen(options.conditions), 1 if options.across else 2
     cautions: list[str] = []
     courses = {}
@@ -188,5 +188,5 @@ def _trend(course: _Course, rate_hz: float) -> Association:
     return association(_minutes(course.trials), course.gauge.of_each(course.traces, rate_hz))
 
 
-def _minutes(trials: Sequence[Trial]) -> Waves:
+def _minutes(trials: Sequence[Trial]) -> FloatArray:
     return numbers(trial.onset_s for trial in trials) / 60

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from nocistation.engine.algorithms.woody import Aligned, others_averages, woody
-from nocistation.engine.arrays import Waves, correlation
+from nocistation.engine.arrays import FloatArray, correlation
 from nocistation.engine.methods._common.evoked import Conditions, mean_and_sd, usable, weakest_first
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Cell, Curve, Curves, Findings, Listing
 from nocistation.model.progress import Progress
@@ -38,11 +38,11 @@ class _Result:
     range_uv: float
     r_with_average: float | None
     jitter_sd_ms: float
-    shifts_ms: Waves
-    wave_uv: Waves
+    shifts_ms: FloatArray
+    wave_uv: FloatArray
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     recipe = material.changed(RecipeOptions(band=options.band))
     cautions = [
         "this method builds a likeness of its template out of plain EEG, as its control shows: "
@@ -108,8 +108,8 @@ def _widened(epochs: Epochs, window: slice, shift_ms: float) -> slice:
 
 
 def _background(
-    material: Material, epochs: Epochs, window: slice, wide: slice
-) -> tuple[Waves, str]:
+    material: SessionData, epochs: Epochs, window: slice, wide: slice
+) -> tuple[FloatArray, str]:
     """As many sweeps as there are trials, from the best source that has them."""
     count, length = len(epochs), wide.stop - wide.start
     if len(quiet := material.control(epochs.condition, epochs.recipe, count)) == count:
@@ -132,7 +132,9 @@ def _background(
     )
 
 
-def _results(trials: Waves, epochs: Epochs, window: slice, options: Options) -> dict[str, _Result]:
+def _results(
+    trials: FloatArray, epochs: Epochs, window: slice, options: Options
+) -> dict[str, _Result]:
     """A control is matched to the same templates as the response."""
     response = epochs.at()[:, window]
     templates = others_averages(response)

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.preprocessing import butterworth, fir, rejection
 from nocistation.engine.preprocessing.ocular_correction import (
     BlinkComponents,
@@ -33,7 +33,9 @@ np.empty(16 << 20, np.uint8)
 class FilterDesign(Protocol):
     def margin_samples(self, band_hz: Span, rate_hz: float) -> int: ...
 
-    def band_pass(self, data: Waves, band_hz: Span, rate_hz: float, keep: slice) -> Waves: ...
+    def band_pass(
+        self, data: FloatArray, band_hz: Span, rate_hz: float, keep: slice
+    ) -> FloatArray: ...
 
 
 def filter_of(recipe: Recipe) -> FilterDesign:
@@ -44,7 +46,7 @@ def filter_of(recipe: Recipe) -> FilterDesign:
 class Epoch:
     """(channels, time) in µV, or the reason why the trial is left out."""
 
-    data: Waves | None
+    data: FloatArray | None
     rejected: Reason | None = None
     provisional: bool = False
 
@@ -162,18 +164,20 @@ class EpochCutter:
         reason = None if kept else self._reason_to_reject(data, signal[:, keep], eyes)
         return Epoch(None if reason else data, reason, provisional)
 
-    def _samples(self, reader: Reader, first: int, end: int) -> Waves:
+    def _samples(self, reader: Reader, first: int, end: int) -> FloatArray:
         """What is no number on a bad channel counts as zero, and so costs no trial."""
         signal = reader.samples(first, end)
         signal[self.bad_rows] = np.nan_to_num(signal[self.bad_rows], posinf=0, neginf=0)
         return signal
 
-    def _referenced(self, data: Waves) -> Waves:
+    def _referenced(self, data: FloatArray) -> FloatArray:
         if self._reference is not None:
             data[self._eeg] -= self._reference @ data
         return data
 
-    def _reason_to_reject(self, data: Waves, unfiltered: Waves, eyes: Correction) -> Reason | None:
+    def _reason_to_reject(
+        self, data: FloatArray, unfiltered: FloatArray, eyes: Correction
+    ) -> Reason | None:
         reason = self._rules.by_swing(data, eyes_corrected=bool(eyes.sources))
         if reason is None and self._rules.limits:
             return self._rules.by_shape(unfiltered.astype(np.float64))

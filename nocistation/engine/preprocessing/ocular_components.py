@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 MOST_COMPONENTS = 20
 LEAST_CORRELATION = 0.6
@@ -14,12 +14,12 @@ LEAST_KURTOSIS = 2  # in excess of a normal's: a blink is rare and large
 _SAMPLES_A_WEIGHT = 20
 
 
-def regression_factors(eeg: Waves, eog: Waves) -> Waves:
+def regression_factors(eeg: FloatArray, eog: FloatArray) -> FloatArray:
     """k, as (EEG channels, EOG channels), for EEG − k·EOG (Arendt-Nielsen 1990)."""
     return np.asarray(np.linalg.lstsq(eog.T, eeg.T, rcond=1e-6)[0].T, dtype=np.float64)
 
 
-def robust_factors(eeg: Sequence[Waves], eog: Sequence[Waves]) -> Waves:
+def robust_factors(eeg: Sequence[FloatArray], eog: Sequence[FloatArray]) -> FloatArray:
     """The same over many stretches, without those in which the eyes were not all that moved.
 
     It starts from the median of their own factors, which a few loose electrodes cannot shift.
@@ -35,11 +35,11 @@ def robust_factors(eeg: Sequence[Waves], eog: Sequence[Waves]) -> Waves:
 class Components:
     """`unmixing @ eeg` gives their time courses, and `mixing` puts those back on the channels."""
 
-    mixing: Waves
-    unmixing: Waves
+    mixing: FloatArray
+    unmixing: FloatArray
 
 
-def independent_components(eeg: Waves) -> Components:
+def independent_components(eeg: FloatArray) -> Components:
     """MNE's Infomax, as in EEGLAB, on as many principal components as the data can support."""
     from mne.preprocessing import infomax
 
@@ -55,7 +55,7 @@ def independent_components(eeg: Waves) -> Components:
     return Components(np.linalg.pinv(unmixing), unmixing)
 
 
-def blink_likeness(sources: Waves, witnesses: Waves) -> NDArray[np.float64]:
+def blink_likeness(sources: FloatArray, witnesses: FloatArray) -> NDArray[np.float64]:
     """Each source's largest |r| with a channel by the eyes; 0 unless it comes in bursts."""
     courses, eyes = (
         (x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-12)

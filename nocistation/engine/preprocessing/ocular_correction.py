@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import standard_name
 from nocistation.engine.preprocessing import ocular_components
 from nocistation.engine.preprocessing.butterworth import band_pass, margin_samples
@@ -36,12 +36,12 @@ class Correction:
 
     note: Reason | None  # None if the recipe asks for no correction
     sources: tuple[str, ...] = ()
-    mixing: Waves | None = None  # (channels, sources)
-    unmixing: Waves | None = None
+    mixing: FloatArray | None = None  # (channels, sources)
+    unmixing: FloatArray | None = None
     band_hz: Span = (0, 0)
     final: bool = True
 
-    def applied_to(self, signal: Waves, rate_hz: float) -> Waves:
+    def applied_to(self, signal: FloatArray, rate_hz: float) -> FloatArray:
         if self.mixing is None or self.unmixing is None:
             return signal
         whole = slice(0, signal.shape[1])
@@ -61,7 +61,7 @@ class Regression:
         self._eog = [row for row in montage.rows("eog") if row in good]
         if not self._eog or not self._eeg:
             raise NocistationError("eyes: regression needs a good EOG channel and a good EEG one")
-        self._blinks: list[Waves] = []
+        self._blinks: list[FloatArray] = []
         self._searched, self._searched_to = 0, 0
         self._found: Correction | None = None
 
@@ -179,7 +179,7 @@ def _stretches(
 
 def _levelled(
     reader: Reader, montage: Montage, start: int, stop: int, good: list[int], below_hz: float
-) -> Waves | None:
+) -> FloatArray | None:
     """The good EEG and EOG rows, low-passed and without their trend. None if they are wild."""
     rows = [row for row in good if montage.channels[row].kind != "other"]
     raw = reader.samples(start, stop)[rows]

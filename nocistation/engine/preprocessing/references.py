@@ -7,7 +7,7 @@ re-referenced like any other, and has no part in any reference.
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import layout
 from nocistation.model.errors import NocistationError, PlacedError, pick
 from nocistation.model.signal import Montage
@@ -18,28 +18,28 @@ SCHEMES = ("recorded", "average", "wilson", "local", "weighted")
 ADJACENT = 1.5  # times the distance to the nearest electrode: on a square grid, the eight around
 
 
-def common(good: Mask) -> Waves:
+def common(good: Mask) -> FloatArray:
     """The mean of the good ones, for every channel alike."""
     return np.asarray(good[None] / good.sum())
 
 
-def wilson(good: Mask) -> Waves:
+def wilson(good: Mask) -> FloatArray:
     """The mean of the other electrodes."""
     return _to_one(_others(good).astype(np.float64))
 
 
-def weighted_average(distances: Waves, good: Mask) -> Waves:
+def weighted_average(distances: FloatArray, good: Mask) -> FloatArray:
     """All other electrodes, by inverse distance (Lemos and Fisch 1991)."""
     return _to_one(1 / np.where(_others(good), distances, np.inf))
 
 
-def local_average(distances: Waves, good: Mask) -> Waves:
+def local_average(distances: FloatArray, good: Mask) -> FloatArray:
     """The adjacent electrodes, by inverse distance (Hjorth 1980)."""
     apart = np.where(_others(good), distances, np.inf)
     return _to_one((apart <= ADJACENT * apart.min(axis=1, keepdims=True)) / apart)
 
 
-def reference_weights(reference: str, montage: Montage, good_rows: list[int]) -> Waves | None:
+def reference_weights(reference: str, montage: Montage, good_rows: list[int]) -> FloatArray | None:
     """(EEG channels or one for all, every channel); None leaves the reference as recorded."""
     scheme, eeg = reference.casefold(), montage.rows("eeg")
     good = np.isin(np.arange(len(montage.channels)), good_rows)
@@ -68,7 +68,7 @@ def _named(reference: str, montage: Montage) -> Mask:
         raise NocistationError(f"{place}: {error}") from None
 
 
-def _distances(montage: Montage, scheme: str) -> Waves:
+def _distances(montage: Montage, scheme: str) -> FloatArray:
     """Between the EEG channels: straight on a skull, along the sphere on a scalp."""
     try:
         placed = layout(montage.channels, least=len(montage.rows("eeg")))
@@ -85,5 +85,5 @@ def _others(good: Mask) -> Mask:
     return good & ~np.eye(len(good), dtype=np.bool_)
 
 
-def _to_one(weights: Waves) -> Waves:
+def _to_one(weights: FloatArray) -> FloatArray:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.preprocessing import artefacts
 from nocistation.model.errors import NocistationError
 from nocistation.model.reasons import Reason
@@ -40,7 +40,7 @@ class SignalRules:
                     f"and {length_ms:g} ms"
                 )
 
-    def by_swing(self, filtered: Waves, eyes_corrected: bool) -> Reason | None:
+    def by_swing(self, filtered: FloatArray, eyes_corrected: bool) -> Reason | None:
         """A blink that was taken out is no reason, unless the EOG has a limit of its own."""
         recipe = self._recipe
         eog_uv = recipe.reject_eog_uv
@@ -55,7 +55,7 @@ class SignalRules:
                 return rejection(score=float(swing[worst]), channel=self._names[worst])
         return None
 
-    def by_shape(self, unfiltered: Waves) -> Reason | None:
+    def by_shape(self, unfiltered: FloatArray) -> Reason | None:
         """Before filter and reference (Shaw et al.), which take out the very bands that tell."""
         for rule, limit in self.limits.items():
             scores = np.asarray(rule.score(unfiltered[self._eeg], self._rate_hz))

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from nocistation.engine import methods
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.store.reader import Reader
 from nocistation.model.findings import Findings
 from nocistation.model.progress import Progress
@@ -54,7 +54,7 @@ class Offer:
         return replace(self, written=self.first)
 
     def run(self, reader: Reader, progress: Progress) -> Findings:
-        return methods.run(Material(reader), self.method, json.loads(self.written), progress)
+        return methods.run(SessionData(reader), self.method, json.loads(self.written), progress)
 
 
 def offers(recipe: Recipe) -> list[Offer]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked.running_average import RunningAverage, cutter_for
 from nocistation.engine.peak_scoring import Sheet
 from nocistation.engine.preprocessing.epoching import EpochCutter
@@ -25,8 +25,8 @@ from nocistation.model.review_state import Choice
 class Piece:
     """Unbroken signal as (channels, time), with its `times` in seconds."""
 
-    times: Waves
-    data: Waves
+    times: FloatArray
+    data: FloatArray
 
 
 class TrialCutter:
@@ -88,7 +88,7 @@ def keep(path: Path, number: int, who: str) -> Choice | None:
     return choice
 
 
-def _about_its_median(samples: Waves) -> Waves:
+def _about_its_median(samples: FloatArray) -> FloatArray:
     valid = np.isfinite(samples)
     return np.where(valid, samples - (np.median(samples[valid]) if valid.any() else 0), np.nan)
 
@@ -106,7 +106,7 @@ def _keeping(reader: Reader, *numbers: int) -> EpochCutter:
     return EpochCutter(standing.recipe, standing.montage, kept)
 
 
-def _cleaned(reader: Reader, segment: Segment, start: int, stop: int) -> Waves | None:
+def _cleaned(reader: Reader, segment: Segment, start: int, stop: int) -> FloatArray | None:
     assert reader.montage is not None
     span_ms = (0, (stop - start - 1) * 1000 / reader.montage.rate_hz)
     recipe = replace(

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.stats.means import is_flat
 from nocistation.engine.stats.result import (
     ENORMOUS,
@@ -30,7 +30,7 @@ class Effect:
     p_mauchly: float | None = None
 
 
-def one_way(groups: Sequence[Waves]) -> Outcome:
+def one_way(groups: Sequence[FloatArray]) -> Outcome:
     """Fisher's, which takes the variances to be equal. The effect is η²."""
     everyone = np.concatenate(groups)
     count = len(everyone)
@@ -42,7 +42,7 @@ def one_way(groups: Sequence[Waves]) -> Outcome:
     return _f(count, float(between / above / (within / below)), above, below, "η²")
 
 
-def welch(groups: Sequence[Waves]) -> Outcome:
+def welch(groups: Sequence[FloatArray]) -> Outcome:
     """Welch 1951, for groups of unequal variance. Each needs some spread."""
     from scipy.special import fdtrc
 
@@ -58,7 +58,7 @@ def welch(groups: Sequence[Waves]) -> Outcome:
     return Outcome("Welch's F", count, f, (kinds - 1, below), float(fdtrc(kinds - 1, below, f)))
 
 
-def repeated(values: Waves) -> list[Effect]:
+def repeated(values: FloatArray) -> list[Effect]:
     """Every main effect and interaction of (people, levels of each factor…), with partial η²."""
     from scipy.linalg import helmert
 
@@ -74,7 +74,7 @@ def repeated(values: Waves) -> list[Effect]:
     return effects
 
 
-def _effect(factors: tuple[int, ...], scores: Waves, values: Waves) -> Effect:
+def _effect(factors: tuple[int, ...], scores: FloatArray, values: FloatArray) -> Effect:
     """`scores` are each person's orthonormal contrasts."""
     from scipy.special import fdtrc
 
@@ -97,7 +97,7 @@ def _effect(factors: tuple[int, ...], scores: Waves, values: Waves) -> Effect:
     )
 
 
-def _mauchly(covariance: Waves, count: int) -> float | None:
+def _mauchly(covariance: FloatArray, count: int) -> float | None:
     from scipy.special import chdtrc
 
     size = len(covariance)

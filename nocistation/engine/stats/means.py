@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.stats.result import (
     ENORMOUS,
     TAIL,
@@ -29,27 +29,29 @@ class Description:
     median: float
 
 
-def describe(values: Waves) -> Description:
+def describe(values: FloatArray) -> Description:
     count, mean, median = len(values), float(values.mean()), float(np.median(values))
     if count < 2:
         return Description(count, mean, None, None, median)
     sd = float(values.std(ddof=1))
-    return Description(count, mean, sd, around(mean, sd / math.sqrt(count), count - 1), median)
+    return Description(
+        count, mean, sd, confidence_interval(mean, sd / math.sqrt(count), count - 1), median
+    )
 
 
-def around(estimate: float, error: float, freedom: float) -> Span:
+def confidence_interval(estimate: float, error: float, freedom: float) -> Span:
     from scipy.special import stdtrit
 
     half = float(stdtrit(freedom, 1 - TAIL)) * error
     return estimate - half, estimate + half
 
 
-def is_flat(sd: float, values: Waves) -> bool:
+def is_flat(sd: float, values: FloatArray) -> bool:
     """What is left of a constant after rounding is no spread to test against."""
     return bool(sd <= 1e-9 * np.abs(values).max())
 
 
-def one_sample_t(values: Waves, tail: Tail = "two-sided") -> Outcome:
+def one_sample_t(values: FloatArray, tail: Tail = "two-sided") -> Outcome:
     """Against zero; of differences, it is the paired t. The effect is Cohen's dz."""
     count, mean = len(values), float(values.mean())
     sd = float(values.std(ddof=1)) if count > 1 else 0
@@ -58,7 +60,7 @@ def one_sample_t(values: Waves, tail: Tail = "two-sided") -> Outcome:
     return _t("t", count, mean, sd / math.sqrt(count), count - 1, tail, "dz", sd)
 
 
-def two_sample_t(first: Waves, second: Waves, pooled: bool = False) -> Outcome:
+def two_sample_t(first: FloatArray, second: FloatArray, pooled: bool = False) -> Outcome:
     """Welch's, or Student's if `pooled`. Cohen's d is on the variances' mean, or their pool."""
     sizes = np.array([len(first), len(second)])
     name, count = "Student's t" if pooled else "Welch's t", int(sizes.sum())
@@ -100,14 +102,14 @@ def _t(
         (freedom,),
         float(stdtr(freedom, p)) * (2 if tail == "two-sided" else 1),
         estimate,
-        around(estimate, error, freedom),
+        confidence_interval(estimate, error, freedom),
         effect_name,
         estimate / sd,
         (low * error / sd, high * error / sd),
     )
 
 
-def signed_rank(values: Waves, tail: Tail = "two-sided") -> Outcome:
+def signed_rank(values: FloatArray, tail: Tail = "two-sided") -> Outcome:
     """Wilcoxon's test against zero, without the zeros. The statistic sums the positive ranks.
 
     The estimate is Hodges and Lehmann's, and the effect the rank-biserial correlation.
@@ -135,7 +137,7 @@ def signed_rank(values: Waves, tail: Tail = "two-sided") -> Outcome:
     )
 
 
-def _rank_sums(ranks: list[int]) -> Waves:
+def _rank_sums(ranks: list[int]) -> FloatArray:
     """The chance of each sum, if each rank is as likely in as out: exact with ties too."""
     chances = np.zeros(sum(ranks) + 1)
     chances[0] = 1
@@ -145,7 +147,7 @@ def _rank_sums(ranks: list[int]) -> Waves:
     return chances
 
 
-def _pseudomedian(values: Waves) -> tuple[float, Span | None]:
+def _pseudomedian(values: FloatArray) -> tuple[float, Span | None]:
     """Fewer than six values have no interval of 95 %."""
     from scipy.special import ndtri
 

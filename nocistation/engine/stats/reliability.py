@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
-from nocistation.engine.stats.means import around, is_flat
+from nocistation.engine.arrays import FloatArray
+from nocistation.engine.stats.means import confidence_interval, is_flat
 from nocistation.engine.stats.result import TAIL
 from nocistation.model.recipe import Span
 
@@ -36,7 +36,7 @@ class Agreement:
     upper_limit_interval: Span
 
 
-def reliability(values: Waves) -> Reliability:
+def reliability(values: FloatArray) -> Reliability:
     """(people, visits), two or more of each."""
     from scipy.special import fdtri
 
@@ -69,15 +69,15 @@ def reliability(values: Waves) -> Reliability:
     return Reliability(n, k, icc, interval, consistency, (least, most), sem)
 
 
-def agreement(differences: Waves) -> Agreement:
+def agreement(differences: FloatArray) -> Agreement:
     """With the limits' own intervals, after Bland and Altman 1999."""
     n, bias, sd = len(differences), float(differences.mean()), float(differences.std(ddof=1))
     lower, upper = bias - _LIMIT_SD * sd, bias + _LIMIT_SD * sd
     error = sd * math.sqrt(1 / n + _LIMIT_SD**2 / (2 * (n - 1)))
     return Agreement(
         bias,
-        around(bias, sd / math.sqrt(n), n - 1),
+        confidence_interval(bias, sd / math.sqrt(n), n - 1),
         (lower, upper),
-        around(lower, error, n - 1),
-        around(upper, error, n - 1),
+        confidence_interval(lower, error, n - 1),
+        confidence_interval(upper, error, n - 1),
     )

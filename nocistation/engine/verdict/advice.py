@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.verdict.target import Search
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.advice import Advice, Loss
@@ -57,7 +57,7 @@ def on_losses(recent: dict[int, Reason | None]) -> list[Reason]:
     return [Advice.MIXED_LOSSES(lost=len(lost), recent=len(recent), count=count, cause=loss)]
 
 
-def on_signal(quality: Quality, found: Search, kept: Waves, loudness: int) -> list[Reason]:
+def on_signal(quality: Quality, found: Search, kept: FloatArray, loudness: int) -> list[Reason]:
     """`kept` is (trials, time) on the quality's channel; `loudness` is the montage's."""
     channel, undecided = quality.channel, quality.response == "inconclusive"
     if found.obstacle:

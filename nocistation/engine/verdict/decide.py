@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.verdict.sequential import Looks, looks, rules_out, sign_flip_p, spent
 from nocistation.model.verdict import Response
 
@@ -16,15 +16,15 @@ _FURTHEST = 20  # times the trials so far; no forecast reaches beyond
 class Sought(Protocol):
     """A kind of response, and what the trials hold of it."""
 
-    features: Waves
+    features: FloatArray
     needed: float  # the `strength` at which half are found at 5 %, fitted on real EEG
 
-    def statistic(self, sums: Waves, trials: Waves) -> Waves: ...
+    def statistic(self, sums: FloatArray, trials: FloatArray) -> FloatArray: ...
 
     def strength(self) -> float:
         """About 0 without a response; with one, it grows in step with the trials."""
 
-    def sizes(self, count: int, size_uv: float) -> tuple[float, Waves, Waves]:
+    def sizes(self, count: int, size_uv: float) -> tuple[float, FloatArray, FloatArray]:
         """On one scale: the stated size, the first trials' estimates of it, and their variances."""
 
 
@@ -65,7 +65,7 @@ def judge(
     return Verdict("inconclusive", p)
 
 
-def _sizes(sought: Sought, count: int, size_uv: float) -> tuple[float, Waves, Waves]:
+def _sizes(sought: Sought, count: int, size_uv: float) -> tuple[float, FloatArray, FloatArray]:
     """The variances are themselves estimates, so they are widened as Student's t is."""
     size, found, variance = sought.sizes(count, size_uv)
     return size, found, np.multiply(variance, (count - 1) / (count - 3))

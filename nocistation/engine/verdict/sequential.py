@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.verdict import FIRST_LOOK
 
 _DRAWS = 4000
@@ -21,7 +21,7 @@ _LEVELS = [digits / 10**power for power in range(5, 1, -1) for digits in range(1
 
 # From each draw's sum (draws, features) and the trials (trials, features), each draw's score.
 # It may use of the trials only what a change of their signs leaves alone.
-Statistic = Callable[[Waves, Waves], Waves]
+Statistic = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 def looks(count: int) -> list[int]:
@@ -41,8 +41,8 @@ def spent(count: int) -> float:
 @dataclass(frozen=True)
 class _Look:
     count: int
-    sums: Waves
-    tamed: Waves
+    sums: FloatArray
+    tamed: FloatArray
     random: np.random.Generator
 
 
@@ -54,7 +54,7 @@ class Looks:
         self._rankings: dict[int, NDArray[np.int16]] = {}
         self._latest: list[_Look] = []
 
-    def rankings(self, features: Waves, statistic: Statistic) -> dict[int, NDArray[np.int16]]:
+    def rankings(self, features: FloatArray, statistic: Statistic) -> dict[int, NDArray[np.int16]]:
         """At each, the draws from highest to lowest. The real one is last, and loses its ties."""
         same = self._unchanged(features)
         self._features, self._latest = features, [x for x in self._latest if x.count <= same]
@@ -71,7 +71,7 @@ class Looks:
             self._latest = [*self._latest, look][-_REMEMBERED:]
         return self._rankings
 
-    def _unchanged(self, features: Waves) -> int:
+    def _unchanged(self, features: FloatArray) -> int:
         """How many of the first trials are as before, but for rounding."""
         count = min(len(features), len(self._features))
         if not count or features.shape[1] != self._features.shape[1]:
@@ -80,7 +80,7 @@ class Looks:
         return int(np.cumprod(apart <= 1e-12 * np.abs(features[:count]).max(axis=1)).sum())
 
 
-def _after(look: _Look, features: Waves) -> _Look:
+def _after(look: _Look, features: FloatArray) -> _Look:
     sizes, random = np.linalg.norm(features, axis=1), deepcopy(look.random)
     limit = _OUTLIER * median(sizes.tolist())
     new = features[look.count :] * (limit / np.maximum(sizes[look.count :], limit or 1))[:, None]
@@ -90,7 +90,7 @@ def _after(look: _Look, features: Waves) -> _Look:
 
 
 def sign_flip_p(
-    features: Waves, statistic: Statistic, error_rate: float, earlier: Looks | None = None
+    features: FloatArray, statistic: Statistic, error_rate: float, earlier: Looks | None = None
 ) -> float | None:
     """The lowest error rate at which (trials, features) has shown a response at any look.
 
@@ -124,7 +124,7 @@ def _is_struck(rankings: dict[int, NDArray[np.int16]], error_rate: float) -> boo
     return False
 
 
-def rules_out(size: float, found: Waves, variance: Waves, error_rate: float) -> bool:
+def rules_out(size: float, found: FloatArray, variance: FloatArray, error_rate: float) -> bool:
     """Whether every one of several estimates, each with its variance, is surely below `size`.
 
     Each is held to Wald's (1945) likelihood-ratio boundary, which a true value of `size` crosses

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nocistation.engine.arrays import Waves, resampled
+from nocistation.engine.arrays import FloatArray, resampled
 
 FEWEST_CYCLES = 4
 _NEIGHBOURS = np.arange(2, 7)  # bins away; a Hann window spills into the first
@@ -15,20 +15,20 @@ class Locked:
 
     needed = 2.8
 
-    def __init__(self, trials: Waves, rate: float) -> None:
+    def __init__(self, trials: FloatArray, rate: float) -> None:
         # Sloping ends keep other rhythms out, and cost less of the train than a Hann window.
         taper = np.minimum(np.hanning(trials.shape[1] + 2)[1:-1] * 4, 1)
         terms = _fourier(trials, np.array([rate]), taper)
-        self.features: Waves = np.hstack([terms.real, terms.imag])
+        self.features: FloatArray = np.hstack([terms.real, terms.imag])
 
-    def statistic(self, sums: Waves, trials: Waves) -> Waves:
+    def statistic(self, sums: FloatArray, trials: FloatArray) -> FloatArray:
         return np.hypot(sums[:, 0], sums[:, 1])
 
     def strength(self) -> float:
         noise = self.features.var(axis=0, ddof=1).sum() / len(self.features)
         return float((self.features.mean(axis=0) ** 2).sum() / noise - 1) if noise else 0
 
-    def sizes(self, count: int, size_uv: float) -> tuple[float, Waves, Waves]:
+    def sizes(self, count: int, size_uv: float) -> tuple[float, FloatArray, FloatArray]:
         terms = self.features[:count]
         found, variance = np.hypot(*terms.mean(axis=0)), terms.var(axis=0, ddof=1).mean() / count
         return size_uv, np.array([found]), np.array([variance])
@@ -46,7 +46,7 @@ class FreeRunning:
 
     needed = 4.2
 
-    def __init__(self, trials: Waves, rate: float) -> None:
+    def __init__(self, trials: FloatArray, rate: float) -> None:
         length = trials.shape[1]
         away = _NEIGHBOURS / length
         away = away[(away <= rate - 1 / length) & (away < 0.5 - rate) | (away == away[0])]
@@ -55,16 +55,16 @@ class FreeRunning:
         self._own, self._beside = power[:, 0], power[:, 1:].mean(axis=1)
         own, beside = power[:, :1] / _BUMP, power[:, 1:]
         contrast = (own - beside) / np.maximum(own + beside, np.finfo(float).tiny)
-        self.features: Waves = contrast.mean(axis=1, keepdims=True)
+        self.features: FloatArray = contrast.mean(axis=1, keepdims=True)
 
-    def statistic(self, sums: Waves, trials: Waves) -> Waves:
+    def statistic(self, sums: FloatArray, trials: FloatArray) -> FloatArray:
         return sums[:, 0]
 
     def strength(self) -> float:
         noise = self.features.var(ddof=1) / len(self.features)
         return float(max(self.features.mean(), 0) ** 2 / noise) if noise else 0
 
-    def sizes(self, count: int, size_uv: float) -> tuple[float, Waves, Waves]:
+    def sizes(self, count: int, size_uv: float) -> tuple[float, FloatArray, FloatArray]:
         """In power. The variance is at least what a response of that size would give it."""
         excess, noise = (self._own - self._beside)[:count], self._beside[:count].mean()
         variance = max(excess.var(ddof=1), noise * (2 * size_uv**2 + noise)) / count
@@ -79,7 +79,7 @@ class FreeRunning:
         return size, float(np.sqrt(np.maximum(resampled(len(excess)) @ excess, 0)).std(ddof=1))
 
 
-def _fourier(trials: Waves, rates: Waves, taper: Waves) -> NDArray[np.complex128]:
+def _fourier(trials: FloatArray, rates: FloatArray, taper: FloatArray) -> NDArray[np.complex128]:
     """Of each trial less its straight line, scaled so that a sine gives its peak-to-peak size."""
     samples = np.arange(trials.shape[1])
     line = np.linalg.qr(np.vander(samples, 2).astype(float))[0]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.preprocessing.epoching import EpochCutter
 from nocistation.engine.verdict.steady_state import FEWEST_CYCLES, FreeRunning, Locked
 from nocistation.engine.verdict.transient import Transient
@@ -33,7 +33,7 @@ def search(
     cutter: EpochCutter,
     condition: str,
     trials: Sequence[Trial],
-    kept: Waves,
+    kept: FloatArray,
     pair: tuple[slice, slice] | None,
 ) -> Search:
     """`kept` is (`trials`, time). `pair`: the windows of the expected trough and crest."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 
 _COSINES = 16
 _HALF_WEIGHT = 8  # the cosine with four cycles in the window: 10 Hz in 150–550 ms
@@ -16,16 +16,16 @@ class Transient:
 
     needed = 1.1
 
-    def __init__(self, trials: Waves, peaks: tuple[tuple[int, slice], ...] = ()) -> None:
+    def __init__(self, trials: FloatArray, peaks: tuple[tuple[int, slice], ...] = ()) -> None:
         length = trials.shape[1]
         orders = np.arange(1, min(_COSINES, length - 1) + 1)  # not the mean: drift is no response
         cosines = np.cos(np.pi * np.outer(np.arange(length) + 0.5, orders) / length)
-        self.features: Waves = (trials - trials.mean(axis=1, keepdims=True)) @ cosines
+        self.features: FloatArray = (trials - trials.mean(axis=1, keepdims=True)) @ cosines
         self._weights = 1 / (1 + (orders / _HALF_WEIGHT) ** 4)
         self._templates = _templates(length, peaks) @ cosines
         self._points = trials[:, :: math.ceil(length / _MOST_POINTS)]
 
-    def statistic(self, sums: Waves, trials: Waves) -> Waves:
+    def statistic(self, sums: FloatArray, trials: FloatArray) -> FloatArray:
         """The slow power of the average, or its best match to the peaks if that stands out more."""
         power = _standardised(np.sqrt(sums**2 @ self._weights))
         noise = np.convolve(np.pad((trials**2).mean(axis=0), 1, "edge"), [1, 2, 1], "valid")
@@ -40,7 +40,7 @@ class Transient:
         noise = self.features.var(axis=0, ddof=1) @ self._weights / len(self.features)
         return float(self.features.mean(axis=0) ** 2 @ self._weights / noise - 1) if noise else 0
 
-    def sizes(self, count: int, size_uv: float) -> tuple[float, Waves, Waves]:
+    def sizes(self, count: int, size_uv: float) -> tuple[float, FloatArray, FloatArray]:
         """The largest step of the average over each distance in time, and a step's variance.
 
         A response of any shape whose range is `size_uv` has one such step of that size.
@@ -55,11 +55,11 @@ class Transient:
         return size_uv, steps, variance / np.bincount(distance)
 
 
-def _standardised(scores: Waves) -> Waves:
+def _standardised(scores: FloatArray) -> FloatArray:
     return (scores - float(scores.mean())) / (float(scores.std()) or 1.0)
 
 
-def _templates(length: int, peaks: tuple[tuple[int, slice], ...]) -> Waves:
+def _templates(length: int, peaks: tuple[tuple[int, slice], ...]) -> FloatArray:
     """Two Gaussian waves, each an eighth as wide as its window, at latencies across both."""
     if len(peaks) != 2:
         return np.zeros((0, length))

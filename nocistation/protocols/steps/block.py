@@ -21,15 +21,15 @@ from nocistation.protocols.requests import (
     Assess,
     Blocked,
     Done,
-    Give,
     Identity,
     Inputs,
     Outline,
     Part,
     Request,
+    StimulusRequest,
 )
 from nocistation.protocols.scales import Asks, Range, Scale
-from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.stimulus_step import StimulusStep
 from nocistation.protocols.stimulus_schema import Intensity, Pulse, Relative
 from nocistation.protocols.stop_rules import Until
 
@@ -53,7 +53,7 @@ class LeadIn(Table):
     trials: Count
 
 
-class Block(Stimulating):
+class Block(StimulusStep):
     """With `bins`, a rating decides its trial's condition. Only `targets` want the button."""
 
     kind: Literal["block"]
@@ -263,7 +263,7 @@ class Block(Stimulating):
         role = "lead-in" if leading else role if self.targets else None
         by_hand = inputs.set_by_hand.get(self.identity_of(kind))
         remark = "set by hand" if by_hand and by_hand.level == level else ""
-        return Give(
+        return StimulusRequest(
             kind.stimulus(level, inputs),
             kind.drawn_interval_s(inputs),
             None if leading or self.bins or not self.average else self.key_of(kind),
@@ -276,7 +276,7 @@ class Block(Stimulating):
     def pulse_now(self, inputs: Inputs, request: Request | None) -> Kind:
         """The first that has no intensity, or else the one that is requested or asked about."""
         asked = isinstance(request, Ask) and inputs.given and inputs.given[-1].name
-        name = request.name if isinstance(request, Give) else asked
+        name = request.name if isinstance(request, StimulusRequest) else asked
         lacking = (k for k in self.stimuli if isinstance(self._level(k, inputs), Blocked))
         due = (k for k in self.stimuli if k.name == name)
         return next(chain(lacking, due, self.stimuli))

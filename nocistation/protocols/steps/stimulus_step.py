@@ -17,7 +17,7 @@ _SECONDS_TO_SET_UP = 20
 _SECONDS_TO_ANSWER = 4
 
 
-class Stimulating(StepTable, Pulse):
+class StimulusStep(StepTable, Pulse):
     """The protocol has filled in what it inherits before it is run."""
 
     ask: Asks = ()

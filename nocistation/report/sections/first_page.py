@@ -24,7 +24,7 @@ from nocistation.report.blocks import (
     grid,
     section,
 )
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 from nocistation.report.formatting import (
     chance,
     date_or_moment,
@@ -65,7 +65,7 @@ def flags(summary: Summary) -> list[Flag]:
     return [*found, *filter(None, [_UNFINISHED.get(summary.status)])]
 
 
-def facts(evidence: Evidence) -> Facts:
+def facts(evidence: ReportData) -> Facts:
     summary = evidence.summary
     header, person, montage = summary.header, summary.header.participant, summary.montage
     about = (
@@ -99,7 +99,7 @@ def facts(evidence: Evidence) -> Facts:
     return Facts(pairs)
 
 
-def first_page(evidence: Evidence) -> list[Section]:
+def first_page(evidence: ReportData) -> list[Section]:
     summary = evidence.summary
     names = list(summary.conditions)[:SHOWN_FIRST]
     later = len(summary.conditions) - len(names)
@@ -116,7 +116,7 @@ def first_page(evidence: Evidence) -> list[Section]:
     ]
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(evidence: ReportData) -> list[str]:
     """Adverse events come first."""
     found = [str(warning) for warning in evidence.summary.warnings]
     if evidence.scores and evidence.scores.norms is None:
@@ -142,12 +142,12 @@ def warnings(evidence: Evidence) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def warnings_overflow(evidence: Evidence) -> bool:
+def warnings_overflow(evidence: ReportData) -> bool:
     """Whether the first page has too little room for all the warnings in full."""
     return _first_warnings(evidence) != warnings(evidence)
 
 
-def responses(evidence: Evidence, names: Sequence[str], roomy: bool) -> list[Block]:
+def responses(evidence: ReportData, names: Sequence[str], roomy: bool) -> list[Block]:
     conditions = {name: evidence.summary.conditions[name] for name in names}
     averages = [each.average for each in conditions.values() if each.average]
     latencies: dict[str, list[float]] = {}
@@ -220,7 +220,7 @@ def _peak(average: Average, name: str) -> str:
     )
 
 
-def _findings(evidence: Evidence) -> Iterator[str]:
+def _findings(evidence: ReportData) -> Iterator[str]:
     summary = evidence.summary
     if not summary.trials:
         yield "There are no trials." if summary.status == "imported" else "No stimulus was given."
@@ -275,7 +275,7 @@ def _against_norms(scores: Scores) -> str:
     return f"{scores.title}: {beyond}{f': {named}' * bool(notable)}.{rest}"
 
 
-def _warning_box(evidence: Evidence) -> list[Block]:
+def _warning_box(evidence: ReportData) -> list[Block]:
     found = warnings(evidence)
     if not found:
         return []
@@ -283,7 +283,7 @@ def _warning_box(evidence: Evidence) -> list[Block]:
     return [Points([*_first_warnings(evidence), *more], "Warnings")]
 
 
-def _first_warnings(evidence: Evidence) -> list[str]:
+def _first_warnings(evidence: ReportData) -> list[str]:
     adverse = sum(warning.is_a(Doubt.ADVERSE_EVENT) for warning in evidence.summary.warnings)
     return [_short(text) for text in warnings(evidence)[: max(_MOST_WARNINGS, adverse)]]
 

@@ -17,7 +17,7 @@ from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.recipe import Recipe, Span, overlap
 from nocistation.model.stimulus import Stimulus
 from nocistation.model.text import counted
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 from nocistation.report.formatting import clock, listed, ranged, sentence
 from nocistation.report.sections.waveforms import derivation
 
@@ -36,7 +36,7 @@ _SEARCHES = {
 }
 
 
-def paragraphs(evidence: Evidence) -> list[str]:
+def paragraphs(evidence: ReportData) -> list[str]:
     parts = (
         (*_origin(evidence), *_stimuli(evidence), *_searches(evidence), *_asked(evidence)),
         (*_recording(evidence), *_cleaning(evidence), *_measuring(evidence)),
@@ -45,7 +45,7 @@ def paragraphs(evidence: Evidence) -> list[str]:
     return [" ".join(map(sentence, part)) for part in parts if part]
 
 
-def _origin(evidence: Evidence) -> Iterator[str]:
+def _origin(evidence: ReportData) -> Iterator[str]:
     summary, notices = evidence.summary, evidence.entries(log.Notice)
     header = summary.header
     if header.simulated:
@@ -79,7 +79,7 @@ def _origin(evidence: Evidence) -> Iterator[str]:
         )
 
 
-def _stimuli(evidence: Evidence) -> Iterator[str]:
+def _stimuli(evidence: ReportData) -> Iterator[str]:
     trials = {trial.trial: trial for trial in evidence.summary.trials}
     intents = [intent for intent in evidence.entries(log.Intent) if intent.trial in trials]
     kinds: dict[tuple[str, bool], list[Stimulus]] = {}
@@ -122,7 +122,7 @@ def _stimuli(evidence: Evidence) -> Iterator[str]:
         yield f"A rule ended {listed(ended, 4)}: {note}"
 
 
-def _kind(stimulus: Stimulus, evidence: Evidence) -> str:
+def _kind(stimulus: Stimulus, evidence: ReportData) -> str:
     if stimulus.instrument:
         return stimulus.instrument
     laser = _stimulator(evidence).get("laser") if stimulus.modality == "laser" else None
@@ -130,7 +130,7 @@ def _kind(stimulus: Stimulus, evidence: Evidence) -> str:
     return f"{laser} {name}" if isinstance(laser, str) else name
 
 
-def _stimulator(evidence: Evidence) -> dict[str, Any]:
+def _stimulator(evidence: ReportData) -> dict[str, Any]:
     try:
         table = tomllib.loads(evidence.summary.header.rig_text or "").get("stimulator")
     except tomllib.TOMLDecodeError:
@@ -165,7 +165,7 @@ def _parameters(stimuli: list[Stimulus]) -> str:
     return f" ({'; '.join(filter(None, parts))})" if any(parts) else ""
 
 
-def _searches(evidence: Evidence) -> Iterator[str]:
+def _searches(evidence: ReportData) -> Iterator[str]:
     methods: dict[str, list[str]] = {}
     for threshold in evidence.summary.thresholds.values():
         methods.setdefault(threshold.method, []).append(short_kind(threshold))
@@ -177,7 +177,7 @@ def _searches(evidence: Evidence) -> Iterator[str]:
         yield f"None was found for {listed(missed)}"
 
 
-def _asked(evidence: Evidence) -> Iterator[str]:
+def _asked(evidence: ReportData) -> Iterator[str]:
     given = log.standing_answers(evidence.entries(log.Answer))
     rated = Counter(a.question for a in given if a.is_rating and a.value is not None)
     for question, count in rated.items():
@@ -188,7 +188,7 @@ def _asked(evidence: Evidence) -> Iterator[str]:
         yield f"Reactions were timed by the {listed(sources)}"
 
 
-def _recording(evidence: Evidence) -> Iterator[str]:
+def _recording(evidence: ReportData) -> Iterator[str]:
     summary = evidence.summary
     if (montage := summary.montage) is None:
         yield "No EEG was recorded"
@@ -207,7 +207,7 @@ def _recording(evidence: Evidence) -> Iterator[str]:
         yield f"The onset came from {listed(each)}"
 
 
-def _cleaning(evidence: Evidence) -> Iterator[str]:
+def _cleaning(evidence: ReportData) -> Iterator[str]:
     averages, decisions = list(evidence.averages.values()), evidence.decisions
     if not averages:
         return
@@ -248,7 +248,7 @@ def _filtered(recipe: Recipe) -> str:
     return f"{band} Hz ({kind}, zero phase, half amplitude at the cut-off)"
 
 
-def _rules(recipe: Recipe, evidence: Evidence) -> Iterator[str]:
+def _rules(recipe: Recipe, evidence: ReportData) -> Iterator[str]:
     montage, eog_uv = evidence.summary.montage, recipe.reject_eog_uv
     if eog_uv is None:
         eog_uv = 0 if evidence.eye_method else recipe.reject_uv
@@ -268,7 +268,7 @@ def _rules(recipe: Recipe, evidence: Evidence) -> Iterator[str]:
         yield "a wrong response"
 
 
-def _measuring(evidence: Evidence) -> Iterator[str]:
+def _measuring(evidence: ReportData) -> Iterator[str]:
     averages = [each for each in evidence.averages.values() if each.accepted]
     transient = [each for each in averages if each.quality.rate_hz is None]
     if not averages:
@@ -301,7 +301,7 @@ def _measuring(evidence: Evidence) -> Iterator[str]:
         )
 
 
-def _software(evidence: Evidence) -> Iterator[str]:
+def _software(evidence: ReportData) -> Iterator[str]:
     if evidence.findings:
         named = (f"“{each.title}”" for each in evidence.findings)
         yield f"The further analyses were {listed(named, 30)}"

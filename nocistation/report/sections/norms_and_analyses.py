@@ -4,7 +4,7 @@ import re
 
 from nocistation.model.findings import Curves, Figure, Findings, Map
 from nocistation.report.blocks import Block, Gallery, Points, Section, Strong, Words, grid, section
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 from nocistation.report.formatting import listed, sentence
 from nocistation.study.norms.z_scores import MEANING, Scores
 
@@ -29,7 +29,7 @@ def norms(scores: Scores | None) -> list[Section]:
     return [Section(scores.title, blocks)]
 
 
-def methods_results(evidence: Evidence) -> list[Section]:
+def methods_results(evidence: ReportData) -> list[Section]:
     """Maps come first, then sides."""
     in_order = sorted(evidence.findings, key=lambda f: {"map": 0, "sides": 1}.get(f.method, 2))
     sections = [Section(each.title, _blocks(each, evidence)) for each in in_order]
@@ -37,7 +37,7 @@ def methods_results(evidence: Evidence) -> list[Section]:
     return [*sections, *section("Analyses not run", [*grid(("Method", "Why"), rows)])]
 
 
-def _blocks(findings: Findings, evidence: Evidence) -> list[Block]:
+def _blocks(findings: Findings, evidence: ReportData) -> list[Block]:
     drawn = findings.figures[:MOST_FIGURES]
     blocks: list[Block] = [
         _gallery(alike)

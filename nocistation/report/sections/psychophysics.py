@@ -10,12 +10,12 @@ from nocistation.model.events import Track
 from nocistation.model.findings import Axis, Curve, Curves, Mark
 from nocistation.model.results import Trial
 from nocistation.report.blocks import Block, Gallery, Words, grid
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 from nocistation.report.formatting import clock, in_reading_order, listed, ranged, with_error
 from nocistation.report.sections.first_page import threshold_value
 
 
-def staircases(evidence: Evidence) -> list[Block]:
+def staircases(evidence: ReportData) -> list[Block]:
     summary = evidence.summary
     rows = [
         (
@@ -47,7 +47,7 @@ def _track(track: Track) -> Curves:
     return Curves(title, curves, Axis("Stimulus"), Axis("Level", track.unit), marks)
 
 
-def ratings(evidence: Evidence) -> list[Block]:
+def ratings(evidence: ReportData) -> list[Block]:
     groups = _groups(evidence)
     rated = {name: [t for t in trials if t.rating is not None] for name, trials in groups.items()}
     asked = {a.trial for a in evidence.entries(log.Answer) if a.is_rating}
@@ -120,7 +120,7 @@ def _continuous(samples: list[log.Sampled]) -> list[Curves]:
     ]
 
 
-def reactions(evidence: Evidence) -> list[Block]:
+def reactions(evidence: ReportData) -> list[Block]:
     rows = []
     for name, trials in _groups(evidence).items():
         times = [trial.rt_ms for trial in trials if trial.rt_ms is not None]
@@ -133,7 +133,7 @@ def reactions(evidence: Evidence) -> list[Block]:
     return [*grid(headings, rows)]
 
 
-def other_answers(evidence: Evidence) -> list[Block]:
+def other_answers(evidence: ReportData) -> list[Block]:
     summary = evidence.summary
     group_of = {t.trial: name for name, trials in _groups(evidence).items() for t in trials}
     scales: dict[tuple[str, str], list[log.Answer]] = {}
@@ -150,7 +150,7 @@ def other_answers(evidence: Evidence) -> list[Block]:
     ]
 
 
-def treatments(evidence: Evidence) -> list[Block]:
+def treatments(evidence: ReportData) -> list[Block]:
     given = evidence.summary.treatments
     rows = [(each.name, each.dose, each.site or "systemic", clock(each.onset_s)) for each in given]
     return [*grid(("Treatment", "Dose", "Site", "At"), rows)]
@@ -167,7 +167,7 @@ def _together(answers: list[log.Answer]) -> str:
     return f"{_described(values, 2)[0]} {answers[0].unit} (mean ± SD of {len(values)}){rest}"
 
 
-def _groups(evidence: Evidence) -> dict[str, list[Trial]]:
+def _groups(evidence: ReportData) -> dict[str, list[Trial]]:
     """The trials that count, outside searches: by condition, or else by step and stimulus."""
     searching = {intent.trial for intent in evidence.entries(log.Intent) if intent.searching}
     groups: dict[str, list[Trial]] = {}

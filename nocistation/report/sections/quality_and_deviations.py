@@ -8,7 +8,7 @@ from nocistation.model.decisions import Decision
 from nocistation.model.reasons.rejections import rejection_cause
 from nocistation.model.text import counted
 from nocistation.report.blocks import Block, Points, Words, grid
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 from nocistation.report.formatting import clock, moment, numbered, with_error
 
 _MOST_OF_A_KIND = 20  # of what a machine can log by the thousand
@@ -22,7 +22,7 @@ _ALWAYS = (
 )
 
 
-def quality(evidence: Evidence) -> list[Block]:
+def quality(evidence: ReportData) -> list[Block]:
     rows = []
     for name, each in evidence.averages.items():
         found = each.quality
@@ -47,7 +47,7 @@ def quality(evidence: Evidence) -> list[Block]:
     return [*table, Words(key, "small")] if table and len(table[0].columns) > 2 else []
 
 
-def rejections(evidence: Evidence) -> list[Block]:
+def rejections(evidence: ReportData) -> list[Block]:
     left_out = {n: why for each in evidence.averages.values() for n, why in each.rejected.items()}
     lost: dict[tuple[str, str], list[int]] = {}
     for trial in evidence.summary.trials:
@@ -73,7 +73,7 @@ def rejections(evidence: Evidence) -> list[Block]:
     return [*grid(("Condition", "Cause", "Count", "Trials"), rows)] or [Words("None.")]
 
 
-def deviations(evidence: Evidence) -> list[Block]:
+def deviations(evidence: ReportData) -> list[Block]:
     rows, seen, ended = [], Counter[type](), False
     for record in evidence.records:
         if _departs(entry := record.entry):
@@ -90,7 +90,7 @@ def deviations(evidence: Evidence) -> list[Block]:
     return blocks
 
 
-def notes(evidence: Evidence) -> list[Block]:
+def notes(evidence: ReportData) -> list[Block]:
     rows, ended = [], False
     for record in evidence.records:
         if isinstance(record.entry, log.Note):

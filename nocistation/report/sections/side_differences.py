@@ -4,12 +4,12 @@ from typing import Any
 
 from nocistation.model.results import Average
 from nocistation.report.blocks import Block, Strong, Words, grid
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 from nocistation.report.formatting import chance, ranged, signed
 from nocistation.report.sections.waveforms import is_doubtful
 
 
-def side_differences(evidence: Evidence) -> list[Block]:
+def side_differences(evidence: ReportData) -> list[Block]:
     found = [findings for findings in evidence.findings if findings.method == "sides"]
     pairs = [pair for findings in found for pair in findings.values["pairs"]]
     names = list(dict.fromkeys(name for pair in pairs for name in pair["contrasts"]))
@@ -35,7 +35,7 @@ def side_differences(evidence: Evidence) -> list[Block]:
     return [*grid(("", "Levels differed", *names), rows), *words] if pairs else []
 
 
-def _levels(evidence: Evidence, both: list[Average]) -> str:
+def _levels(evidence: ReportData, both: list[Average]) -> str:
     """A stronger stimulus gives a larger response, so unlike levels stand beside the difference."""
     first, second = (evidence.summary.conditions[each.condition] for each in both)
     if (first.intensities, first.unit) == (second.intensities, second.unit):

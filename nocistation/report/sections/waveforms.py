@@ -10,7 +10,7 @@ from nocistation.engine.peak_scoring import derived, of_average
 from nocistation.model.findings import ONSET, TIME, VOLTAGE, Curve, Curves, Mark, Numbers
 from nocistation.model.results import Average, Peak
 from nocistation.report.blocks import Block, Gallery, Words
-from nocistation.report.data import Evidence
+from nocistation.report.data import ReportData
 
 _CURVES_KEY = (
     "Dark line: the average. Thin lines: its odd and its even trials, which agree where there is a "
@@ -45,7 +45,7 @@ def waveforms(averages: Sequence[Average], roomy: bool) -> list[Block]:
     return _gallery(figures, roomy)
 
 
-def other_derivations(evidence: Evidence) -> list[Block]:
+def other_derivations(evidence: ReportData) -> list[Block]:
     """Those on which a peak such as N1 is read."""
     figures = []
     for name, halves in evidence.halves.items():

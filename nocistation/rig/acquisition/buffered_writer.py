@@ -13,7 +13,7 @@ RIG = "rig"
 BACKLOG_BYTES = 512_000_000
 
 
-class Logbook:
+class BufferedWriter:
     """Writes entries and signal to the file, and keeps what it cannot write yet.
 
     Attributes:

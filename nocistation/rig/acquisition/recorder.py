@@ -13,7 +13,7 @@ from nocistation.engine.store.reader import Segment
 from nocistation.engine.store.writer import Chunk
 from nocistation.model.log import Gap
 from nocistation.model.signal import Montage
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.device_watch import Arrival
 
 CHUNK_S = 0.25
@@ -28,7 +28,7 @@ class Recorder:
         take_signal: Callable[[], list[Arrival]],
         settings: AmplifierDriver,
         montage: Montage,
-        logbook: Logbook,
+        logbook: BufferedWriter,
         clock: Clock,
         last: Segment | None,
         epoch_end_ms: float,

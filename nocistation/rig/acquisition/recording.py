@@ -8,7 +8,7 @@ from nocistation.model import log
 from nocistation.model.errors import NocistationError
 from nocistation.model.reasons.rig import RigNotice
 from nocistation.model.signal import Montage
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.device_watch import DeviceWatch
 from nocistation.rig.acquisition.hardware import Hardware
 from nocistation.rig.acquisition.recorder import Recorder
@@ -33,7 +33,7 @@ class Recording:
         reader: Reader,
         hardware: Hardware,
         watch: DeviceWatch,
-        logbook: Logbook,
+        logbook: BufferedWriter,
         clock: Clock,
     ) -> None:
         self._hardware = hardware

@@ -9,12 +9,12 @@ from nocistation.model.question import MISSING, NOW, Question
 from nocistation.model.reasons.rig import Pause
 from nocistation.protocols.progress import TrialState
 from nocistation.protocols.requests import Ask
-from nocistation.rig.acquisition.buffered_writer import RIG, Logbook
+from nocistation.rig.acquisition.buffered_writer import RIG, BufferedWriter
 from nocistation.rig.acquisition.recording import Recording
 from nocistation.rig.control.countdown import Countdown
 from nocistation.rig.control.session_state import SessionState
 from nocistation.rig.control.state_machine import StateMachine
-from nocistation.rig.control.stimulus_delivery import Delivery
+from nocistation.rig.control.stimulus_delivery import StimulusDelivery
 
 STALE = "the session has moved on since that was on the screen; look again"
 
@@ -25,11 +25,11 @@ class Answers:
 
     session: SessionState
     status: StateMachine
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     recording: Recording
     countdown: Countdown
-    delivery: Delivery
+    delivery: StimulusDelivery
 
     def enter(self, entry: log.Entry, who: str = RIG, *, may_wait: bool = False) -> str:
         """Log an entry, and bring any threshold that it bears on up to date.
@@ -37,18 +37,18 @@ class Answers:
         With `may_wait`, the entry waits in memory if the file cannot be written. That is for a
         timed answer, which nobody can give again. Returns the message for the operator.
         """
-        course = self.session.course
+        sequencer = self.session.sequencer
         if isinstance(entry, log.Answer | log.Sampled) and entry.above_ceiling:
-            ceiling = course.protocol.scales[entry.name].asked(entry.name).meaning.ceiling
+            ceiling = sequencer.protocol.scales[entry.name].asked(entry.name).meaning.ceiling
             self.status.pause(Pause.ABOVE_CEILING(rating=entry.value, ceiling=ceiling))
         if isinstance(entry, log.Answer) and entry.step is not None:
-            entry = replace(entry, label=course.protocol.steps[entry.step].label)
+            entry = replace(entry, label=sequencer.protocol.steps[entry.step].label)
         if may_wait:
             self.logbook.report(entry, who)
         else:
             self.logbook.commit(entry, who)
         self.countdown.postpone()
-        revisions = course.revisions()
+        revisions = sequencer.revisions()
         for revision in revisions:
             self.logbook.report(revision, who)
         if revisions:
@@ -57,16 +57,16 @@ class Answers:
 
     def respond(self, command: commands.Respond, who: str) -> str:
         """Take what was typed in answer to the open question."""
-        request, course = self.session.request, self.session.course
+        request, sequencer = self.session.request, self.session.sequencer
         if not isinstance(request, Ask) or request.question.key != command.question:
             raise NocistationError(STALE)
         question, typed = request.question, command.typed.strip()
         after_s = round(self.clock.now() - request.opens_s, 3)
         if after_s < 0:
             raise NocistationError(f"that is asked in {-after_s:.0f} s")
-        if course.awaits_repeat_decision:
+        if sequencer.awaits_repeat_decision:
             repeat = bool(question.read(typed).value)
-            return self.enter(log.RepeatDecided(course.trials[-1].intent.trial, repeat), who)
+            return self.enter(log.RepeatDecided(sequencer.trials[-1].intent.trial, repeat), who)
         stops_the_watch = question.form == "time" and typed == NOW
         answer = question.timed(after_s, "key") if stops_the_watch else question.read(typed)
         if question.form == "continuous" and typed != MISSING:
@@ -89,7 +89,7 @@ class Answers:
             names = ", ".join(f"{n} {answer.name}" for n, answer in enumerate(answers, 1))
             raise NocistationError(f"'{which}' is none of that trial's answers: {names}")
         old = answers[int(which) - 1]
-        question = self.session.course.question_behind(trial, old)
+        question = self.session.sequencer.question_behind(trial, old)
         answer = replace(question.read(command.typed), corrects=old.shown, why=command.why)
         self._pause_if_out_of_range(question, answer)
         return self.enter(answer, who)

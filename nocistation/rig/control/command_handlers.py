@@ -14,12 +14,12 @@ from nocistation.model.safety_log import Lifted
 from nocistation.model.serialization import kind_of
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.progress import TrialState
-from nocistation.protocols.requests import Give
+from nocistation.protocols.requests import StimulusRequest
 from nocistation.protocols.steps.block import Block
 from nocistation.protocols.steps.checklist import Checklist
-from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.stimulus_step import StimulusStep
 from nocistation.protocols.steps.threshold.base import ThresholdStep
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.recording import Recording
 from nocistation.rig.control.answers import STALE, Answers
 from nocistation.rig.control.countdown import Countdown
@@ -27,7 +27,7 @@ from nocistation.rig.control.runner import Runner
 from nocistation.rig.control.safeguards import Safeguards
 from nocistation.rig.control.session_state import SessionState
 from nocistation.rig.control.state_machine import StateMachine
-from nocistation.rig.control.stimulus_delivery import Delivery
+from nocistation.rig.control.stimulus_delivery import StimulusDelivery
 from nocistation.rig.control.timers import Timers
 
 LONGEST_TEXT = 2000
@@ -45,12 +45,12 @@ class CommandHandlers:
 
     session: SessionState
     status: StateMachine
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     recording: Recording
     safeguards: Safeguards
     countdown: Countdown
-    delivery: Delivery
+    delivery: StimulusDelivery
     answers: Answers
     timers: Timers
     runner: Runner
@@ -140,7 +140,7 @@ class CommandHandlers:
 
     def _tag(self, label: str, who: str) -> str:
         """Log an animal's behaviour. That never delays a stimulus, since tags may come often."""
-        label = pick(label, self.session.course.protocol.tags, "tag")
+        label = pick(label, self.session.sequencer.protocol.tags, "tag")
         last, trial = self.delivery.last, None
         longest_s = self.recording.tail_s(with_margin=False) + _TAG_LAG_S
         if last is not None and self.clock.now() - last.ends_s <= longest_s:
@@ -150,16 +150,20 @@ class CommandHandlers:
         return f"Saved: {tag}"
 
     def _skip(self, command: commands.Skip, who: str) -> str:
-        course = self.session.course
-        _require_current(command.step == course.current)
+        sequencer = self.session.sequencer
+        _require_current(command.step == sequencer.current)
         self._require_no_open_question()
-        step = course.protocol.steps[command.step]
-        if isinstance(step.does, Checklist):
+        step = sequencer.protocol.steps[command.step]
+        if isinstance(step.definition, Checklist):
             raise NocistationError("a checklist cannot be skipped")
         self.status.disarm()
         self.timers.log_rest()
-        inputs = course.inputs(command.step)
-        caps = step.does.left_by_a_skip(inputs) if isinstance(step.does, ThresholdStep) else ()
+        inputs = sequencer.inputs(command.step)
+        caps = (
+            step.definition.left_by_a_skip(inputs)
+            if isinstance(step.definition, ThresholdStep)
+            else ()
+        )
         skipped = log.StepSkipped(command.step, step.label, _text(command.why), thresholds=caps)
         saved = self.answers.enter(skipped, who)
         if any(number > 1 for number in inputs.rounds.values()):
@@ -167,7 +171,7 @@ class CommandHandlers:
         return saved
 
     def _repeat(self, command: commands.Repeat, who: str) -> str:
-        steps, current = self.session.course.protocol.steps, self.session.course.current
+        steps, current = self.session.sequencer.protocol.steps, self.session.sequencer.current
         last = len(steps) - 1 if current is None else current
         if not 0 <= command.step <= last:
             raise NocistationError(f"step {command.step + 1} has not begun; give 1 to {last + 1}")
@@ -177,25 +181,29 @@ class CommandHandlers:
         return self.answers.enter(repeated, who)
 
     def _set_intensity(self, command: commands.SetIntensity, who: str) -> str:
-        course = self.session.course
-        _require_current(command.step == course.current)
-        block = course.protocol.steps[command.step].does
+        sequencer = self.session.sequencer
+        _require_current(command.step == sequencer.current)
+        block = sequencer.protocol.steps[command.step].definition
         if not isinstance(block, Block):
             raise NocistationError("only a block's intensity can be set by hand")
         stimulus = self._typed_stimulus(command.typed)
-        self.runner.admit(Give(stimulus, interval_s=0), who)
-        name = block.name_of(block.pulse_now(course.inputs(command.step), self.session.request))
+        self.runner.admit(StimulusRequest(stimulus, interval_s=0), who)
+        name = block.name_of(block.pulse_now(sequencer.inputs(command.step), self.session.request))
         _require_current(command.of in ("", name))
         self.answers.enter(log.IntensityChanged(name, stimulus.intensity, stimulus.unit), who)
         return f"Saved: {name} goes on at {stimulus.level}"
 
     def _typed_stimulus(self, typed: str) -> Stimulus:
         """The current step's stimulus at a typed intensity. Its site and shape cannot be chosen."""
-        course = self.session.course
-        step = None if course.current is None else course.protocol.steps[course.current].does
-        if course.current is None or not isinstance(step, Stimulating):
+        sequencer = self.session.sequencer
+        step = (
+            None
+            if sequencer.current is None
+            else sequencer.protocol.steps[sequencer.current].definition
+        )
+        if sequencer.current is None or not isinstance(step, StimulusStep):
             raise NocistationError("that needs a step with stimuli, after the checklist")
-        inputs = course.inputs(course.current)
+        inputs = sequencer.inputs(sequencer.current)
         pulse = step.pulse_now(inputs, self.session.request)
         if pulse.instrument:
             raise NocistationError(f"the {pulse.instrument} has no intensity, and no test pulse")
@@ -207,7 +215,7 @@ class CommandHandlers:
         return pulse.stimulus(level, inputs)
 
     def _trial(self, number: int) -> TrialState:
-        trials = self.session.course.trials
+        trials = self.session.sequencer.trials
         if not 1 <= number <= len(trials):
             given = f"give 1 to {len(trials)}" if trials else "none has been given"
             raise NocistationError(f"there is no trial {number}; {given}")
@@ -216,7 +224,7 @@ class CommandHandlers:
     def _require_no_open_question(self) -> None:
         if self.delivery.cued is not None:
             raise NocistationError("give the stimulus that was cued, or pause, first")
-        if self.session.course.trial_question():
+        if self.session.sequencer.trial_question():
             raise NocistationError("answer the open question first")
 
 

@@ -8,19 +8,19 @@ from nocistation.devices.clock import Clock
 from nocistation.devices.interfaces import DeviceError, Press, Report
 from nocistation.model import log
 from nocistation.model.reasons.rig import Pause
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.device_watch import KEYBOARD, DeviceWatch
 from nocistation.rig.acquisition.hardware import Hardware
 from nocistation.rig.acquisition.recording import Recording
 from nocistation.rig.control.listening import Listening
 from nocistation.rig.control.session_state import SessionState
 from nocistation.rig.control.state_machine import StateMachine
-from nocistation.rig.control.stimulus_delivery import Delivery
+from nocistation.rig.control.stimulus_delivery import StimulusDelivery
 from nocistation.rig.control.timers import Timers
 
 
 @dataclass(kw_only=True)
-class Senses:
+class DeviceInputs:
     """Takes each device's news on the runner's thread. One that fails keeps no other unread.
 
     `DeviceWatch` has already stopped the rig, or ended a ramp, for any press among that news.
@@ -28,12 +28,12 @@ class Senses:
 
     session: SessionState
     status: StateMachine
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     hardware: Hardware
     watch: DeviceWatch
     recording: Recording
-    delivery: Delivery
+    delivery: StimulusDelivery
     timers: Timers
     listening: Listening
     read_s: float = field(default=-math.inf, init=False)  # each earlier press has been taken
@@ -148,7 +148,7 @@ class Senses:
         last, triggers = self.delivery.last, self.recording.triggers
         if last is None or triggers is None:
             return None
-        if self.session.course.trials[last.outcome.trial - 1].intent.role == "catch":
+        if self.session.sequencer.trials[last.outcome.trial - 1].intent.role == "catch":
             return last.outcome.onset_s
         return triggers.onset_of(last.outcome.trial)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from nocistation.devices.clock import Clock
 from nocistation.model import log
 from nocistation.protocols.requests import Listen
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.control.session_state import SessionState
 
 
@@ -15,7 +15,7 @@ class Listening:
     """Times the current listen step, and logs its trials. Times are on the rig's clock."""
 
     session: SessionState
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     ends_s: float | None = field(default=None, init=False)
     last_trial_s: float = field(default=-math.inf, init=False)
@@ -23,7 +23,7 @@ class Listening:
 
     def take(self, onset_s: float, label: str, *, is_trigger: bool) -> bool:
         """Log a marker as a trial if a listen step wants it, and say whether it did."""
-        request, course = self.session.request, self.session.course
+        request, sequencer = self.session.request, self.session.sequencer
         if not isinstance(request, Listen):
             return False
         if request.conditions:
@@ -32,9 +32,9 @@ class Listening:
             condition = label if is_trigger else None
         if condition is None:
             return False
-        step, run = course.position
+        step, run = sequencer.position
         assert step is not None
-        trial, step_label = len(course.trials) + 1, course.protocol.steps[step].label
+        trial, step_label = len(sequencer.trials) + 1, sequencer.protocol.steps[step].label
         self.logbook.report(log.Intent(trial, step_label, condition=condition, step=step, run=run))
         self.logbook.report(log.Outcome(trial, "delivered"))
         self.logbook.report(log.Onset(trial, onset_s, source="marker"))
@@ -42,12 +42,12 @@ class Listening:
         return True
 
     def tick(self) -> None:
-        request, course = self.session.request, self.session.course
-        if not isinstance(request, Listen) or (step := course.current) is None:
+        request, sequencer = self.session.request, self.session.sequencer
+        if not isinstance(request, Listen) or (step := sequencer.current) is None:
             self.ends_s = None
-        elif self.ends_s is None or self._position != course.position:
-            self._position = course.position
+        elif self.ends_s is None or self._position != sequencer.position:
+            self._position = sequencer.position
             self.ends_s = self.clock.now() + request.seconds
         elif self.clock.now() >= self.ends_s:
             self.ends_s = None
-            self.logbook.report(log.StepFinished(step, course.protocol.steps[step].label))
+            self.logbook.report(log.StepFinished(step, sequencer.protocol.steps[step].label))

@@ -17,7 +17,7 @@ from nocistation.model.reasons.rig import Pause
 from nocistation.model.safety_log import RigEdited
 from nocistation.model.signal import Montage
 from nocistation.protocols.protocol import Protocol
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.device_watch import DeviceWatch
 from nocistation.rig.acquisition.hardware import Hardware
 from nocistation.rig.acquisition.recording import Recording
@@ -25,26 +25,26 @@ from nocistation.rig.control import opening
 from nocistation.rig.control.answers import Answers
 from nocistation.rig.control.command_handlers import CommandHandlers
 from nocistation.rig.control.countdown import Countdown
-from nocistation.rig.control.device_inputs import Senses
+from nocistation.rig.control.device_inputs import DeviceInputs
 from nocistation.rig.control.listening import Listening
 from nocistation.rig.control.runner import Runner
 from nocistation.rig.control.safeguards import Safeguards
 from nocistation.rig.control.session_state import SessionState
 from nocistation.rig.control.state_machine import StateMachine
-from nocistation.rig.control.stimulus_delivery import Delivery
-from nocistation.rig.control.stop_rule_check import Assessor
+from nocistation.rig.control.stimulus_delivery import StimulusDelivery
+from nocistation.rig.control.stop_rule_check import StopRuleCheck
 from nocistation.rig.control.terminals import Terminals
 from nocistation.rig.control.timers import Timers
 from nocistation.rig.control.virtual_world import VirtualWorld
 from nocistation.rig.safety import reopening
-from nocistation.rig.safety.operator_lease import Desk
+from nocistation.rig.safety.operator_lease import OperatorLease
 from nocistation.rig.safety.watchdog import Machine, Watchdog
 
 _DISK_ALLOWANCE = 2  # sessions overrun their plan
 _BYTES_A_SAMPLE = 4
 
 
-class Station:
+class LiveSession:
     """Opens a session, new or interrupted, and gives each part the others that it uses.
 
     Opening replays the log, and never stimulates. No part refers back to this object.
@@ -64,8 +64,8 @@ class Station:
         past = reader.records()
         self.clock = clock
         self.state = SessionState(reader.header, protocol, rig)
-        self.logbook = Logbook(writer, clock, self.state.apply)
-        self.desk = Desk(machine.monotonic)
+        self.logbook = BufferedWriter(writer, clock, self.state.apply)
+        self.lease = OperatorLease(machine.monotonic)
         self.watchdog = Watchdog(machine, writer.path, self.state.breaks.slept)
         self._replay(past)
         down_s = clock.now() - opening.last_sign_of_life_s(reader, past)
@@ -110,31 +110,32 @@ class Station:
             self.logbook.flush()
 
     def _replay(self, past: Sequence[log.Record]) -> None:
-        reopening.check_steps(past, self.state.course.protocol)
+        reopening.check_steps(past, self.state.sequencer.protocol)
         self.logbook.replay(past)
-        for revision in self.state.course.revisions():  # it was interrupted just after a correction
+        # There are revisions to make if it was interrupted just after a correction.
+        for revision in self.state.sequencer.revisions():
             self.logbook.commit(revision)
         # Early, or a new row could later pass for proof that the rig saw the stimulus end.
         for outcome in reopening.unknown_outcomes(past, self.clock.now()):
             self.logbook.commit(outcome)
 
     def _room(self, person: Person | None) -> Room:
-        course, rig = self.state.course, self.state.rig
-        given = (trial.intent.stimulus for trial in course.trials if trial.outcome != "failed")
+        sequencer, rig = self.state.sequencer, self.state.rig
+        given = (trial.intent.stimulus for trial in sequencer.trials if trial.outcome != "failed")
         return Room(
             self.clock,
             seed=self.state.header.seed or 0,
             person=person or load_person(rig.person),
             past=[stimulus for stimulus in given if stimulus is not None],
             device=rig.device,
-            animal=bool(course.protocol.animal),
+            animal=bool(sequencer.protocol.animal),
         )
 
     def _open_devices(
         self, writer: Writer, reader: Reader, machine: Machine, opened: ExitStack
     ) -> tuple[list[str], Montage | None]:
         """Connect, and start recording. Gives what each device says it is, and the montage."""
-        needs = self.state.course.protocol.needs
+        needs = self.state.sequencer.protocol.needs
         self.hardware = hardware = Hardware(self.state.rig, self.room, opened, needs.placed)
         self.interlock = hardware.interlock
         devices = [self.interlock.connect(), hardware.open_buttons()]
@@ -157,8 +158,8 @@ class Station:
 
     def _check_the_disk(self, montage: Montage | None) -> None:
         """Raise unless the rest of the session's signal will fit."""
-        course = self.state.course
-        steps = zip(course.protocol.outlines(), course.steps, strict=True)
+        sequencer = self.state.sequencer
+        steps = zip(sequencer.protocol.outlines(), sequencer.steps, strict=True)
         left_s = sum(outline.seconds[1] for outline, step in steps if step.status == "pending")
         samples = left_s * montage.rate_hz * len(montage.channels) if montage else 0
         if trouble := self.watchdog.disk_trouble(samples * _BYTES_A_SAMPLE * _DISK_ALLOWANCE):
@@ -167,16 +168,16 @@ class Station:
     def _build_the_parts(self, writer: Writer, machine: Machine) -> None:
         session, logbook, clock, recording = self.state, self.logbook, self.clock, self.recording
         self.countdown = Countdown(clock)
-        self.safeguards = Safeguards(session=session, desk=self.desk)
+        self.safeguards = Safeguards(session=session, lease=self.lease)
         self.listening = Listening(session=session, logbook=logbook, clock=clock)
-        self.delivery = Delivery(
+        self.delivery = StimulusDelivery(
             session=session,
             logbook=logbook,
             clock=clock,
             hardware=self.hardware,
             watch=self.watch,
             recording=recording,
-            desk=self.desk,
+            lease=self.lease,
         )
         self.status = StateMachine(
             interlock=self.interlock, delivery=self.delivery, logbook=logbook
@@ -198,7 +199,7 @@ class Station:
             averages = Follower(
                 Reader(writer.path, writer.connection), session.header.recipe
             ).average
-        self.assessor = Assessor(
+        self.stop_rule_check = StopRuleCheck(
             session=session,
             logbook=logbook,
             clock=clock,
@@ -208,7 +209,7 @@ class Station:
             delivery=self.delivery,
             averages=averages,
         )
-        senses = Senses(
+        inputs = DeviceInputs(
             session=session,
             status=self.status,
             logbook=logbook,
@@ -227,15 +228,15 @@ class Station:
             clock=clock,
             monotonic=machine.monotonic,
             interlock=self.interlock,
-            desk=self.desk,
+            lease=self.lease,
             watchdog=self.watchdog,
             safeguards=self.safeguards,
             recording=recording,
             countdown=self.countdown,
             delivery=self.delivery,
-            senses=senses,
+            inputs=inputs,
             timers=timers,
-            assessor=self.assessor,
+            stop_rule_check=self.stop_rule_check,
         )
         self.handlers = CommandHandlers(
             session=session,
@@ -251,7 +252,7 @@ class Station:
             runner=self.runner,
         )
         self.terminals = Terminals(
-            desk=self.desk,
+            lease=self.lease,
             status=self.status,
             logbook=logbook,
             runner=self.runner,

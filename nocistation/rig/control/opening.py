@@ -80,7 +80,7 @@ def opening_entries(
 
 def _allocation(session: SessionState) -> Iterator[Reason]:
     """The participant's row of the blinding key, and their counterbalanced order."""
-    header, protocol = session.header, session.course.protocol
+    header, protocol = session.header, session.sequencer.protocol
     if header.key_id:
         yield RigNotice.KEY_ROW(participant=header.participant.code, number=header.number)
     if protocol.cycle > 1:
@@ -91,7 +91,7 @@ def _allocation(session: SessionState) -> Iterator[Reason]:
 def _warnings(
     session: SessionState, past: Sequence[log.Record], montage: Montage | None, path: Path
 ) -> Iterator[Reason]:
-    header, protocol = session.header, session.course.protocol
+    header, protocol = session.header, session.sequencer.protocol
     cautions = [*protocol.cautions, *session.rig.cautions]
     if montage is not None and not session.rig.simulated:
         cautions += protocol.needs.shortfalls(montage)

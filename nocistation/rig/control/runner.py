@@ -12,19 +12,19 @@ from nocistation.model.reasons import Reason
 from nocistation.model.reasons.rig import Pause, RigNotice, Transition
 from nocistation.model.safety_log import RigEdited
 from nocistation.model.stimulus import Stimulus
-from nocistation.protocols.requests import Blocked, Done, Give, Treat
-from nocistation.rig.acquisition.buffered_writer import RIG, Logbook
+from nocistation.protocols.requests import Blocked, Done, StimulusRequest, Treat
+from nocistation.rig.acquisition.buffered_writer import RIG, BufferedWriter
 from nocistation.rig.acquisition.recording import Recording
 from nocistation.rig.control.countdown import AFTER_A_WAIT_S, AFTER_ARMING_S, Countdown
-from nocistation.rig.control.device_inputs import Senses
+from nocistation.rig.control.device_inputs import DeviceInputs
 from nocistation.rig.control.safeguards import Safeguards
 from nocistation.rig.control.session_state import SessionState
 from nocistation.rig.control.state_machine import Arming, RefusedError, StateMachine
-from nocistation.rig.control.stimulus_delivery import INTENT_LEAD_S, Delivery
-from nocistation.rig.control.stop_rule_check import Assessor
+from nocistation.rig.control.stimulus_delivery import INTENT_LEAD_S, StimulusDelivery
+from nocistation.rig.control.stop_rule_check import StopRuleCheck
 from nocistation.rig.control.timers import Timers
 from nocistation.rig.safety.interlock import Interlock, StoppedError
-from nocistation.rig.safety.operator_lease import Desk
+from nocistation.rig.safety.operator_lease import OperatorLease
 from nocistation.rig.safety.watchdog import Watchdog
 
 REPORT_S = 1.5  # from the end of a stimulus to the last report of its device
@@ -51,19 +51,19 @@ class Runner:
 
     session: SessionState
     status: StateMachine
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     monotonic: Callable[[], float]
     interlock: Interlock
-    desk: Desk
+    lease: OperatorLease
     watchdog: Watchdog
     safeguards: Safeguards
     recording: Recording
     countdown: Countdown
-    delivery: Delivery
-    senses: Senses
+    delivery: StimulusDelivery
+    inputs: DeviceInputs
     timers: Timers
-    assessor: Assessor
+    stop_rule_check: StopRuleCheck
     first_duties: Sequence[Callable[[], None]] = ()
     _disk_checked_s: float = field(default=-math.inf, init=False)
     _ending: _Ending | None = field(default=None, init=False)
@@ -74,7 +74,7 @@ class Runner:
         return self._ending is not None
 
     @property
-    def upcoming(self) -> Give | None:
+    def upcoming(self) -> StimulusRequest | None:
         """The stimulus that arming would give, or that is counting down."""
         arming = self.status.arming
         if self.delivery.cued is not None or self._arming_is_spent:
@@ -82,7 +82,7 @@ class Runner:
         if arming is not None and arming.test_pulse is not None:
             return arming.test_pulse
         request = self.session.request
-        return request if isinstance(request, Give) else None
+        return request if isinstance(request, StimulusRequest) else None
 
     @property
     def due_s(self) -> float | None:
@@ -93,7 +93,7 @@ class Runner:
         if self.countdown.held or self.delivery.waits_for_the_button:
             return None
         # The participant's screen changes on arming and on an answer, which must time nothing.
-        unforeseen_s = give.jitter_s if self.desk.displays else 0
+        unforeseen_s = give.jitter_s if self.lease.displays else 0
         return max(
             self.countdown.not_before_s + unforeseen_s,
             self.delivery.ended_s + give.interval_s,
@@ -108,7 +108,7 @@ class Runner:
         if (due_s := self.due_s) is not None:
             return None if self.delivery.waiting else due_s - INTENT_LEAD_S
         disarm_s = self._disarm_s if self._arming_is_spent else None
-        wakes = (disarm_s, self.timers.wake_s, self.assessor.wake_s)
+        wakes = (disarm_s, self.timers.wake_s, self.stop_rule_check.wake_s)
         return min((wake_s for wake_s in wakes if wake_s is not None), default=None)
 
     def tick(self) -> None:
@@ -128,7 +128,7 @@ class Runner:
         """Arm the current step, or one test pulse. Raises with the reason if that is not safe."""
         if not self.status.allows("arm") or self.ending:
             raise NocistationError(f"nothing can be armed now: the rig is {self.status.state}")
-        test = Give(test_pulse, interval_s=0, remark=TEST_PULSE) if test_pulse else None
+        test = StimulusRequest(test_pulse, interval_s=0, remark=TEST_PULSE) if test_pulse else None
         give = test or self.upcoming
         if give is None:
             raise NocistationError("there is no stimulus to arm")
@@ -138,11 +138,11 @@ class Runner:
             text = holds[0].text
             raise NocistationError(f"nothing can be armed: {text}. Put it right, or press l")
         self._notice_a_long_break()
-        if self.session.course.trial_question():
+        if self.session.sequencer.trial_question():
             raise NocistationError("answer the open question first")
         self.admit(give, who)
         arming = Arming(
-            step=self.session.course.position,
+            step=self.session.sequencer.position,
             who=who,
             from_pause=self.status.state == "paused",
             test_pulse=test,
@@ -151,10 +151,10 @@ class Runner:
         self.status.arm(arming, armed(stimulus=str(give.stimulus)))
         self.countdown.postpone(AFTER_ARMING_S)
 
-    def admit(self, give: Give, who: str = RIG, at_s: float = math.inf) -> None:
+    def admit(self, give: StimulusRequest, who: str = RIG, at_s: float = math.inf) -> None:
         """Pass a stimulus through the gate. A refusal is logged, pauses the rig, and is raised."""
         session = self.session
-        step = session.course.current if give == session.request else None
+        step = session.sequencer.current if give == session.request else None
         if reason := session.gate.refusal(give.stimulus, session.exposure, at_s, step):
             cause = Pause.REFUSED(why=reason)
             self.status.pause(cause)
@@ -165,7 +165,7 @@ class Runner:
         """Leave a fault. Raises, and stays faulted, unless the devices and the file work again."""
         if not self.status.allows("recover"):
             raise NocistationError("there is no fault to recover from")
-        self.senses.reconnect()
+        self.inputs.reconnect()
         if trouble := self.watchdog.disk_trouble():
             raise StoreError(trouble)
         if not self.logbook.flush():
@@ -180,9 +180,10 @@ class Runner:
         if not complete or (self.status.armed and not self._arming_is_spent):
             self.status.pause_once(Pause.ENDING(), who)
         tail_s = self.recording.tail_s(with_margin=complete)
-        at_s = self.senses.last_heard_trial_s + tail_s
+        at_s = self.inputs.last_heard_trial_s + tail_s
         if (last := self.delivery.last) is not None:
-            over_s = self.clock.now() if last.outcome.cut_short else last.ends_s
+            latest_end_s = last.ends_s + self.session.gate.device.lag_s  # it may have begun late
+            over_s = self.clock.now() if last.outcome.cut_short else latest_end_s
             at_s = max(at_s, last.at_s + tail_s, over_s + REPORT_S)
         entry = log.Ended("completed" if complete else "stopped", reason)
         self._ending = _Ending(entry, who, at_s)
@@ -196,9 +197,9 @@ class Runner:
 
     def check_lease(self) -> None:
         """Pause if the operator's terminal or the participant's screen has fallen silent."""
-        if not self.desk.present and (self.status.armed or self.desk.controller is not None):
+        if not self.lease.present and (self.status.armed or self.lease.controller is not None):
             self.status.pause_once(Pause.TERMINAL_SILENT())
-        elif self.status.armed and self.desk.display_silent:
+        elif self.status.armed and self.lease.display_silent:
             self.status.pause_once(Pause.SCREEN_SILENT())
 
     def advance(self) -> None:
@@ -212,12 +213,12 @@ class Runner:
             self.status.pause(Pause.BLOCKED(why=request.reason))
 
     def _entry_for(self, request: Done | Treat) -> log.Entry:
-        step = self.session.course.current
+        step = self.session.sequencer.current
         assert step is not None
         if isinstance(request, Treat):
             onset_s = self.recording.seconds_now()
             return log.Treated(request.name, onset_s, request.site, request.dose, step)
-        label = self.session.course.protocol.steps[step].label
+        label = self.session.sequencer.protocol.steps[step].label
         return log.StepFinished(step, label, request.thresholds, request.note, request.needed)
 
     @property
@@ -227,7 +228,7 @@ class Runner:
         if arming is None:
             return False
         fired = self.status.state == "running" and self.delivery.cued is None
-        return arming.step != self.session.course.position or bool(arming.test_pulse and fired)
+        return arming.step != self.session.sequencer.position or bool(arming.test_pulse and fired)
 
     @property
     def _disarm_s(self) -> float:
@@ -235,9 +236,9 @@ class Runner:
         return last.ends_s + self.session.gate.device.lag_s + DISARM_AFTER_S if last else 0
 
     def _check_the_terminals(self) -> None:
-        if not self.desk.present:
+        if not self.lease.present:
             raise NocistationError(f"nothing can be armed: {Pause.TERMINAL_SILENT()}")
-        if self.desk.display_silent:
+        if self.lease.display_silent:
             silent = Pause.SCREEN_SILENT()
             raise NocistationError(f"nothing can be armed: {silent}. Close it, or mend it")
 
@@ -252,8 +253,8 @@ class Runner:
 
     def _notice_a_long_break(self) -> None:
         request = self.session.request
-        if isinstance(request, Give | Blocked):
-            planned_s = request.interval_s if isinstance(request, Give) else 0
+        if isinstance(request, StimulusRequest | Blocked):
+            planned_s = request.interval_s if isinstance(request, StimulusRequest) else 0
             if long_break := self.session.breaks.due(self.clock.now(), planned_s):
                 self.logbook.report(long_break)
                 self.status.pause(Pause.LONG_BREAK(seconds=long_break.seconds))
@@ -275,15 +276,15 @@ class Runner:
                 self.status.fail(StoreError(trouble))
 
     def _read_inputs(self) -> None:
-        self.senses.poll()
+        self.inputs.poll()
         self.take_stops()
 
     def _keep_time(self) -> None:
         try:
             if not self.ending:
                 self._notice_a_long_break()
-                self.timers.tick(self.senses.read_s)
-                self.assessor.tick()
+                self.timers.tick(self.inputs.read_s)
+                self.stop_rule_check.tick()
         finally:
             self.advance()
 
@@ -296,14 +297,14 @@ class Runner:
             self._wait_for_the_stimulator(give)
         elif self.clock.now() < due_s - INTENT_LEAD_S:
             return
-        elif self.desk.unattended >= self.session.gate.tightest("max_unattended"):
-            self.status.pause(Pause.UNATTENDED(stimuli=self.desk.unattended))
+        elif self.lease.unattended >= self.session.gate.tightest("max_unattended"):
+            self.status.pause(Pause.UNATTENDED(stimuli=self.lease.unattended))
         else:
             self._fire(give, due_s)
             self.take_stops()
             self.advance()
 
-    def _wait_for_the_stimulator(self, give: Give) -> None:
+    def _wait_for_the_stimulator(self, give: StimulusRequest) -> None:
         delivery, now = self.delivery, self.clock.now()
         asks_the_operator = delivery.waiting is not None and delivery.waiting.confirm
         scheduled_s = delivery.last.ends_s + give.interval_s if delivery.last else math.inf
@@ -313,7 +314,7 @@ class Runner:
         if asks_the_operator or now - delivery.waiting_since_s >= ROUTINE_WAIT_S:
             self.countdown.postpone(AFTER_A_WAIT_S)
 
-    def _fire(self, give: Give, due_s: float) -> None:
+    def _fire(self, give: StimulusRequest, due_s: float) -> None:
         arming = self.status.arming
         assert arming is not None
         self.delivery.announce(due_s)
@@ -322,10 +323,10 @@ class Runner:
         self.logbook.commit(intent, arming.who)
         try:
             if self.clock.now() > due_s:
-                self.senses.poll()
+                self.inputs.poll()
             self.clock.sleep_until(due_s)
             # The write may have stalled, so look again at all that can have changed meanwhile.
-            self.senses.read_buttons()
+            self.inputs.read_buttons()
             self._watch_the_time()
         except Exception as error:
             self.delivery.failed(intent, error)
@@ -337,20 +338,20 @@ class Runner:
         else:
             self.delivery.failed(intent, StoppedError("a stop came first"))
 
-    def _intent(self, give: Give, arming: Arming) -> log.Intent:
-        session, course = self.session, self.session.course
+    def _intent(self, give: StimulusRequest, arming: Arming) -> log.Intent:
+        session, sequencer = self.session, self.session.sequencer
         step, run = (None, 1) if arming.test_pulse else arming.step
         is_given = give.role != "catch"
         return log.Intent(
-            trial=len(course.trials) + 1,
-            label=TEST_PULSE if step is None else course.protocol.steps[step].label,
+            trial=len(sequencer.trials) + 1,
+            label=TEST_PULSE if step is None else sequencer.protocol.steps[step].label,
             stimulus=give.stimulus if is_given else None,
             condition=give.condition,
             step=step,
             run=run,
             name=give.name,
             role=give.role,
-            treatment=course.treatment_at(give.stimulus.site),
+            treatment=sequencer.treatment_at(give.stimulus.site),
             searching=give.searching,
             relies_on_button=is_given
             and session.gate.relies_on_button(give.stimulus, session.exposure),

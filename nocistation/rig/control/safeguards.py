@@ -6,7 +6,7 @@ from nocistation.model.events import Safeguard
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.objections import Objection
 from nocistation.rig.control.session_state import SessionState
-from nocistation.rig.safety.operator_lease import Desk
+from nocistation.rig.safety.operator_lease import OperatorLease
 
 SCREEN_MISSING = "the participant's screen is not connected, so they have no stop key there"
 
@@ -16,16 +16,16 @@ class Safeguards:
     """Lists objections, a lost participant's screen, and a rig file that cannot be followed."""
 
     session: SessionState
-    desk: Desk
+    lease: OperatorLease
 
     def standing(self) -> list[Safeguard]:
         """Objections, oldest first, and then whatever holds up all arming."""
-        objections = self.session.course.objections.standing
+        objections = self.session.sequencer.objections.standing
         return [*map(_of_objection, objections), *self.against_arming()]
 
     def against(self, stimulus: Stimulus) -> Safeguard | None:
         """The first safeguard that holds back this stimulus."""
-        for objection in self.session.course.objections.standing:
+        for objection in self.session.sequencer.objections.standing:
             if objection.withdraws(stimulus):
                 return _of_objection(objection)
         return next(iter(self.against_arming()), None)
@@ -37,7 +37,7 @@ class Safeguards:
             if edit.mistake:
                 problem = f"has a mistake ({edit.mistake})"
             found.append(Safeguard("rig file", f"the edited {edit.name} {problem}"))
-        if self.session.screen_expected and not self.desk.displays:
+        if self.session.screen_expected and not self.lease.displays:
             found.append(Safeguard("screen", SCREEN_MISSING))
         return found
 

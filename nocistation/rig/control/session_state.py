@@ -9,7 +9,7 @@ from nocistation.model.header import Header
 from nocistation.model.safety_log import Lifted, ParticipantScreen, RigEdited
 from nocistation.protocols.protocol import Protocol
 from nocistation.protocols.requests import Blocked, Request
-from nocistation.protocols.sequencer import Course
+from nocistation.protocols.sequencer import Sequencer
 from nocistation.rig.safety.breaks import Breaks
 from nocistation.rig.safety.exposure import Exposure
 from nocistation.rig.safety.gate import Gate
@@ -38,8 +38,8 @@ class SessionState:
 
     def __init__(self, header: Header, protocol: Protocol, rig: Rig) -> None:
         self.header = header
-        self.course = Course(protocol, header.seed or 0, rig.device)
-        self.exposure = Exposure(self.course.objections)
+        self.sequencer = Sequencer(protocol, header.seed or 0, rig.device)
+        self.exposure = Exposure(self.sequencer.objections)
         self.gate = Gate.of(rig, protocol)
         self.rig_edits = RigEdits(rig, header.rig_path)
         self.breaks = Breaks([0 if each.parts else each.seconds[1] for each in protocol.outlines()])
@@ -57,7 +57,7 @@ class SessionState:
         """What the protocol asks for next, or None when every step is done."""
         if self._request is None or self._request[0] != self.token:
             try:
-                request = self.course.request()
+                request = self.sequencer.request()
             except Exception as error:  # the rig must outlive it, and the step can be skipped
                 traceback.print_exception(error)
                 request = Blocked(f"This step cannot go on, through an internal error: {error!r}.")
@@ -66,7 +66,7 @@ class SessionState:
 
     def apply(self, record: log.Record) -> None:
         entry = record.entry
-        self.course.apply(entry, record.time_s)
+        self.sequencer.apply(entry, record.time_s)
         self.exposure.apply(entry, record.time_s)
         self.breaks.apply(entry, record.time_s)
         self.rig_edits.apply(entry)

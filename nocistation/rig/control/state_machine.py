@@ -9,9 +9,9 @@ from nocistation.model.errors import NocistationError
 from nocistation.model.events import unconfirmed_stop
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.rig import Pause, Transition
-from nocistation.protocols.requests import Give
-from nocistation.rig.acquisition.buffered_writer import RIG, Logbook
-from nocistation.rig.control.stimulus_delivery import Delivery
+from nocistation.protocols.requests import StimulusRequest
+from nocistation.rig.acquisition.buffered_writer import RIG, BufferedWriter
+from nocistation.rig.control.stimulus_delivery import StimulusDelivery
 from nocistation.rig.safety.interlock import Interlock, StoppedError, StopReport
 
 Trigger = Literal["arm", "fire", "disarm", "pause", "fault", "recover", "end"]
@@ -37,7 +37,7 @@ class Arming:
     step: tuple[int | None, int]  # its index, and its run
     who: str
     from_pause: bool
-    test_pulse: Give | None
+    test_pulse: StimulusRequest | None
 
 
 class StateMachine:
@@ -49,7 +49,9 @@ class StateMachine:
         alarm: The warning about a stop that the stimulator has not confirmed.
     """
 
-    def __init__(self, *, interlock: Interlock, delivery: Delivery, logbook: Logbook) -> None:
+    def __init__(
+        self, *, interlock: Interlock, delivery: StimulusDelivery, logbook: BufferedWriter
+    ) -> None:
         self._interlock = interlock
         self._delivery = delivery
         self._logbook = logbook

@@ -13,12 +13,12 @@ from nocistation.model.safety_log import StimulusOver, Unwatched
 from nocistation.model.stimulus import LONG_STIMULUS_S, Capabilities, Stimulus
 from nocistation.protocols.requests import Ask
 from nocistation.rig.acquisition import device_watch
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.device_watch import DeviceWatch, ResponseWindow
 from nocistation.rig.acquisition.hardware import Hardware
 from nocistation.rig.acquisition.recording import Recording
 from nocistation.rig.control.session_state import SessionState
-from nocistation.rig.safety.operator_lease import Desk
+from nocistation.rig.safety.operator_lease import OperatorLease
 
 INTENT_LEAD_S = 0.05  # the intent is written this long before the onset, so as not to delay it
 REACTION_WINDOW_S = 3.0  # after the end of a stimulus, a press still counts as its reaction
@@ -37,7 +37,7 @@ class Fired:
 
 
 @dataclass(kw_only=True)
-class Delivery:
+class StimulusDelivery:
     """Prepares and fires each stimulus, and follows it to its end.
 
     Attributes:
@@ -47,12 +47,12 @@ class Delivery:
     """
 
     session: SessionState
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     hardware: Hardware
     watch: DeviceWatch
     recording: Recording
-    desk: Desk
+    lease: OperatorLease
     last: Fired | None = field(default=None, init=False)
     cued: log.Intent | None = field(default=None, init=False)
     waiting: Waiting | None = field(default=None, init=False)
@@ -68,7 +68,7 @@ class Delivery:
     @property
     def waits_for_the_button(self) -> bool:
         """Whether a ramp is under way after which the operator may have to check the button."""
-        trials = self.session.course.trials
+        trials = self.session.sequencer.trials
         return bool(self.last and self.last.end_to_log and trials[-1].intent.relies_on_button)
 
     @property
@@ -183,7 +183,7 @@ class Delivery:
         window, last = self.watch.window, self.last
         if window is None or window.unwatched is None or last is None:
             return None
-        if self.session.course.trials[last.outcome.trial - 1].unwatched:
+        if self.session.sequencer.trials[last.outcome.trial - 1].unwatched:
             return None
         device, seconds = window.unwatched
         return Unwatched(last.outcome.trial, device, round(seconds, 3))
@@ -209,7 +209,7 @@ class Delivery:
         last, now = self.last, self.clock.now()
         if last is None or not last.stimulus.until_button or now >= last.ends_s:
             return
-        if self._device.by_hand or self.session.course.trials[-1].intent.role == "catch":
+        if self._device.by_hand or self.session.sequencer.trials[-1].intent.role == "catch":
             self.last = replace(last, ends_s=now)  # no device runs it, so the watch has not seen it
             self._log_the_end(now, by="response")
 
@@ -229,8 +229,8 @@ class Delivery:
 
     def _response_window(self, stimulus: Stimulus) -> ResponseWindow | None:
         """What the coming stimulus must be watched for, as if its onset were at time 0."""
-        course, settings = self.session.course, self.hardware.amplifier_settings
-        asked = course.questions_of(course.trials[-1])
+        sequencer, settings = self.session.sequencer, self.hardware.amplifier_settings
+        asked = sequencer.questions_of(sequencer.trials[-1])
         timed = [question for question in asked if question.form in ("reaction", "time")]
         ramp_s = stimulus.length_s + self._device.lag_s if stimulus.until_button else 0
         seconds = max([ramp_s, *(question.highest for question in timed)])
@@ -292,5 +292,5 @@ class Delivery:
             ends_s=(at_s if scheduled_s is None else scheduled_s) + stimulus.length_s,
             end_to_log=is_long and intent.role != "catch",
         )
-        self.desk.unattended += 1
+        self.lease.unattended += 1
         self.logbook.report(outcome)

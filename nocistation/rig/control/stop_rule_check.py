@@ -7,17 +7,17 @@ from nocistation.devices.clock import Clock
 from nocistation.model import log
 from nocistation.model.results import Average
 from nocistation.protocols.requests import Assess
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.recording import Recording
 from nocistation.rig.control.countdown import Countdown
 from nocistation.rig.control.session_state import SessionState
-from nocistation.rig.control.stimulus_delivery import REACTION_WINDOW_S, Delivery
+from nocistation.rig.control.stimulus_delivery import REACTION_WINDOW_S, StimulusDelivery
 
 PATIENCE_S = 30  # of real time, whatever the speed
 
 
 @dataclass(kw_only=True)
-class Assessor:
+class StopRuleCheck:
     """Waits for a current average, and logs it so that resuming need not compute it again.
 
     `averages` gives a condition's latest average. Where it is None, no trial counts as rejected
@@ -25,12 +25,12 @@ class Assessor:
     """
 
     session: SessionState
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     monotonic: Callable[[], float]
     recording: Recording
     countdown: Countdown
-    delivery: Delivery
+    delivery: StimulusDelivery
     averages: Callable[[str], Average | None] | None
     _asked_s: float | None = field(default=None, init=False)
 
@@ -50,7 +50,7 @@ class Assessor:
         if last is None or self.averages is None:
             return 0
         whole_s = last.at_s + self.recording.tail_s(with_margin=False)
-        if self.session.course.trials[-1].intent.role == "target" and not last.reacted:
+        if self.session.sequencer.trials[-1].intent.role == "target" and not last.reacted:
             whole_s = max(whole_s, last.ends_s + REACTION_WINDOW_S)
         settled_s = last.at_s + self.recording.tail_s(with_margin=True)
         return max(whole_s, min(settled_s, last.ends_s + request.patience_s))
@@ -78,11 +78,11 @@ class Assessor:
             else:
                 self._asked_s = self.monotonic() if asked_s is None else asked_s
                 return
-        self.logbook.report(log.Assessed(len(self.session.course.trials), found))
+        self.logbook.report(log.Assessed(len(self.session.sequencer.trials), found))
         self.countdown.postpone()
 
     def _is_current(self, average: Average) -> bool:
-        trials = [t for t in self.session.course.trials if t.condition == average.condition]
+        trials = [t for t in self.session.sequencer.trials if t.condition == average.condition]
         judged = average.accepted + len(average.rejected)
         by_hand = {trial.intent.trial for trial in trials if trial.rejected}
         return judged == average.trials == len(trials) and by_hand <= average.rejected.keys()

@@ -8,7 +8,7 @@ from nocistation.model import log
 from nocistation.model.question import Question
 from nocistation.protocols.progress import TrialState
 from nocistation.protocols.requests import Ask, Wait
-from nocistation.rig.acquisition.buffered_writer import Logbook
+from nocistation.rig.acquisition.buffered_writer import BufferedWriter
 from nocistation.rig.acquisition.recording import Recording
 from nocistation.rig.control.answers import Answers
 from nocistation.rig.control.session_state import SessionState
@@ -24,7 +24,7 @@ class Timers:
     """
 
     session: SessionState
-    logbook: Logbook
+    logbook: BufferedWriter
     clock: Clock
     recording: Recording
     answers: Answers
@@ -51,11 +51,11 @@ class Timers:
 
     def tick(self, inputs_read_s: float) -> None:
         """End what was due when the devices were last read. A later press may still be queued."""
-        request, course, wake_s = self.session.request, self.session.course, self.wake_s
+        request, sequencer, wake_s = self.session.request, self.session.sequencer, self.wake_s
         due = wake_s is not None and inputs_read_s >= wake_s
-        if isinstance(request, Wait) and due and (step := course.current) is not None:
+        if isinstance(request, Wait) and due and (step := sequencer.current) is not None:
             self.log_rest()
-            self.logbook.report(log.StepFinished(step, course.protocol.steps[step].label))
+            self.logbook.report(log.StepFinished(step, sequencer.protocol.steps[step].label))
         elif isinstance(request, Ask) and (answer := self._final_answer(request, due)):
             self.answers.enter(answer, may_wait=True)
 
@@ -66,11 +66,15 @@ class Timers:
 
     def log_rest(self) -> None:
         """Log as much of a rest recording as there has been."""
-        request, course = self.session.request, self.session.course
-        if not isinstance(request, Wait) or request.rest_from_s is None or course.current is None:
+        request, sequencer = self.session.request, self.session.sequencer
+        if (
+            not isinstance(request, Wait)
+            or request.rest_from_s is None
+            or sequencer.current is None
+        ):
             return
         rest = log.Rest(
-            label=course.protocol.steps[course.current].label,
+            label=sequencer.protocol.steps[sequencer.current].label,
             from_s=self.recording.seconds_at(request.rest_from_s),
             to_s=self.recording.seconds_at(min(request.until_s, self.clock.now())),
         )
@@ -83,15 +87,15 @@ class Timers:
         """
         if ask.closes_s is None:
             return None
-        course, question = self.session.course, ask.question
+        sequencer, question = self.session.sequencer, ask.question
         trial: TrialState | None = None
         if question.trial is None:
             assert question.step is not None
-            step = course.steps[question.step]
+            step = sequencer.steps[question.step]
             samples = step.samples
             disturbed = step.interrupted_s > ask.opens_s
         else:
-            trial = course.trials[question.trial - 1]
+            trial = sequencer.trials[question.trial - 1]
             samples = trial.samples
             disturbed = trial.disturbed or trial.cut_short or trial.outcome != "delivered"
         if question.form == "continuous":

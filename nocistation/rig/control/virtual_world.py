@@ -26,7 +26,7 @@ class VirtualWorld:
     listening: Listening
 
     def apply(self, record: log.Record) -> None:
-        trials = self.session.course.trials
+        trials = self.session.sequencer.trials
         match entry := record.entry:
             case log.Intent() if entry.stimulus is not None:
                 self.room.aimed = entry.stimulus
@@ -44,10 +44,10 @@ class VirtualWorld:
             self.room.overheard(next(iter(request.conditions), "1"))
 
     def _task(self, intent: log.Intent) -> Task:
-        course = self.session.course
-        asked = course.questions_of(course.trials[-1])
+        sequencer = self.session.sequencer
+        asked = sequencer.questions_of(sequencer.trials[-1])
         press_at = asked[0].about if asked and asked[0].form in ("reaction", "time") else None
-        given_s = [each.onset_s for each in course.treatments if each.name == intent.treatment]
+        given_s = [each.onset_s for each in sequencer.treatments if each.name == intent.treatment]
         return Task(
             role=intent.role,
             press_at=press_at,

@@ -26,7 +26,7 @@ _TRACES_APART_S = {_WATCHED: 0.2, _UNWATCHED: 2}
 _FAILED = b"failed"
 
 
-class Analyst:
+class AnalysisWorker:
     """The rig's handle on that process. `failed` is called once, if it ends unasked."""
 
     def __init__(

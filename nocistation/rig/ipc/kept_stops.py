@@ -14,7 +14,7 @@ from nocistation.rig import paths
 from nocistation.rig.ipc.session_keys import session_key
 
 if TYPE_CHECKING:
-    from nocistation.rig.control.live_session import Station
+    from nocistation.rig.control.live_session import LiveSession
 
 PARTICIPANT = "participant"
 
@@ -31,7 +31,7 @@ def keep_stop(key: str, pressed_wall_s: float) -> None:
 class KeptStops:
     """The rig's side. Call `deliver` before any command is taken, and then on every tick."""
 
-    def __init__(self, live: "Station") -> None:
+    def __init__(self, live: "LiveSession") -> None:
         self._runner = live.runner
         self._interlock = live.interlock
         self._logbook = live.logbook

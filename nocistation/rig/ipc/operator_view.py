@@ -3,27 +3,27 @@
 import math
 from dataclasses import replace
 
-from nocistation.model.events import Snapshot, StepView, Track, TrialView
+from nocistation.model.events import OperatorView, StepView, Track, TrialView
 from nocistation.model.quantities import show, show_duration
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Stimulus
 from nocistation.protocols.progress import TrialState
 from nocistation.protocols.requests import Ask, Assess, Blocked, Inputs, Request, Wait
-from nocistation.protocols.sequencer import NOT_NEEDED, Course
+from nocistation.protocols.sequencer import NOT_NEEDED, Sequencer
 from nocistation.protocols.steps.block import Block
-from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.stimulus_step import StimulusStep
 from nocistation.protocols.steps.threshold.base import ThresholdStep
-from nocistation.rig.control.live_session import Station
+from nocistation.rig.control.live_session import LiveSession
 from nocistation.rig.safety.estimate import plan_of
 
 RECENT_TRIALS = 40
 PRESENCE_NOTICE = 3  # stimuli; an operator who is there has this long to press a key
 
 
-class Snapshots:
+class OperatorViews:
     """Makes the operator's view. What only the log can change is worked out once for each entry."""
 
-    def __init__(self, live: Station) -> None:
+    def __init__(self, live: LiveSession) -> None:
         self._session = live.state
         self._status = live.status
         self._runner = live.runner
@@ -33,20 +33,20 @@ class Snapshots:
         self._safeguards = live.safeguards
         self._recording = live.recording
         self._logbook = live.logbook
-        self._desk = live.desk
+        self._lease = live.lease
         self._clock = live.clock
         self._voice = live.voice
-        self._plan = tuple(plan_of(live.state.course.protocol, live.state.rig).facts().items())
+        self._plan = tuple(plan_of(live.state.sequencer.protocol, live.state.rig).facts().items())
         self._settled = self._from_the_log()
 
-    def now(self) -> Snapshot:
+    def now(self) -> OperatorView:
         if self._settled.token != self._session.token:
             self._settled = self._from_the_log()
-        desk, status, waiting = self._desk, self._status, self._delivery.waiting
+        lease, status, waiting = self._lease, self._status, self._delivery.waiting
         give = self._runner.upcoming
         due_s = self._listening.ends_s or (None if waiting else self._runner.due_s)
-        stimuli_left = self._session.gate.tightest("max_unattended") - desk.unattended
-        asking = status.armed and desk.unattended > 0 and stimuli_left <= PRESENCE_NOTICE
+        stimuli_left = self._session.gate.tightest("max_unattended") - lease.unattended
+        asking = status.armed and lease.unattended > 0 and stimuli_left <= PRESENCE_NOTICE
         return replace(
             self._timed(),
             state=status.state,
@@ -61,7 +61,7 @@ class Snapshots:
             held=self._countdown.held and status.armed,
             ending=self._runner.ending,
             since_drug=self._since_drug(),
-            controller=None if desk.controller is None else desk.names[desk.controller],
+            controller=None if lease.controller is None else lease.names[lease.controller],
             stimuli_before_check=int(stimuli_left) if asking else None,
             alarm=status.alarm,
             warnings=tuple(self._logbook.warnings),
@@ -69,7 +69,7 @@ class Snapshots:
             obstacle=self._safeguards.against(give.stimulus) if give else None,
         )
 
-    def _timed(self) -> Snapshot:
+    def _timed(self) -> OperatorView:
         """The view with its timers. A question that is not due yet is left out."""
         settled = self._settled
         match request := self._session.request:
@@ -91,32 +91,32 @@ class Snapshots:
         return max(math.ceil(time_s - self._clock.now()), 0)
 
     def _since_drug(self) -> str:
-        if not self._session.course.treatments:
+        if not self._session.sequencer.treatments:
             return ""
-        last = self._session.course.treatments[-1]
+        last = self._session.sequencer.treatments[-1]
         minutes = (self._recording.seconds_now() - last.onset_s) // 60
         return f"{last.name} {show_duration(minutes * 60) if minutes > 1 else 'under 2 min'} ago"
 
-    def _from_the_log(self) -> Snapshot:
+    def _from_the_log(self) -> OperatorView:
         session = self._session
-        course, request, current = session.course, session.request, session.course.current
-        step = None if current is None else course.protocol.steps[current].does
+        sequencer, request, current = session.sequencer, session.request, session.sequencer.current
+        step = None if current is None else sequencer.protocol.steps[current].definition
         question = request.question if isinstance(request, Ask) else None
         reminder = reach = by_hand = pulse = ""
-        if current is not None and isinstance(step, Stimulating):
-            inputs = course.inputs(current)
+        if current is not None and isinstance(step, StimulusStep):
+            inputs = sequencer.inputs(current)
             reminder = step.reminder or ""
             pulse = _shape(step.pulse_now(inputs, request).stimulus(0))
             if isinstance(step, Block):
                 reminder, reach, by_hand = _of_a_block(step, inputs, request)
-        answered = (trial.intent.trial for trial in reversed(course.trials) if trial.answers)
-        return Snapshot(
+        answered = (trial.intent.trial for trial in reversed(sequencer.trials) if trial.answers)
+        return OperatorView(
             participant=session.header.participant.code,
-            protocol=course.protocol.name,
+            protocol=sequencer.protocol.name,
             simulated=session.header.simulated,
             state="idle",
             token=session.token,
-            steps=tuple(_step(course, index) for index in range(len(course.steps))),
+            steps=tuple(_step(sequencer, index) for index in range(len(sequencer.steps))),
             plan=self._plan,
             current=current,
             reach=reach,
@@ -124,16 +124,16 @@ class Snapshots:
             by_hand=by_hand,
             question=question,
             heard=self._heard(question) if question else None,
-            instruction=_instruction(course, request),
+            instruction=_instruction(sequencer, request),
             reminder=reminder,
             blocked=isinstance(request, Blocked),
-            track=_latest_track(course),
-            recent=tuple(_trial(trial) for trial in course.trials[-RECENT_TRIALS:]),
+            track=_latest_track(sequencer),
+            recent=tuple(_trial(trial) for trial in sequencer.trials[-RECENT_TRIALS:]),
             last_answered=next(answered, None),
-            rejected=tuple(trial.intent.trial for trial in course.trials if trial.rejected),
+            rejected=tuple(trial.intent.trial for trial in sequencer.trials if trial.rejected),
             unit=session.gate.device.unit,
             has_eeg=self._recording.recorder is not None,
-            tags=course.protocol.tags,
+            tags=sequencer.protocol.tags,
         )
 
     def _heard(self, question: Question) -> str | None:
@@ -143,11 +143,13 @@ class Snapshots:
         return self._voice.answer(question) if self._voice and spoken and not by_button else None
 
 
-def _instruction(course: Course, request: Request | None) -> str:
+def _instruction(sequencer: Sequencer, request: Request | None) -> str:
     if isinstance(request, Blocked):
         return request.reason
-    current = course.current
-    of_the_step = "" if current is None else course.protocol.steps[current].does.instruction or ""
+    current = sequencer.current
+    of_the_step = (
+        "" if current is None else sequencer.protocol.steps[current].definition.instruction or ""
+    )
     if isinstance(request, Ask):
         return request.instruction or (of_the_step if request.question.step == current else "")
     return of_the_step
@@ -171,32 +173,32 @@ def _shape(stimulus: Stimulus) -> str:
     return "" if stimulus.instrument else f"{what}, {stimulus.site}"
 
 
-def _step(course: Course, index: int) -> StepView:
-    step, state = course.protocol.steps[index], course.steps[index]
+def _step(sequencer: Sequencer, index: int) -> StepView:
+    step, state = sequencer.protocol.steps[index], sequencer.steps[index]
     if state.thresholds:
         progress = "none" if state.thresholds[0].value is None else state.thresholds[0].result
     elif state.trials or state.answers:
-        progress = step.does.progress(course.inputs(index))
+        progress = step.definition.progress(sequencer.inputs(index))
     else:
         progress = "" if state.needed else NOT_NEEDED
-    conditions = step.does.conditions_given if isinstance(step.does, Block) else ()
+    conditions = step.definition.conditions_given if isinstance(step.definition, Block) else ()
     return StepView(
-        step.label, step.does.kind, state.status, progress, next(iter(conditions), None)
+        step.label, step.definition.kind, state.status, progress, next(iter(conditions), None)
     )
 
 
-def _latest_track(course: Course) -> Track | None:
+def _latest_track(sequencer: Sequencer) -> Track | None:
     """The search under way or, until the next step gives a stimulus, the one that just ended."""
-    steps = (t.intent.step for t in reversed(course.trials) if t.intent.step is not None)
-    for index in (next(steps, None), course.current):
+    steps = (t.intent.step for t in reversed(sequencer.trials) if t.intent.step is not None)
+    for index in (next(steps, None), sequencer.current):
         if index is not None and isinstance(
-            does := course.protocol.steps[index].does, ThresholdStep
+            definition := sequencer.protocol.steps[index].definition, ThresholdStep
         ):
-            state = course.steps[index]
+            state = sequencer.steps[index]
             results = [f"{t.name.removeprefix(t.site)} {t.result}" for t in state.thresholds[1:]]
             return Track(
-                course.protocol.steps[index].label,
-                does.unit,
+                sequencer.protocol.steps[index].label,
+                definition.unit,
                 tuple((given.level, given.yes) for given in state.given if given.role != "catch"),
                 state.thresholds[0].value if state.thresholds else None,
                 ",".join([state.thresholds[0].result, *results]) if state.thresholds else "",

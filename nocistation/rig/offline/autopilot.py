@@ -1,8 +1,8 @@
 """A virtual operator. It never lifts a pause, and never stands in for the terminal's lease."""
 
 from nocistation.model import commands
-from nocistation.protocols.requests import Ask, Blocked, Give
-from nocistation.rig.control.live_session import Station
+from nocistation.protocols.requests import Ask, Blocked, StimulusRequest
+from nocistation.rig.control.live_session import LiveSession
 
 AUTOPILOT = "autopilot"
 _ANSWER_S = 2.0
@@ -12,12 +12,12 @@ _BETWEEN_STEPS_S = 8.0
 class Autopilot:
     """Arms each step, answers each question and finishes the session, with a person's delays."""
 
-    def __init__(self, live: Station) -> None:
+    def __init__(self, live: LiveSession) -> None:
         self._session = live.state
         self._status = live.status
         self._runner = live.runner
         self._handlers = live.handlers
-        self._desk = live.desk
+        self._lease = live.lease
         self._clock = live.clock
         self._voice = live.voice
         self._plan: tuple[commands.Command, float] | None = None
@@ -27,7 +27,7 @@ class Autopilot:
         return self._plan[1] if self._plan else None
 
     def tick(self) -> None:
-        self._desk.unattended = 0
+        self._lease.unattended = 0
         if self._plan and self._plan[0] == self._wish() and self._clock.now() >= self._plan[1]:
             self._handlers.perform(self._plan[0], AUTOPILOT)
             self._plan = None
@@ -54,10 +54,12 @@ class Autopilot:
             case Ask():  # yes to a checklist; no to repeating a trial that may have been given
                 is_checklist = request.question.step is not None
                 return commands.Respond(request.question.key, "y" if is_checklist else "n")
-            case Give() if not self._status.armed and self._desk.present:
+            case StimulusRequest() if not self._status.armed and self._lease.present:
                 return commands.Arm(self._session.token)
-            case Blocked() if not self._status.armed and self._session.course.current is not None:
-                return commands.Skip(self._session.course.current, request.reason)
+            case Blocked() if (
+                not self._status.armed and self._session.sequencer.current is not None
+            ):
+                return commands.Skip(self._session.sequencer.current, request.reason)
             case None if not self._status.armed:
                 return commands.Finish()
         return None

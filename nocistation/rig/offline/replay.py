@@ -11,7 +11,7 @@ from nocistation.engine.evoked.running_average import cutter_for
 from nocistation.engine.store.reader import Reader, Segment, read
 from nocistation.model import commands
 from nocistation.model.errors import NocistationError
-from nocistation.model.events import AnalysisFailed, Event, Snapshot, StepStatus, StepView
+from nocistation.model.events import AnalysisFailed, Event, OperatorView, StepStatus, StepView
 from nocistation.model.header import check_speed
 from nocistation.model.recipe import RecipeOptions
 from nocistation.model.results import Trial, by_condition
@@ -69,7 +69,7 @@ class Replay:
 
     def _snapshot(
         self, reader: Reader, trials: list[Trial], begun: list[Trial], done: bool, position: str
-    ) -> Snapshot:
+    ) -> OperatorView:
         everything, so_far = by_condition(trials), by_condition(begun)
         steps = []
         for name, group in everything.items():
@@ -78,7 +78,7 @@ class Replay:
             status: StepStatus = "finished" if count == len(group) else "pending"
             steps.append(StepView(name, "block", status, progress, name))
         header = reader.header
-        return Snapshot(
+        return OperatorView(
             participant=header.participant.code,
             protocol=header.protocol or header.source or "",
             simulated=header.simulated,

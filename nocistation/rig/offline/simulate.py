@@ -12,7 +12,7 @@ from nocistation.model import commands
 from nocistation.model.errors import NocistationError
 from nocistation.model.header import Participant
 from nocistation.model.progress import Progress, unwatched
-from nocistation.rig.control.live_session import Station
+from nocistation.rig.control.live_session import LiveSession
 from nocistation.rig.launch import new_header, prepared
 from nocistation.rig.offline.autopilot import AUTOPILOT, Autopilot
 from nocistation.rig.safety import preflight
@@ -48,18 +48,18 @@ def simulate(
     # The virtual clock moves in strides, and the virtual button loses no press meanwhile.
     machine = Machine(monotonic=clock.now, wall=clock.now, longest_unwatched_s=math.inf)
     with prepared(parsed, rig, header, out, key) as (header, arms), draft(out, header) as writer:
-        station = Station(writer, parsed, rig, clock, machine, truth)
-        station.room.arms = arms
+        live = LiveSession(writer, parsed, rig, clock, machine, truth)
+        live.room.arms = arms
         try:
-            _run(station, clock, progress)
+            _run(live, clock, progress)
         finally:
-            station.close()
+            live.close()
         store_averages(writer)
 
 
-def _run(live: Station, clock: VirtualClock, progress: Progress) -> None:
+def _run(live: LiveSession, clock: VirtualClock, progress: Progress) -> None:
     autopilot = Autopilot(live)
-    runner, status, course = live.runner, live.status, live.state.course
+    runner, status, sequencer = live.runner, live.status, live.state.sequencer
     live.terminals.receive(0, commands.Hello(AUTOPILOT))
     while status.state != "ended":
         live.terminals.receive(0, commands.Alive())
@@ -69,7 +69,8 @@ def _run(live: Station, clock: VirtualClock, progress: Progress) -> None:
         if status.state == "paused" and not runner.ending:
             runner.end(AUTOPILOT, status.reason)
         progress(
-            (len(course.steps) if course.current is None else course.current) / len(course.steps)
+            (len(sequencer.steps) if sequencer.current is None else sequencer.current)
+            / len(sequencer.steps)
         )
         wakes = (runner.wake_s, autopilot.wake_s, clock.now() + _LONGEST_STRIDE_S)
         clock.sleep_until(min(wake for wake in wakes if wake is not None))

@@ -61,7 +61,7 @@ def plan_of(protocol: Protocol, rig: Rig) -> Plan:
         cautions.append(f"a high threshold could ask for more than {limit}; that would be refused")
     if protocol.needs.laser and not rig.device.laser:
         cautions.append(f"it is written for a {protocol.needs.laser} laser; the rig names no kind")
-    ruled = any(step.goal or getattr(step.does, "until", None) for step in protocol.steps)
+    ruled = any(step.goal or getattr(step.definition, "until", None) for step in protocol.steps)
     if "analysis" in protocol.document.table() and rig.amplifier is None:
         cautions.append("the rig has no amplifier, so none of its analyses will have EEG")
     if ruled and rig.amplifier is None:

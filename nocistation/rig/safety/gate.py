@@ -143,7 +143,7 @@ class Gate:
             case unknown:
                 assert_never(unknown)
 
-    def creeps(self, stimulus: Stimulus) -> bool:
+    def is_slow_button_ramp(self, stimulus: Stimulus) -> bool:
         """A ramp so slow that the participant's button ends it in time may aim past any step."""
         ramp = stimulus.ramp_per_s if stimulus.until_button and self.button else None
         if ramp is None or self._lacking("max_ramp"):
@@ -152,7 +152,7 @@ class Gate:
 
     def relies_on_button(self, stimulus: Stimulus, exposure: Exposure) -> bool:
         """Whether it is a ramp that would be too large a step if nobody ended it."""
-        return self.creeps(stimulus) and any(self._too_sudden(stimulus, exposure))
+        return self.is_slow_button_ramp(stimulus) and any(self._too_sudden(stimulus, exposure))
 
     def step_breaches(self, level: float, tolerated: float | None) -> Iterator[str]:
         """Why `level` is too far beyond the strongest level that was tolerated at its site."""
@@ -220,7 +220,7 @@ class Gate:
     ) -> Iterator[str]:
         yield from self.own_breaches(stimulus)
         yield from self._unwelcome(stimulus, exposure, step)
-        if not self.creeps(stimulus):
+        if not self.is_slow_button_ramp(stimulus):
             yield from self._too_sudden(stimulus, exposure)
         site, counts, doses = name_key(stimulus.site), exposure.stimuli, exposure.dose
         yield from self.totals("site", counts[site] + 1, doses[site] + stimulus.dose)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 LEASE_S = 2.5
 
 
-class Desk:
+class OperatorLease:
     def __init__(self, monotonic: Callable[[], float]) -> None:
         self._monotonic = monotonic
         self._renewed_s = 0.0

@@ -19,7 +19,7 @@ from nocistation.protocols.requests import Part
 from nocistation.protocols.schema import needs_of
 from nocistation.protocols.steps.block import Block
 from nocistation.protocols.steps.listen import ListenStep
-from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.stimulus_step import StimulusStep
 from nocistation.rig.safety.estimate import Plan, excesses, plan_of
 from nocistation.rig.safety.gate import Gate
 from nocistation.study.cohorts import comparisons
@@ -93,12 +93,12 @@ def _mismatches(needs: Needs, rig: Rig) -> Iterator[str]:
 
 
 def _lacks(step: Step, protocol: Protocol, rig: Rig) -> Iterator[str]:
-    does, name = step.does, rig.document.name
-    if isinstance(does, ListenStep) and rig.amplifier is None:
+    definition, name = step.definition, rig.document.name
+    if isinstance(definition, ListenStep) and rig.amplifier is None:
         yield f"it listens, but {name} has no amplifier"
-    asked = {protocol.scales[scale].kind for scale in does.asks}
-    targets = isinstance(does, Block) and does.targets
-    pulses = does.stimuli if isinstance(does, Block) else [does]
+    asked = {protocol.scales[scale].kind for scale in definition.asks}
+    targets = isinstance(definition, Block) and definition.targets
+    pulses = definition.stimuli if isinstance(definition, Block) else [definition]
     endless = "time" not in asked and any(getattr(p, "until_button", False) for p in pulses)
     if ("reaction" in asked or targets or endless) and not rig.has_button:
         yield f"it needs the participant's response button, and {name} has none"
@@ -120,7 +120,7 @@ def _in_step(step: Step, part: Part, gate: Gate) -> Iterator[str]:
         if not on_grid(stride, device.grid):
             yield f"{step.place}, step: {gate.off_the_grid(stride)}"
     yield from (f"{step.place}, interval: {b}" for b in gate.too_soon(part.shortest_interval_s))
-    path = step.does.path if isinstance(step.does, Stimulating) else None
+    path = step.definition.path if isinstance(step.definition, StimulusStep) else None
     if path and strongest.pulses > 1 and path.spacing < (device.beam_mm or 0):
         beam = show(device.beam_mm or 0, "mm")
         yield f"{step.place}, path: its spots would overlap, being closer than the beam of {beam}"
@@ -137,8 +137,8 @@ def _opening_breaches(parts: list[tuple[Step, Part]], gate: Gate) -> Iterator[st
         before = dict(reached)
         for step, part in group:
             site, first = name_key(part.strongest.site), part.first
-            known = reached if getattr(step.does, "order", "") == "fixed" else before
-            if first and not gate.creeps(first):
+            known = reached if getattr(step.definition, "order", "") == "fixed" else before
+            if first and not gate.is_slow_button_ramp(first):
                 tolerated = known.get((site, Direction.of(first.intensity, neutral)))
                 ramp = first.until_button and first.ramp_per_s
                 hint = "; only a ramp within the rig's max_ramp may aim further" if ramp else ""

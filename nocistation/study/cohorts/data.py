@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.findings import Cell
 from nocistation.model.recipe import MethodCall, Recipe
 from nocistation.study.cohorts.inclusion import Member
@@ -41,7 +41,7 @@ class PeakMap:
     component: str
     first: str
     minus: str
-    values_uv: Waves
+    values_uv: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Visit:
     values: dict[str, dict[str, Value]]
     words: dict[str, str] = field(default_factory=dict)  # by condition: the descriptor class
     treatments: dict[str, str] = field(default_factory=dict)
-    waves: dict[str, Waves] = field(default_factory=dict)
+    waves: dict[str, FloatArray] = field(default_factory=dict)
     maps: tuple[PeakMap, ...] = ()
     collected: dict[MethodCall, Any] = field(default_factory=dict)
     not_run: dict[str, str] = field(default_factory=dict)  # by method: why
@@ -97,7 +97,7 @@ class Cohort:
     recipe: Recipe
     blinded: bool
     cautions: list[str]
-    times_ms: Waves  # of the visits' waves
+    times_ms: FloatArray  # of the visits' waves
 
     @property
     def people(self) -> list[str]:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from nocistation.engine import methods as analyses
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.review.data import looking
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.session_measures import latest_rounds, measures_of
 from nocistation.engine.store.connection import DamagedError
 from nocistation.engine.store.reader import Reader
@@ -48,9 +48,9 @@ class Reading:
     """
 
     visit: Visit
-    times_ms: Waves = field(default_factory=lambda: np.empty(0))
+    times_ms: FloatArray = field(default_factory=lambda: np.empty(0))
     channels: tuple[Channel, ...] = ()
-    averages: dict[str, dict[str, Waves]] = field(default_factory=dict)
+    averages: dict[str, dict[str, FloatArray]] = field(default_factory=dict)
     rules: dict[str, tuple[PeakRule, ...]] = field(default_factory=dict)
 
 
@@ -71,7 +71,7 @@ def _read(reader: Reader, asked: Asked, member: Member) -> Reading:
     words, treatments = _traits(groups, answers, member)
     found = Reading(Visit(member, len(summary.trials), {}, words, treatments))
     if summary.montage is not None:
-        material = Material(reader)
+        material = SessionData(reader)
         findings, not_run = _methods(material, asked.methods)
         named += [each for name, own in findings for each in _of_method(name, own, member)]
         waves = next((own.values for name, own in findings if name == "difference"), {})
@@ -147,7 +147,7 @@ def _traits(
 
 
 def _methods(
-    material: Material, calls: Sequence[MethodCall]
+    material: SessionData, calls: Sequence[MethodCall]
 ) -> tuple[list[tuple[str, Findings]], dict[str, str]]:
     """Only their measures and waves are kept."""
     found, not_run = [], {}
@@ -212,8 +212,8 @@ def _rule(wave: Mapping[str, Any]) -> PeakRule:
 
 
 def _averages(
-    material: Material, summary: Summary, differences: Mapping[str, Any], member: Member
-) -> tuple[Waves, tuple[Channel, ...], dict[str, dict[str, Waves]]]:
+    material: SessionData, summary: Summary, differences: Mapping[str, Any], member: Member
+) -> tuple[FloatArray, tuple[Channel, ...], dict[str, dict[str, FloatArray]]]:
     bad = material.reader.decisions.bad_channels
     good = tuple(c for c in material.montage.channels if c.unit == "µV" and c.name not in bad)
     made = [c.average for c in summary.conditions.values() if c.average and c.average.accepted]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import layout, standard_name
 from nocistation.engine.evoked import peaks as measures
 from nocistation.engine.methods._common.maps import drawn, on_one_scale
@@ -25,17 +25,17 @@ _MOST_OVERLAID = 6
 @dataclass
 class _Sum:
     people: int = 0
-    total: Waves = field(default_factory=lambda: np.zeros(1))
-    squares: Waves = field(default_factory=lambda: np.zeros(1))
+    total: FloatArray = field(default_factory=lambda: np.zeros(1))
+    squares: FloatArray = field(default_factory=lambda: np.zeros(1))
 
-    def add(self, wave: Waves) -> None:
+    def add(self, wave: FloatArray) -> None:
         self.people += 1
         self.total, self.squares = self.total + wave, self.squares + wave**2
 
-    def mean(self) -> Waves:
+    def mean(self) -> FloatArray:
         return self.total / self.people
 
-    def error(self) -> Waves | None:
+    def error(self) -> FloatArray | None:
         if self.people < 2:
             return None
         spread = np.maximum(self.squares / self.people - self.mean() ** 2, 0)
@@ -47,14 +47,14 @@ class GrandAverages:
 
     def __init__(self, recipe: Recipe) -> None:
         self._recipe = recipe
-        self.times_ms: Waves = np.empty(0)
+        self.times_ms: FloatArray = np.empty(0)
         self._resampled: list[str] = []
         self._channels: dict[str, Channel] = {}
         self._rules: dict[str, tuple[PeakRule, ...]] = {}
         self._sums = self._new_sums()
         self._person, self._own = "", self._new_sums()
 
-    def add(self, reading: Reading) -> dict[str, Waves]:
+    def add(self, reading: Reading) -> dict[str, FloatArray]:
         """A person's visits must follow each other. Gives the waves on the recipe's channel."""
         member = reading.visit.member
         if member.person != self._person:
@@ -145,7 +145,7 @@ class GrandAverages:
         known = self._channels.get(standard_name(channel))
         return known.name if known else channel
 
-    def _peaks(self, condition: str, means: dict[str, Waves]) -> dict[str, Peak]:
+    def _peaks(self, condition: str, means: dict[str, FloatArray]) -> dict[str, Peak]:
         """By the recipe's rules, with each end of a window at its nearest sample."""
         found = {}
         for rule in self._rules.get(condition, self._recipe.peaks):
@@ -160,7 +160,9 @@ class GrandAverages:
                 found[rule.name] = Peak(channel, *place, reference, at in (start, end))
         return found
 
-    def _maps(self, condition: str, means: dict[str, Waves], peaks: dict[str, Peak]) -> list[Map]:
+    def _maps(
+        self, condition: str, means: dict[str, FloatArray], peaks: dict[str, Peak]
+    ) -> list[Map]:
         channels: Sequence[Channel] = [c for c in self._channels.values() if c.name in means]
         try:
             places = layout(channels, least=8)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from nocistation.model import commands
-from nocistation.model.events import Snapshot
+from nocistation.model.events import OperatorView
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Action:
     key: str
     label: str
     help: str
-    opens: Callable[[Snapshot], Dialog | str]  # or says why not
+    opens: Callable[[OperatorView], Dialog | str]  # or says why not
 
 
 _WHY = Field(lambda _: "Why? Or press ENTER to give no reason.")
@@ -52,7 +52,7 @@ def _sure(text: Callable[[int], str]) -> Field:
     return Field(text, confirm="y")
 
 
-def _arm(now: Snapshot) -> Dialog | str:
+def _arm(now: OperatorView) -> Dialog | str:
     if now.state in ("armed", "running"):
         return "It is armed already."
     if now.state == "faulted":
@@ -67,13 +67,13 @@ def _arm(now: Snapshot) -> Dialog | str:
     return Dialog("Arm", [ask], lambda *_: commands.Arm(now.token), stimulates=True)
 
 
-def _trial(now: Snapshot, number: int) -> str:
+def _trial(now: OperatorView, number: int) -> str:
     seen = next((trial for trial in now.recent if trial.trial == number), None)
     details = ", ".join(filter(None, (seen.level, seen.site, seen.answer))) if seen else ""
     return f"trial {number} ({details})" if details else f"trial {number}"
 
 
-def _correct(now: Snapshot) -> Dialog | str:
+def _correct(now: OperatorView) -> Dialog | str:
     if now.last_answered is None:
         return "No trial has an answer yet."
     names = {trial.trial: trial.names for trial in now.recent}
@@ -92,7 +92,7 @@ def _correct(now: Snapshot) -> Dialog | str:
     )
 
 
-def _reject(now: Snapshot) -> Dialog | str:
+def _reject(now: OperatorView) -> Dialog | str:
     if not now.recent:
         return "No trial has been given yet."
     last = now.recent[-1].trial
@@ -106,12 +106,12 @@ def _reject(now: Snapshot) -> Dialog | str:
     )
 
 
-def _note(now: Snapshot) -> Dialog:
+def _note(now: OperatorView) -> Dialog:
     ask = Field(lambda _: "A note for the log:", required=True)
     return Dialog("Note", [ask], lambda _, typed: commands.AddNote(typed[0]), prose=True)
 
 
-def _adverse_event(now: Snapshot) -> Dialog:
+def _adverse_event(now: OperatorView) -> Dialog:
     return Dialog(
         "Adverse event",
         [Field(lambda _: "Look after the participant first. What happened?", required=True)],
@@ -121,7 +121,7 @@ def _adverse_event(now: Snapshot) -> Dialog:
     )
 
 
-def _drug(now: Snapshot) -> Dialog:
+def _drug(now: OperatorView) -> Dialog:
     fields = [
         Field(lambda _: "Which drug is being given now?", required=True),
         Field(lambda _: "Its dose and route:"),
@@ -129,7 +129,7 @@ def _drug(now: Snapshot) -> Dialog:
     return Dialog("Drug", fields, lambda _, typed: commands.LogDrug(*typed), prose=True)
 
 
-def _intensity(now: Snapshot) -> Dialog | str:
+def _intensity(now: OperatorView) -> Dialog | str:
     step = now.current
     if step is None or not now.by_hand:
         return "Only a block's intensity can be set by hand."
@@ -143,7 +143,7 @@ def _intensity(now: Snapshot) -> Dialog | str:
     )
 
 
-def _test_pulse(now: Snapshot) -> Dialog | str:
+def _test_pulse(now: OperatorView) -> Dialog | str:
     if now.state not in ("idle", "paused"):
         return (
             "Clear the fault first, with c." if now.state == "faulted" else "Pause first, with p."
@@ -161,7 +161,7 @@ def _test_pulse(now: Snapshot) -> Dialog | str:
     )
 
 
-def _skip(now: Snapshot) -> Dialog | str:
+def _skip(now: OperatorView) -> Dialog | str:
     if now.current is None:
         return "Every step is done."
     return Dialog(
@@ -173,7 +173,7 @@ def _skip(now: Snapshot) -> Dialog | str:
     )
 
 
-def _repeat(now: Snapshot) -> Dialog:
+def _repeat(now: OperatorView) -> Dialog:
     last = len(now.steps) - 1 if now.current is None else now.current
     begun = now.steps[last].progress or now.steps[last].status != "pending" or not last
     return Dialog(
@@ -185,7 +185,7 @@ def _repeat(now: Snapshot) -> Dialog:
     )
 
 
-def _lift(now: Snapshot) -> Dialog | str:
+def _lift(now: OperatorView) -> Dialog | str:
     if not now.safeguards:
         return "There is no safeguard to lift."
 
@@ -205,7 +205,7 @@ def _lift(now: Snapshot) -> Dialog | str:
     )
 
 
-def _finish(now: Snapshot) -> Dialog:
+def _finish(now: OperatorView) -> Dialog:
     if now.current is None:
         fields = [_sure(lambda _: "Finish the session and review it?")]
     else:

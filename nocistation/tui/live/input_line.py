@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import count
 
 from nocistation.model import commands
-from nocistation.model.events import Reply, Snapshot
+from nocistation.model.events import OperatorView, Reply
 from nocistation.model.question import NOW, Question
 from nocistation.model.serialization import kind_of
 from nocistation.tui.live.dialogs import ACTIONS, Dialog
@@ -65,7 +65,7 @@ class Entry:
     def say(self, message: str, failed: bool = True) -> None:
         self.message, self.failed = message, failed
 
-    def follow(self, now: Snapshot) -> None:
+    def follow(self, now: OperatorView) -> None:
         confirming = commands.Confirm(now.token, now.waiting) if now.confirm else None
         if (now.question, confirming) != (self._question, self._confirming):
             if self.typed and not self._awaited:  # or its rest would answer the next question
@@ -135,7 +135,7 @@ class Entry:
             self.prompt = next(_prompts)
             self._hold()
 
-    def key(self, key: str, character: str | None, stamp: float, now: Snapshot) -> bool:
+    def key(self, key: str, character: str | None, stamp: float, now: OperatorView) -> bool:
         """Whether the key was for the prompt."""
         if self.dialog is not None:
             if self._awaited is None:

@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from nocistation.model.events import Snapshot, Traces
+from nocistation.model.events import OperatorView, Traces
 from nocistation.model.question import Question
 from nocistation.model.reasons import Reason
 from nocistation.model.reasons.rejections import rejection_cause
@@ -33,7 +33,7 @@ def _rows(rows: Sequence[tuple[Text, Text]], width: int) -> Text:
     return Text("\n", no_wrap=True).join(lines)
 
 
-def steps_pane(now: Snapshot, width: int, height: int) -> RenderableType:
+def steps_pane(now: OperatorView, width: int, height: int) -> RenderableType:
     centre = len(now.steps) if now.current is None else now.current
     first = max(min(centre - height // 2, len(now.steps) - height), 0)
     rows = []
@@ -46,7 +46,7 @@ def steps_pane(now: Snapshot, width: int, height: int) -> RenderableType:
 
 
 def quality_pane(
-    now: Snapshot, average: Average | None, traces: Traces | None, width: int, height: int
+    now: OperatorView, average: Average | None, traces: Traces | None, width: int, height: int
 ) -> RenderableType:
     """Until there is an average to judge, it shows the plan. What matters least gives way first."""
     electrodes = [] if traces is None else [_electrodes(traces)]
@@ -105,7 +105,7 @@ def _electrodes(traces: Traces) -> Text:
 
 
 def trials_pane(
-    now: Snapshot, rejected: dict[int, Reason], width: int, height: int
+    now: OperatorView, rejected: dict[int, Reason], width: int, height: int
 ) -> RenderableType:
     rows = []
     for trial in now.recent[-height:]:
@@ -117,7 +117,7 @@ def trials_pane(
     return _rows(rows, width)
 
 
-def latest_answers(now: Snapshot, width: int) -> str:
+def latest_answers(now: OperatorView, width: int) -> str:
     """The latest trials' answers on one line, for a screen with no room for the trials pane."""
     answered = [trial for trial in now.recent if trial.names]
     if not answered:

@@ -3,7 +3,7 @@
 from rich.cells import cell_len
 from rich.text import Text
 
-from nocistation.model.events import Safeguard, Snapshot
+from nocistation.model.events import OperatorView, Safeguard
 from nocistation.model.question import Question
 from nocistation.model.reasons.rig import Pause
 from nocistation.model.text import counted, printable
@@ -21,7 +21,7 @@ _ARM = "Press a to arm."
 _MOST_WARNINGS = 2
 
 
-def prompt_box(attachment: Attachment, now: Snapshot, width: int) -> tuple[str, Text]:
+def prompt_box(attachment: Attachment, now: OperatorView, width: int) -> tuple[str, Text]:
     """Its title and text."""
     entry = attachment.entry
     lines = []
@@ -83,11 +83,11 @@ def _warnings(warnings: tuple[str, ...]) -> list[Text]:
     return shown
 
 
-def _was_refused(now: Snapshot) -> bool:
+def _was_refused(now: OperatorView) -> bool:
     return now.state == "paused" and now.cause is not None and now.cause.is_a(Pause.REFUSED)
 
 
-def _safeguards(now: Snapshot) -> list[Text]:
+def _safeguards(now: OperatorView) -> list[Text]:
     """The latest safeguard, unless the prompt already names one as the obstacle."""
     if not now.safeguards or (now.obstacle and now.question is None):
         return []
@@ -124,7 +124,7 @@ def _with_scale(question: Question, width: int) -> Text:
     return Text("\n").join(lines)
 
 
-def _question(now: Snapshot, typed: str, width: int) -> list[Text]:
+def _question(now: OperatorView, typed: str, width: int) -> list[Text]:
     assert now.question is not None
     asked = _with_scale(now.question, width)
     answer = _cursor(typed, 60 if now.question.form == "words" else 20)
@@ -147,7 +147,7 @@ def _clock(seconds: int) -> str:
     return (f"{hours}:{minutes:02}" if hours else f"{minutes}") + f":{seconds % 60:02}"
 
 
-def _waiting(now: Snapshot, width: int) -> list[Text]:
+def _waiting(now: OperatorView, width: int) -> list[Text]:
     if now.state == "faulted":
         return [Text("Put it right, then press c to check the rig again.", "bold")]
     if now.waiting:
@@ -197,7 +197,7 @@ def _ways_on(obstacle: Safeguard, can_set_intensity: bool) -> str:
     return f"{weaker}s skips this step, l lifts the objection."
 
 
-def prompt_keys(attachment: Attachment, now: Snapshot) -> Keys:
+def prompt_keys(attachment: Attachment, now: OperatorView) -> Keys:
     dialog = attachment.entry.dialog
     looking = [("e", "EEG"), ("← →", "condition"), ("w", "review"), ("q", "leave")]
     if attachment.lost:

@@ -9,9 +9,9 @@ from nocistation.model.events import (
     AnalysisFailed,
     Event,
     Impedances,
+    OperatorView,
     Reply,
     Role,
-    Snapshot,
     Traces,
     unconfirmed_stop,
 )
@@ -30,7 +30,7 @@ class Attachment:
         self.session = session
         self.feed = feed
         self.entry = Entry(self.send, link.saw)
-        self.snapshot: Snapshot | None = None
+        self.snapshot: OperatorView | None = None
         self.in_control = False
         self.averages: dict[str, Average] = {}
         self.traces: Traces | None = None
@@ -84,7 +84,7 @@ class Attachment:
 
     def receive(self, event: Event) -> None:
         match event:
-            case Snapshot():
+            case OperatorView():
                 if event.alarm:
                     self._stop_failure = ""  # the rig holds the alarm from here on
                 if not event.replay:

@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from nocistation.model import commands
-from nocistation.model.events import Snapshot, Traces
+from nocistation.model.events import OperatorView, Traces
 from nocistation.model.results import Average
 from nocistation.tui.live import panes
 from nocistation.tui.live.dialogs import ACTIONS
@@ -158,14 +158,14 @@ class Live(Page):
         self._show_prompt(now)
         self._show_latest_answers(now, wanted=not recent.display and not now.replay)
 
-    def _show_latest_answers(self, now: Snapshot, wanted: bool) -> None:
+    def _show_latest_answers(self, now: OperatorView, wanted: bool) -> None:
         """In the prompt's border, so that answers from the participant's screen are always seen."""
         answers = panes.latest_answers(now, self.app.size.width - 6) if wanted else ""
         if answers != self._answers:
             self._answers = answers
             self.query_one("#prompt", Line).border_subtitle = plain(answers) if answers else None
 
-    def _show_prompt(self, now: Snapshot) -> None:
+    def _show_prompt(self, now: OperatorView) -> None:
         prompt, number = self.query_one("#prompt", Line), self._attachment.entry.prompt
         title, text = prompt_box(self._attachment, now, self.app.size.width - 4)
         if title != self._prompt_title:
@@ -175,7 +175,7 @@ class Live(Page):
             self._drawn = number
             self.call_after_refresh(self.workstation.link.drawn, number)
 
-    def _show_plot(self, now: Snapshot, average: Average | None) -> None:
+    def _show_plot(self, now: OperatorView, average: Average | None) -> None:
         plot, track = self._pane("plot"), now.track
         if self._watching_eeg != self._showing_eeg(now):
             self._watching_eeg = not self._watching_eeg
@@ -203,7 +203,7 @@ class Live(Page):
             text = "There is no average yet." if now.has_eeg else "No EEG is recorded."
             plot.show(text, lambda *_: Text(text, "dim"), "Average")
 
-    def _show_eeg(self, plot: Pane, now: Snapshot) -> None:
+    def _show_eeg(self, plot: Pane, now: OperatorView) -> None:
         traces, impedances = self._attachment.traces, self._attachment.impedances_kohm
         if traces is None:
             text = "Waiting for the EEG…" if now.has_eeg else "This rig records no EEG."
@@ -225,11 +225,11 @@ class Live(Page):
             f"{seconds:.1f} s · {spacing_uv} µV a channel · negative up",
         )
 
-    def _showing_eeg(self, now: Snapshot) -> bool:
+    def _showing_eeg(self, now: OperatorView) -> bool:
         checking = now.current is not None and now.steps[now.current].kind in _WATCHED
         return checking if self._eeg is None else self._eeg
 
-    def _average(self, now: Snapshot) -> Average | None:
+    def _average(self, now: OperatorView) -> Average | None:
         """The one that was chosen, or else that of the latest block."""
         averages = self._attachment.averages
         so_far = now.steps if now.current is None else now.steps[: now.current + 1]

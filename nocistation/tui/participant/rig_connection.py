@@ -10,7 +10,7 @@ from pathlib import Path
 from nocistation.engine.review.session_list import listing
 from nocistation.model import commands
 from nocistation.model.errors import NocistationError
-from nocistation.model.events import Reply, Scene
+from nocistation.model.events import ParticipantView, Reply
 from nocistation.rig import paths
 from nocistation.rig.ipc.client import Connection
 from nocistation.rig.ipc.kept_stops import PARTICIPANT, keep_stop
@@ -27,7 +27,7 @@ _LOOK_AGAIN_S = 0.5
 class LinkState:
     """What the screen may tell the participant about the rig."""
 
-    scene: Scene | None = None  # None: no session is joined, or it may be the wrong one
+    scene: ParticipantView | None = None  # None: no session is joined, or it may be the wrong one
     last_words: str = ""  # of a session that has ended
     lost: bool = False  # the rig has gone before its session ended, or does not answer
     stop_unconfirmed: bool = False
@@ -42,7 +42,7 @@ class DisplayLink:
         self._now = now
         self._closed = threading.Event()
         self._connection: Connection | None = None
-        self._scene: Scene | None = None
+        self._scene: ParticipantView | None = None
         self._last_words = ""
         self._interrupted: Path | None = None  # the session whose rig has gone
         self._sessions_in_doubt = 0
@@ -127,7 +127,7 @@ class DisplayLink:
             for event in connection.events():
                 if isinstance(event, Reply):
                     self._replied(event)
-                elif isinstance(event, Scene):
+                elif isinstance(event, ParticipantView):
                     self._show(event)
                     changed()
         finally:
@@ -150,7 +150,7 @@ class DisplayLink:
         elif reply.command == "alive":
             self._alive_sent_s = None
 
-    def _show(self, scene: Scene) -> None:
+    def _show(self, scene: ParticipantView) -> None:
         if self._scene is None:  # newly joined
             self._interrupted = None
             self._stop_failed = self._other_stop_failed = False

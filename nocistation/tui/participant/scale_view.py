@@ -4,7 +4,7 @@ import math
 
 from rich.text import Text
 
-from nocistation.model.events import Scene
+from nocistation.model.events import ParticipantView
 from nocistation.tui.participant.scale_input import Choice
 from nocistation.tui.render.text import plain
 
@@ -29,7 +29,7 @@ _GLYPHS = {
 _BLANK = "\u00a0"  # centring would drop plain spaces from a line's ends
 
 
-def draw_question(choice: Choice, scene: Scene, width: int, height: int) -> Text:
+def draw_question(choice: Choice, scene: ParticipantView, width: int, height: int) -> Text:
     question, told = choice.question, [plain(line) for line in scene.text.splitlines()]
     told += [Text()] * bool(told)
     height -= sum(line.cell_len // width + 1 for line in told)

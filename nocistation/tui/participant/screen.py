@@ -11,7 +11,7 @@ from textual.app import ComposeResult
 from textual.message import Message
 
 from nocistation.model import commands
-from nocistation.model.events import Scene
+from nocistation.model.events import ParticipantView
 from nocistation.tui.base_app import KeyBehindStop, ProbingApp, is_stop
 from nocistation.tui.heartbeat import Link
 from nocistation.tui.participant.rig_connection import DisplayLink, LinkState
@@ -180,7 +180,7 @@ class ParticipantsScreen(ProbingApp):
         helping.display = self._helping
         helping.show(Text(_HELP if state.scene and not state.lost else _HELP_WITHOUT_RIG))
 
-    def _drawing(self, scene: Scene) -> tuple[Text, str]:
+    def _drawing(self, scene: ParticipantView) -> tuple[Text, str]:
         """The middle of the screen and its last line, while the rig answers."""
         choice = self._choice
         if choice is None:

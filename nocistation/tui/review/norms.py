@@ -17,14 +17,14 @@ from nocistation.study.norms.z_scores import MEANING, Scores
 from nocistation.tui.render.norms import scores_page
 from nocistation.tui.render.text import plain
 from nocistation.tui.review.background import Attempt
-from nocistation.tui.review.state import Sitting
+from nocistation.tui.review.state import ReviewState
 from nocistation.tui.review.tab import Action, Reading, Tab
 
 
 class NormsTab(Tab):
     HELP = f"{MEANING} A * marks those. A row holds only for the site, age and sex that it names."
 
-    def __init__(self, sitting: Sitting, named: Named) -> None:
+    def __init__(self, sitting: ReviewState, named: Named) -> None:
         super().__init__(sitting)
         self.named = named
         self._scoring = self.work()

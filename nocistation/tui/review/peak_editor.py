@@ -15,7 +15,7 @@ from nocistation.tui.plots.peak_labels import channel_label, short_name
 from nocistation.tui.plots.waveforms import Wave, channel_grid, wave_chart
 from nocistation.tui.render.text import plain
 from nocistation.tui.review.cursor import Cursor
-from nocistation.tui.review.state import Sitting
+from nocistation.tui.review.state import ReviewState
 from nocistation.tui.review.tab import Action, turned
 from nocistation.tui.widgets import Line, Pane
 
@@ -34,7 +34,7 @@ class Beside:
 
 
 class Scorer(Vertical):
-    def __init__(self, sitting: Sitting, scoring: bool = True) -> None:
+    def __init__(self, sitting: ReviewState, scoring: bool = True) -> None:
         super().__init__()
         self.sitting, self._scoring = sitting, scoring
         self.cursor = Cursor(lambda: self.size.width - 10)

@@ -21,7 +21,7 @@ from nocistation.tui.review.norms import NormsTab
 from nocistation.tui.review.overview import LogTab, RatingsTab, SummaryTab, ThresholdsTab
 from nocistation.tui.review.recipe import RecipePanel
 from nocistation.tui.review.signal import SignalTab
-from nocistation.tui.review.state import Question, Sitting
+from nocistation.tui.review.state import Question, ReviewState
 from nocistation.tui.review.tab import Action, Tab, turned
 from nocistation.tui.review.trials import TrialsTab
 from nocistation.tui.screens.base import Keys, Page, idle_key
@@ -50,7 +50,7 @@ class ReviewScreen(Page):
 
     def __init__(self, session: Path, norms: Named = None) -> None:
         super().__init__()
-        self.sitting = Sitting(session, self.workstation.who, self._wake)
+        self.sitting = ReviewState(session, self.workstation.who, self._wake)
         self._tabs = {name: tab(self.sitting) for name, tab in TABS.items()}
         self._tabs["norms"] = self._norms = NormsTab(self.sitting, norms)  # it has a key, no number
         self._recipe = RecipePanel(self.sitting)

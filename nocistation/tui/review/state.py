@@ -50,7 +50,7 @@ class Question:
         return Text.assemble(plain(self.ask, "bold"), " › ", plain(typed), "_")
 
 
-class Sitting:
+class ReviewState:
     """Decisions are saved in the order of their keys, and every job waits for those before it."""
 
     def __init__(self, path: Path, who: str, wake: Callable[[], object]) -> None:

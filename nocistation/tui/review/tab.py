@@ -12,7 +12,7 @@ from textual.widgets import Static
 from nocistation.engine.review.data import Review
 from nocistation.model.text import printable_lines
 from nocistation.tui.review.background import Attempt, Work
-from nocistation.tui.review.state import Sitting
+from nocistation.tui.review.state import ReviewState
 from nocistation.tui.widgets import Pane
 
 T = TypeVar("T")
@@ -43,7 +43,7 @@ class Tab(Vertical):
 
     HELP: ClassVar[str] = ""
 
-    def __init__(self, sitting: Sitting) -> None:
+    def __init__(self, sitting: ReviewState) -> None:
         super().__init__()
         self.sitting = sitting
         self.works: list[Work[Any]] = []

@@ -21,7 +21,10 @@ class Help(Page):
         self._about = about
 
     def body(self) -> ComposeResult:
-        rows = [(Text(key, "bold cyan"), does) for key, does in (STOP_HELP, *self._about.HELP_KEYS)]
+        rows = [
+            (Text(key, "bold cyan"), definition)
+            for key, definition in (STOP_HELP, *self._about.HELP_KEYS)
+        ]
         with VerticalScroll(classes="box") as box:
             box.border_title = "Help"
             yield Static(Group(table(("", ""), rows), Text(), Text(self._about.HELP_TEXT)))

@@ -7,7 +7,7 @@ from scipy import stats
 from nocistation.engine.algorithms import wavelet_energy
 from nocistation.engine.algorithms.morse import plane_for
 from nocistation.engine.algorithms.wavelet_false_positives import false_alarms, rehearsals
-from nocistation.engine.algorithms.wavelet_nulls import discoveries
+from nocistation.engine.algorithms.wavelet_nulls import fdr_mask
 from nocistation.model.errors import NocistationError
 
 TIMES = np.arange(-150, 101) * 10.0
@@ -71,8 +71,8 @@ def test_the_false_discovery_rate_is_scipys_however_finely_tests_are_sampled():
     p = np.random.default_rng(0).random(200) ** 3
     expected = stats.false_discovery_control(p) <= 0.05
     assert 0 < expected.sum() < (p <= 0.05).sum()
-    assert (discoveries(p, np.ones(200), 0.05) == expected).all()
-    assert (discoveries(p.repeat(4), np.full(800, 0.25), 0.05) == expected.repeat(4)).all()
+    assert (fdr_mask(p, np.ones(200), 0.05) == expected).all()
+    assert (fdr_mask(p.repeat(4), np.full(800, 0.25), 0.05) == expected.repeat(4)).all()
 
 
 @pytest.mark.parametrize("locked", [False, True])

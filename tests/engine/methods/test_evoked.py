@@ -140,10 +140,10 @@ def test_a_pause_or_a_new_run_starts_a_block(tmp_path):
         signal[onset * 250 - 125 :][:375] = response((30, 24.9, 12)[number // 5])
     trials = [(onset, "a", {"run": 1 + (onset >= 50)}) for onset in onsets]
     path = write_session(tmp_path / "s", noisy(signal, 0.01), trials)
-    course = analyse(path, "time-course", pause="20 s").values["a"]
-    changes = [block["from_first_percent"] for block in course["blocks"]]
+    sequencer = analyse(path, "time-course", pause="20 s").values["a"]
+    changes = [block["from_first_percent"] for block in sequencer["blocks"]]
     assert changes == [None, pytest.approx(-17, abs=0.1), pytest.approx(-60, abs=0.1)]
-    assert course["trend"]["r"] < -0.8 and course["trend"]["p"] < 0.01
+    assert sequencer["trend"]["r"] < -0.8 and sequencer["trend"]["p"] < 0.01
 
 
 def test_conditions_can_be_the_blocks(hands):
@@ -221,7 +221,7 @@ def test_a_peak_moved_in_review_holds_in_every_method(hands, tmp_path):
 
 def test_a_recording_that_came_in_epochs_has_an_order_and_no_minutes(data, tmp_path, hands):
     path = import_recording(data / "laser" / "epoched_LEPs_S02.lw6", tmp_path / "s").path
-    (course,) = analyse(path, "time-course").values.values()
-    assert (course["trend"]["slope"], course["blocks"][0]["minute"]) == (None, None)
-    assert 0 < course["trend"]["p"] <= 1
+    (sequencer,) = analyse(path, "time-course").values.values()
+    assert (sequencer["trend"]["slope"], sequencer["blocks"][0]["minute"]) == (None, None)
+    assert 0 < sequencer["trend"]["p"] <= 1
     assert analyse(hands, "time-course").values["Left hand"]["blocks"][0]["minute"] > 0

@@ -21,7 +21,7 @@ from nocistation.engine.preprocessing import (
 )
 from nocistation.engine.preprocessing.epoching import EpochCutter
 from nocistation.engine.review.edits import decide
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.engine.store.reader import Segment, read
 from nocistation.model import log
 from nocistation.model.decisions import ChannelMarked, PeakMarked, RecipeChanged, TrialKept
@@ -122,7 +122,7 @@ def test_reject_0_turns_off_every_rule_that_is_not_given_beside_it(rat, cli):
 
 def test_continuous_signal_is_never_rejected(rat):
     with read(rat) as reader:
-        assert [stretch.data.shape for stretch in Material(reader).stretches(19.5, 21)] == [
+        assert [stretch.data.shape for stretch in SessionData(reader).stretches(19.5, 21)] == [
             (2, 375)
         ]
 
@@ -135,7 +135,7 @@ def test_only_the_first_accepted_trials_are_averaged_and_one_can_be_kept_by_hand
         recipe = replace(reader.header.recipe, most_trials=(("hand", 2),))
     decide(path, RecipeChanged(recipe), "reviewer")
     with read(path) as reader:
-        stored, epochs = reader.stored_average("hand"), Material(reader).epochs("hand")
+        stored, epochs = reader.stored_average("hand"), SessionData(reader).epochs("hand")
     assert [trial.trial for trial in epochs.trials] == [1, 5]
     assert stored.rejected[8].is_a(Rejected.SURPLUS) and len(stored.decisions) == 2
     np.testing.assert_allclose(stored.channels_uv["C3"], epochs.at("C3").mean(axis=0), atol=1e-4)
@@ -255,7 +255,7 @@ def blinking(path, method, names=NAMES, **options):
 def test_eye_correction_takes_out_blinks_that_would_have_cost_every_trial(tmp_path, method):
     path, clean = blinking(tmp_path, method)
     with read(path) as reader:
-        corrected, findings = average(reader), methods.run(Material(reader), "cleaning")
+        corrected, findings = average(reader), methods.run(SessionData(reader), "cleaning")
     assert corrected.accepted == 25
     expected = open_session(clean).average()["channels_uv"]["Cz"]
     np.testing.assert_allclose(corrected.channels_uv["Cz"], expected, atol=1.5)  # of 60 µV
@@ -304,7 +304,7 @@ def test_live_regression_is_provisional_until_it_is_fitted_and_then_final(tmp_pa
 
 def test_the_cleaning_method_counts_losses_by_cause(rat):
     with read(rat) as reader:
-        findings = methods.run(Material(reader), "cleaning")
+        findings = methods.run(SessionData(reader), "cleaning")
     hand = findings.values["conditions"]["hand"]
     assert [(step["step"], step["kept"]) for step in hand["steps"]] == [
         ("as recorded", 8),

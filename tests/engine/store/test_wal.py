@@ -40,8 +40,8 @@ def crashed(request, tmp_path):
     """An interrupted session whose last note is in its WAL alone."""
     live, path = tmp_path / "live", tmp_path / "s.sqlite"
     if request.param == 2:
-        course = [*entries("note", 1000), log.Stopped(confirmed=True)]
-        with closing(open_live(made(live, ended=False, course=course))) as writer:
+        sequencer = [*entries("note", 1000), log.Stopped(confirmed=True)]
+        with closing(open_live(made(live, ended=False, sequencer=sequencer))) as writer:
             writer.append(note("last"))
             return copy_files(live, path)
     shutil.copy(FILES / "format-1.sqlite", live)

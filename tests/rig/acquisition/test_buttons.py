@@ -13,7 +13,7 @@ from nocistation.devices.interfaces import Press, Report
 from nocistation.engine.store.writer import draft, open_live
 from nocistation.model import commands, log, safety_log
 from nocistation.model.header import Participant
-from nocistation.rig.control.live_session import Station
+from nocistation.rig.control.live_session import LiveSession
 from nocistation.rig.launch import new_header
 from nocistation.rig.safety.watchdog import Machine
 from tests.rig.control import test_answers_and_timers
@@ -67,7 +67,7 @@ def test_a_press_ends_a_ramp_while_a_write_waits(ready, wiring, button):
         assert first_abort_s(bench) == approx(pressed_s[0])
     reached = None if button == "stop" else approx(32 + pressed_s[0], abs=0.11)
     assert answers(bench, "level", "censored") == [(reached, 0)]
-    withdrawn = [objection.level for objection in bench.station.state.course.objections.standing]
+    withdrawn = [objection.level for objection in bench.live.state.sequencer.objections.standing]
     assert withdrawn == ([approx(32 + pressed_s[0], abs=0.01)] if button == "stop" else [])
 
 
@@ -97,7 +97,7 @@ def test_a_ramp_whose_button_went_unread_is_aborted_and_has_no_answer(ready):
     assert first_abort_s(bench) <= 3
     assert "the button box could not be read" in bench.now.reason
     assert (answers(bench, "value"), bench.reader.trials()[0].cut_short) == ([(None,)], 1)
-    assert bench.station.state.exposure.tolerated("hand") is None
+    assert bench.live.state.exposure.tolerated("hand") is None
 
 
 def test_a_ramp_is_aborted_when_the_amplifier_with_its_button_falls_silent(ready):
@@ -148,7 +148,7 @@ def test_after_a_ramp_that_nobody_ended_the_operator_must_check_the_button(ready
     bench.events.append(Report({"peak_degc": 50}))
     bench.wait(60)
     assert "Does it work, and are they well?" in bench.now.question.text
-    assert bench.station.state.exposure.tolerated("hand") is None
+    assert bench.live.state.exposure.tolerated("hand") is None
     assert not bench.send(commands.Skip(1)).ok
     bench.answer("n")
     bench.crash()
@@ -190,21 +190,21 @@ def test_in_real_time_the_stop_button_acts_while_another_program_locks_the_file(
     threads = threading.active_count()
     with (
         closing(open_live(path)) as writer,
-        closing(Station(writer, protocol, rig, RealClock(), Machine())) as station,
+        closing(LiveSession(writer, protocol, rig, RealClock(), Machine())) as live,
         closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as other,
     ):
-        assert station.interlock.release()
+        assert live.interlock.release()
         other.execute("BEGIN IMMEDIATE")
 
         def press_and_unlock_once_it_has_acted():
             time.sleep(0.05)
-            station.room.participant.presses.append(Press("stop", station.clock.now(), "test"))
-            eventually(lambda: not station.interlock.is_open)
+            live.room.participant.presses.append(Press("stop", live.clock.now(), "test"))
+            eventually(lambda: not live.interlock.is_open)
             other.execute("ROLLBACK")
 
         participant = threading.Thread(target=press_and_unlock_once_it_has_acted)
         participant.start()
-        station.logbook.commit(log.Note("this write gives up after a second"))
+        live.logbook.commit(log.Note("this write gives up after a second"))
         participant.join()
-        assert [stop.by_participant for stop in station.interlock.take_stops()] == [True]
+        assert [stop.by_participant for stop in live.interlock.take_stops()] == [True]
     eventually(lambda: threading.active_count() <= threads)

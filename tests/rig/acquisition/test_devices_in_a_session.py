@@ -69,16 +69,16 @@ def test_a_doubled_trigger_is_flagged(ready):
     bench = ready()
     bench.fire()
     bench.wait(0.1)
-    bench.station.room.mark(1)
+    bench.live.room.mark(1)
     flagged(bench, "doubled")
 
 
 def test_a_late_trigger_is_flagged(ready):
     bench = ready()
     bench.fire()
-    bench.station.room.marker_line.clear()
+    bench.live.room.marker_line.clear()
     bench.wait(0.4)
-    bench.station.room.mark(1)
+    bench.live.room.mark(1)
     flagged(bench, "late")
 
 
@@ -87,7 +87,7 @@ def test_a_train_may_mark_each_pulse(ready):
     bench.fire()
     for _ in range(2):
         bench.wait(0.3)
-        bench.station.room.mark(1)
+        bench.live.room.mark(1)
     bench.fire()
     assert (len(bench.received), bench.reader.entries(log.TriggerFlag)) == (2, [])
 
@@ -95,10 +95,10 @@ def test_a_train_may_mark_each_pulse(ready):
 def test_a_trigger_with_no_stimulus_pauses_and_other_markers_are_only_kept(ready):
     bench = ready()
     bench.arm()
-    bench.station.room.mark("New Segment")
+    bench.live.room.mark("New Segment")
     bench.wait(1)
     assert bench.now.state == "armed"
-    bench.station.room.mark(1)
+    bench.live.room.mark(1)
     bench.wait(10)
     assert (bench.now.state, bench.received) == ("paused", [])
     assert [marker.label for marker in bench.reader.entries(log.OtherMarker)] == [
@@ -136,11 +136,11 @@ def test_lost_samples_are_a_gap_that_costs_its_trial_and_later_markers_stay_alig
 def test_a_line_on_the_amplifier_gives_reaction_times_and_stops(ready):
     bench = ready('response_markers = ["R1"]\nstop_markers = ["8"]')
     bench.fire()
-    bench.station.room.participant.presses.clear()
+    bench.live.room.participant.presses.clear()
     bench.wait(0.412)
-    bench.station.room.mark("R1")
+    bench.live.room.mark("R1")
     bench.wait(1)
-    bench.station.room.mark(8)
+    bench.live.room.mark(8)
     bench.wait(10)
     (trial,) = bench.reader.trials()
     assert (trial.rt_ms, trial.rt_source) == (412, "amplifier line")
@@ -204,7 +204,7 @@ def test_nothing_fires_until_the_setting_on_the_screen_is_confirmed(ready):
 def by_hand(ready, timed_by):
     bench = ready(protocol=PRICKS, rig=edited(HAND, ('"key"', f'"{timed_by}"')))
     bench.fire()
-    bench.station.room.marker_line.clear()
+    bench.live.room.marker_line.clear()
     bench.wait(20)
     assert bench.now.waiting.startswith("Give 256 mN, hand now")
     assert [trial.outcome for trial in bench.reader.trials()] == ["unknown"]
@@ -219,7 +219,7 @@ def test_a_stimulus_by_hand_is_timed_when_it_is_given(ready, timed_by):
         bench.do(commands.Confirm(bench.now.token, bench.now.waiting))
     else:
         assert not bench.send(commands.Confirm(bench.now.token, bench.now.waiting)).ok
-        bench.station.room.mark(1)
+        bench.live.room.mark(1)
     bench.wait(1)
     (trial,) = bench.reader.trials()
     assert (trial.outcome, trial.onset_source) == ("delivered", timed_by)
@@ -239,7 +239,7 @@ QUICK_RIG = edited(RIG, ('min_interval = "4 s"', 'min_interval = "0.5 s"'))
 def test_a_missing_trigger_does_not_take_the_next_trials(ready):
     bench = ready(protocol=QUICK, rig=QUICK_RIG)
     bench.fire()
-    bench.station.room.marker_line.clear()
+    bench.live.room.marker_line.clear()
     bench.wait(10)
     assert [trial.trigger_flag for trial in bench.reader.trials()] == ["missing", None]
 
@@ -248,7 +248,7 @@ def test_a_listen_step_leaves_the_block_before_it_its_last_trigger(ready):
     bench = ready(protocol=BLOCK + '[[steps]]\nkind = "listen"\nduration = "5 s"')
     bench.run_to(2)
     bench.wait(2)
-    bench.station.room.mark(7)
+    bench.live.room.mark(7)
     bench.wait(10)
     found = [(trial.condition, trial.onset_source) for trial in bench.reader.trials()]
     assert (found, bench.now.current) == ([("hand", "trigger")] * 3 + [("7", "marker")], None)
@@ -271,9 +271,9 @@ def test_a_lance_is_timed_by_a_threshold_on_an_amplifier_channel(ready):
     rig = edited(HAND, ('"key"', '"trigger"'), ('{ driver = "virtual" }', sensor))
     bench = ready(protocol=PRICKS, rig=rig)
     bench.fire()
-    bench.station.room.marker_line.clear()
+    bench.live.room.marker_line.clear()
     bench.wait(5)
-    knocked_s = bench.station.recording.recorder.received_s + 10 / 500
+    knocked_s = bench.live.recording.recorder.received_s + 10 / 500
     bench.faults.add("knock")
     bench.wait(1)
     (trial,) = bench.reader.trials()

@@ -17,12 +17,12 @@ from nocistation.devices.registry import example
 from nocistation.devices.rigfile import find_rig
 from nocistation.engine.store.writer import draft, open_live
 from nocistation.model import commands
-from nocistation.model.events import Snapshot
+from nocistation.model.events import OperatorView
 from nocistation.model.header import Participant
 from nocistation.model.results import Average
-from nocistation.rig.control import runner as running
-from nocistation.rig.control.live_session import Station
-from nocistation.rig.ipc.operator_view import Snapshots
+from nocistation.rig.control import countdown
+from nocistation.rig.control.live_session import LiveSession
+from nocistation.rig.ipc.operator_view import OperatorViews
 from nocistation.rig.launch import new_header
 from nocistation.rig.safety import preflight
 from nocistation.rig.safety.watchdog import Machine
@@ -56,8 +56,8 @@ def protocol_text(modality, pulse, *levels):
 @pytest.fixture
 def rehearse(tmp_path, monkeypatch):
     """In this process, so that a test can ask the emulators what they got."""
-    monkeypatch.setattr(running, "AFTER_ARMING_S", 0.8)
-    monkeypatch.setattr(running.Countdown.postpone, "__defaults__", (0.2,))
+    monkeypatch.setattr(countdown, "AFTER_ARMING_S", 0.8)
+    monkeypatch.setattr(countdown.Countdown.postpone, "__defaults__", (0.2,))
     monkeypatch.setattr(DekaEmulator, "calibration_s", 0.2)
     monkeypatch.setattr(deka, "REST_S", 0.05)
 
@@ -68,21 +68,21 @@ def rehearse(tmp_path, monkeypatch):
             pass
         with (
             closing(open_live(tmp_path / "s")) as writer,
-            closing(Station(writer, parsed, devices, RealClock(), Machine())) as station,
+            closing(LiveSession(writer, parsed, devices, RealClock(), Machine())) as live,
         ):
-            runner = running.station.runner
-            snapshots, deadline = Snapshots(station), time.monotonic() + 90
-            station.terminals.receive(1, commands.Hello("op"))
-            while station.status.state != "ended":
-                station.terminals.receive(1, commands.Alive(key=True))
+            runner = live.runner
+            snapshots, deadline = OperatorViews(live), time.monotonic() + 90
+            live.terminals.receive(1, commands.Hello("op"))
+            while live.status.state != "ended":
+                live.terminals.receive(1, commands.Alive(key=True))
                 runner.tick()
                 now = snapshots.now()
                 assert time.monotonic() < deadline, now
-                meddle(now, station.hardware.emulators)
+                meddle(now, live.hardware.emulators)
                 if command := next_command(now):
-                    station.terminals.receive(1, command)
+                    live.terminals.receive(1, command)
                 time.sleep(0.01)
-        return nocistation.open_session(tmp_path / "s"), station.hardware.emulators
+        return nocistation.open_session(tmp_path / "s"), live.hardware.emulators
 
     return run
 
@@ -273,8 +273,8 @@ def test_a_real_recording_over_someone_elses_lsl_gives_the_average_that_import_g
         )
         with Watcher(live) as watcher:
             watcher.sees(lambda now: now.question and now.controller)
-            watcher.rig.send(commands.Respond(watcher.latest[Snapshot].question.key, "y"))
-            eventually(lambda: watcher.latest[Snapshot].current is None, 60)
+            watcher.rig.send(commands.Respond(watcher.latest[OperatorView].question.key, "y"))
+            eventually(lambda: watcher.latest[OperatorView].current is None, 60)
             on_screen = watcher.latest[Average]
             live.stop(end=True)
     for condition in ("1", "2"):

@@ -46,7 +46,7 @@ def answers(bench, *keys):
 
 def fire_unfelt(bench):
     bench.fire()
-    bench.station.room.participant.presses.clear()
+    bench.live.room.participant.presses.clear()
 
 
 def test_a_delayed_question_cannot_be_answered_early_and_holds_the_next_stimulus(ready):
@@ -135,7 +135,7 @@ def test_a_catch_trial_reaches_no_device_and_adds_no_dose(ready):
     bench.wait(20, until=lambda: bench.now.question)
     bench.answer("y")
     bench.trials("y")
-    assert (bench.levels, bench.station.state.exposure.dose) == ([1, 1.25], {"hand": 2.25})
+    assert (bench.levels, bench.live.state.exposure.dose) == ([1, 1.25], {"hand": 2.25})
     assert [(t.role, t.intensity) for t in bench.reader.trials()][1] == ("catch", None)
     found = open_session(bench.path).summary()["thresholds"]["hand it"]
     assert (found["value"], found["false_alarm_rate"]) == (1.125, 1)

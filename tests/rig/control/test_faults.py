@@ -60,7 +60,7 @@ def test_a_silent_terminal_pauses_within_three_seconds_and_its_return_resumes_no
 
 
 def test_a_terminal_that_leaves_pauses_at_once_and_recording_goes_on(unrated):
-    unrated.station.terminals.leave(OPERATOR)
+    unrated.live.terminals.leave(OPERATOR)
     assert unrated.now.state == "paused"
     halted(unrated, "paused", "terminal has gone")
     assert recorded_s(unrated) > unrated.clock.now() - 0.5
@@ -89,7 +89,7 @@ def test_an_operator_who_answers_the_presence_check_never_interrupts_the_block(u
 
 
 def test_the_autopilot_never_lifts_a_pause_nor_renews_the_lease(bench):
-    autopilot = Autopilot(bench.station)
+    autopilot = Autopilot(bench.live)
     bench.wait(60, until=lambda: autopilot.tick() or bench.received)
     assert len(bench.received) == 1
     bench.wait(60, alive=False, until=autopilot.tick)
@@ -105,22 +105,22 @@ def test_a_stop_aborts_a_running_train(make_bench):
     bench.fire()
     bench.wait(1)
     aborts = bench.aborts
-    assert bench.station.interlock.stop("op").failure is None
+    assert bench.live.interlock.stop("op").failure is None
     assert bench.aborts == aborts + 1  # before the runner has run at all
     halted(bench, "paused", "stopped by op")
     assert open_session(bench.path).average()["rejected"] == [{"trial": 1, "reason": "cut short"}]
 
 
 def test_a_stop_cannot_be_overtaken_by_a_stimulus_whose_intent_is_written(bench, monkeypatch):
-    commit = bench.station.logbook.commit
+    commit = bench.live.logbook.commit
 
     def stopped_meanwhile(entry, who):
         commit(entry, who)
-        stopping = threading.Thread(target=bench.station.interlock.stop, args=["shell"])
+        stopping = threading.Thread(target=bench.live.interlock.stop, args=["shell"])
         stopping.start()
         stopping.join()
 
-    monkeypatch.setattr(bench.station.logbook, "commit", stopped_meanwhile)
+    monkeypatch.setattr(bench.live.logbook, "commit", stopped_meanwhile)
     monkeypatch.setattr(bench.runner, "take_stops", lambda: None)  # the latch alone must do it
     bench.arm()
     bench.wait(30)
@@ -130,19 +130,19 @@ def test_a_stop_cannot_be_overtaken_by_a_stimulus_whose_intent_is_written(bench,
 
 def test_a_stop_cannot_be_overtaken_by_an_arm_that_was_sent_before_it(bench):
     arm = commands.Arm(bench.now.token)
-    bench.station.interlock.stop("shell")
-    assert not bench.station.handlers.perform(arm, "op").ok
+    bench.live.interlock.stop("shell")
+    assert not bench.live.handlers.perform(arm, "op").ok
     halted(bench, "paused", "stopped by shell")
 
 
 def test_a_lease_that_ran_out_during_a_slow_write_stops_the_stimulus(bench, monkeypatch):
-    commit = bench.station.logbook.commit
+    commit = bench.live.logbook.commit
 
     def slow(entry, who):
         commit(entry, who)
         bench.clock.sleep_until(bench.clock.now() + 3)
 
-    monkeypatch.setattr(bench.station.logbook, "commit", slow)
+    monkeypatch.setattr(bench.live.logbook, "commit", slow)
     bench.fire()
     assert (bench.received, bench.reader.trials()[0].outcome) == ([], "failed")
 
@@ -247,7 +247,7 @@ def test_a_jump_of_the_wall_clock_pauses_and_moves_no_onset(unrated, jump_s):
 
 def test_a_rig_that_stood_still_does_not_fire_what_became_overdue(unrated):
     unrated.clock.sleep_until(unrated.clock.now() + 20)
-    unrated.station.desk.renew(OPERATOR, key=False)
+    unrated.live.lease.renew(OPERATOR, key=False)
     halted(unrated, "paused", "stood still")
 
 
@@ -372,16 +372,16 @@ def test_a_train_that_was_ended_early_is_stored_so(in_a_train, how):
     elif how == "crash":
         in_a_train.crash(down_s=0.5)
     else:
-        in_a_train.station.interlock.stop("op")
+        in_a_train.live.interlock.stop("op")
         in_a_train.clock.sleep_until(in_a_train.clock.now() + 2)
         in_a_train.runner.tick()
     assert in_a_train.reader.trials()[0].cut_short
-    assert in_a_train.station.state.exposure.tolerated("foot") is None
+    assert in_a_train.live.state.exposure.tolerated("foot") is None
 
 
 def test_a_stop_while_the_marker_is_written_comes_first(bench):
     bench.arm()
-    interlock = bench.station.interlock
+    interlock = bench.live.interlock
     interlock.prepare(bench.now.upcoming)
     with pytest.raises(NocistationError, match="a stop came first"):
         interlock.fire(mark=interlock.shut)
@@ -389,14 +389,14 @@ def test_a_stop_while_the_marker_is_written_comes_first(bench):
 
 
 def test_the_stimulators_stop_button_is_heard_after_a_slow_write(bench, monkeypatch):
-    commit = bench.station.logbook.commit
+    commit = bench.live.logbook.commit
 
     def slow(entry, who):
         commit(entry, who)
         bench.events = [Press("stop", 0, "thermode button")]
         bench.clock.sleep_until(bench.clock.now() + 1.5)
 
-    monkeypatch.setattr(bench.station.logbook, "commit", slow)
+    monkeypatch.setattr(bench.live.logbook, "commit", slow)
     bench.fire()
     assert (bench.received, bench.reader.trials()[0].outcome) == ([], "failed")
 

@@ -9,8 +9,7 @@ from nocistation import NocistationError
 from nocistation.devices.interfaces import DeviceError, Waiting
 from nocistation.model import commands, log, safety_log
 from nocistation.model.reasons.rig import Pause
-from nocistation.protocols.requests import Give
-from nocistation.rig.control.runner import Runner
+from nocistation.protocols.requests import StimulusRequest
 from nocistation.rig.safety.interlock import StoppedError
 from tests.rig.control import test_runner_timing
 from tests.rig.control.test_answers_and_timers import block
@@ -42,16 +41,16 @@ def states(bench):
 def refusal_to_arm(bench):
     with pytest.raises(NocistationError) as caught:
         bench.runner.arm("op")
-    assert not bench.station.interlock.is_open
+    assert not bench.live.interlock.is_open
     return str(caught.value)
 
 
 def test_the_gate_judges_each_stimulus_of_a_step_that_is_already_armed(ready):
     bench = ready(block(trials=3, ask="none"))
     bench.fire()
-    gate = bench.station.state.gate
+    gate = bench.live.state.gate
     tighter = gate.rig.limits.model_copy(update={"max_site_stimuli": 2})
-    bench.station.state.gate = replace(gate, rig=replace(gate.rig, limits=tighter))
+    bench.live.state.gate = replace(gate, rig=replace(gate.rig, limits=tighter))
     bench.wait(30)
     (refused,) = bench.reader.entries(log.Refused)
     assert (bench.levels, "max_site_stimuli" in refused.reason) == ([1.5, 1.5], True)
@@ -139,14 +138,14 @@ def test_a_rig_that_nobody_controls_pauses_only_if_it_is_armed(ready):
     idle, armed = ready(block()), ready(block())
     armed.arm()
     for bench in (idle, armed):
-        bench.station.desk.controller = None
+        bench.live.lease.controller = None
         bench.runner.tick()
     assert (idle.status.state, armed.status.reason) == ("idle", TERMINAL_LOST)
 
 
 def test_a_stop_that_was_not_yet_taken_refuses_the_arming(ready):
     bench = ready(block())
-    bench.station.interlock.stop("shell")
+    bench.live.interlock.stop("shell")
     assert refusal_to_arm(bench) == "nothing was armed: a stop came first"
 
 
@@ -175,7 +174,7 @@ def test_a_stop_is_logged_once_with_who_made_it_and_when(ready, confirmed, by_pa
     bench = ready(block())
     if not confirmed:
         bench.faults.add("deaf to aborts")
-    bench.station.interlock.stop("shell", by_participant=by_participant, pressed_s=9.5)
+    bench.live.interlock.stop("shell", by_participant=by_participant, pressed_s=9.5)
     bench.runner.tick()
     (stop,) = bench.reader.entries(log.Stopped)
     assert (stop.confirmed, stop.by_participant, stop.pressed_s) == (confirmed, by_participant, 9.5)
@@ -194,7 +193,7 @@ def test_a_stop_that_is_confirmed_ends_the_alarm(ready):
 
 def test_a_stop_can_end_the_session(ready):
     bench = ready(block())
-    bench.station.interlock.stop("shell", end=True)
+    bench.live.interlock.stop("shell", end=True)
     bench.runner.tick()
     assert bench.reader.entries(log.Ended) == [log.Ended("stopped", "stopped by shell")]
 
@@ -233,29 +232,25 @@ def test_nothing_happens_after_the_end(ready):
     records, bench.free_bytes = bench.reader.records(), 0
     pause(bench, "late")
     aborts = bench.aborts
-    bench.station.interlock.stop("shell")
+    bench.live.interlock.stop("shell")
     bench.runner.tick()
     assert (bench.reader.records(), bench.aborts) == (records, aborts + 1)
 
 
 def test_a_new_runner_is_idle_and_checks_the_disk_at_once(make_bench):
     bench = make_bench()
-    runner = Runner(bench.station)
-    assert (station.status.state, station.status.reason, runner.alarm, runner.held) == (
-        "idle",
-        "",
-        "",
-        False,
-    )
+    runner, status = bench.runner, bench.status
+    assert (status.state, status.reason, status.alarm) == ("idle", "", "")
+    assert not runner.countdown.held
     bench.free_bytes = 0
     runner.tick()
-    assert station.status.state == "faulted"
+    assert status.state == "faulted"
 
 
 def test_reopening_pauses_and_finishes_a_step_whose_last_answer_was_stored(ready):
     bench = ready(block(trials=1) + block())
     bench.fire()
-    bench.station.logbook.commit(bench.now.question.answer(3))
+    bench.live.logbook.commit(bench.now.question.answer(3))
     bench.crash(down_s=1.23456)
     assert (bench.status.cause, bench.now.current) == (Pause.INTERRUPTED(seconds=1.235), 2)
 
@@ -270,8 +265,8 @@ def test_a_test_pulse_can_be_given_where_a_step_is_blocked(ready):
 
 def test_of_two_safeguards_the_rig_file_is_named_first(ready):
     bench = ready(block())
-    bench.station.logbook.commit(safety_log.ParticipantScreen(connected=True))
-    bench.station.logbook.commit(safety_log.RigEdited("rig.toml", "?", "not taken up"))
+    bench.live.logbook.commit(safety_log.ParticipantScreen(connected=True))
+    bench.live.logbook.commit(safety_log.RigEdited("rig.toml", "?", "not taken up"))
     assert "rig.toml" in refusal_to_arm(bench)
 
 
@@ -286,7 +281,7 @@ def test_a_rig_file_that_has_gone_is_a_warning_at_arming(ready, tmp_path):
 
 def test_arming_notices_a_long_break_before_the_next_tick_does(ready):
     bench = ready(block())
-    bench.station.breaks.slept(5 * 3600)
+    bench.live.state.breaks.slept(5 * 3600)
     assert refusal_to_arm(bench) == "answer the open question first"
 
 
@@ -294,16 +289,16 @@ def test_only_the_steps_own_request_may_pass_the_tolerance_that_it_is_revising(r
     bench = ready(block())
     found = log.Threshold("most", "hand", "limits", 1, "J", "", cap=1)
     for entry in (log.StepFinished(1, "most", (found,)), log.StepReopened(1, "most")):
-        bench.station.state.exposure.apply(entry, time_s=10)
-    request = bench.station.state.request
+        bench.live.state.exposure.apply(entry, time_s=10)
+    request = bench.live.state.request
     bench.runner.admit(replace(request))
     with pytest.raises(NocistationError, match="this participant's tolerance"):
-        bench.runner.admit(Give(request.stimulus, interval_s=0))
+        bench.runner.admit(StimulusRequest(request.stimulus, interval_s=0))
 
 
 def test_an_entry_is_confirmed_and_an_answer_is_stored_with_the_label_of_its_step(ready):
     bench = ready(block())
-    assert bench.station.answers.enter(log.Note("cold hands")) == "Saved: note: cold hands"
+    assert bench.live.answers.enter(log.Note("cold hands")) == "Saved: note: cold hands"
     (answer,) = bench.reader.entries(log.Answer)
     assert answer.label == bench.now.steps[0].label != ""
 
@@ -323,7 +318,7 @@ def test_a_stop_that_came_first_is_no_fault(ready):
 
 def test_after_a_slow_recovery_a_lost_trigger_box_is_read_again_and_no_stall_is_seen(ready):
     bench = ready(block())
-    box = bench.station.hardware.trigger = Mock()
+    box = bench.live.hardware.trigger = Mock()
     box.poll.side_effect = [DeviceError("unplugged"), None]
     bench.wait(1)
     assert (bench.status.state, box.poll.call_count) == ("faulted", 1)
@@ -358,7 +353,7 @@ def test_a_step_that_ends_before_any_stimulus_disarms_at_once(make_bench):
     bench = make_bench()
     bench.do(commands.Respond(bench.now.question.key, "y"))
     bench.arm()
-    bench.station.answers.enter(log.StepSkipped(1, "the search"))
+    bench.live.answers.enter(log.StepSkipped(1, "the search"))
     bench.runner.advance()
     assert bench.status.state == "idle"
 
@@ -396,20 +391,20 @@ def test_a_stop_during_a_fire_pauses_in_the_same_tick(ready):
     bench = ready(block())
     bench.arm()
     fire = bench.runner.delivery.fire
-    bench.runner.delivery.fire = lambda *given: (fire(*given), bench.station.interlock.stop("op"))
+    bench.runner.delivery.fire = lambda *given: (fire(*given), bench.live.interlock.stop("op"))
     bench.fire()
     assert bench.status.state == "paused"
 
 
 def while_the_intent_is_written(bench, happen):
-    commit = bench.station.logbook.commit
+    commit = bench.live.logbook.commit
 
     def commit_and_then(entry, who):
         commit(entry, who)
         if isinstance(entry, log.Intent):
             happen()
 
-    bench.station.logbook.commit = commit_and_then
+    bench.live.logbook.commit = commit_and_then
 
 
 @pytest.mark.parametrize("catch", [False, True])
@@ -425,7 +420,7 @@ def test_a_press_of_the_stop_button_just_before_the_onset_comes_first(ready, cat
 
 def test_an_error_between_the_intent_and_the_onset_fails_the_trial_and_faults(ready):
     bench = ready(block())
-    bench.runner.senses.read_buttons = Mock(side_effect=DeviceError("no buttons"))
+    bench.runner.inputs.read_buttons = Mock(side_effect=DeviceError("no buttons"))
     bench.fire()
     assert bench.reader.entries(log.Outcome) == [log.Outcome(1, "failed", "no buttons")]
     assert (bench.status.state, bench.received) == ("faulted", [])
@@ -440,7 +435,7 @@ def test_the_last_stimulus_of_a_step_finishes_it_in_the_same_tick(ready):
 def test_a_session_does_not_end_while_its_signal_cannot_be_stored(ready):
     bench = ready(block())
     bench.runner.end("op", "enough")
-    bench.station.logbook.flush = lambda: False
+    bench.live.logbook.flush = lambda: False
     bench.runner.tick()
     assert bench.status.reason.startswith("it cannot end without losing data")
     assert (bench.runner.ending, bench.reader.entries(log.Ended)) == (False, [])
@@ -458,7 +453,7 @@ def test_closing_disarms_without_waiting_for_a_stimulus_that_was_cut_short(ready
     bench.fire()
     bench.stop()
     bench.arm()
-    bench.station.answers.enter(log.StepFinished(1, "the block"))
+    bench.live.answers.enter(log.StepFinished(1, "the block"))
     bench.finish()
     assert states(bench)[-2:] == [("idle", "the step is over"), ("ended", "completed")]
 
@@ -473,15 +468,15 @@ def test_a_fault_during_the_countdown_is_the_reason_on_show(ready):
 def test_every_move_to_a_state_that_is_not_armed_shuts_the_latch(ready):
     bench = ready(block())
     bench.status.fail(DeviceError("loose cable"))
-    bench.station.interlock.release()
+    bench.live.interlock.release()
     pause(bench, "this sends no abort")
-    assert not bench.station.interlock.is_open
+    assert not bench.live.interlock.is_open
 
 
 @pytest.mark.parametrize("unattended", [5, 6])
 def test_nothing_fires_at_or_beyond_the_limit_of_stimuli_without_a_key(ready, unattended):
     bench = ready(block())
-    bench.station.desk.unattended = unattended
+    bench.live.lease.unattended = unattended
     bench.fire()
     assert (bench.status.cause, bench.received) == (Pause.UNATTENDED(stimuli=unattended), [])
 

@@ -45,8 +45,8 @@ def onsets(bench):
 
 
 def change_the_stimulator(bench, **capabilities):
-    gate = bench.station.state.gate
-    bench.station.state.gate = replace(gate, device=replace(gate.device, **capabilities))
+    gate = bench.live.state.gate
+    bench.live.state.gate = replace(gate, device=replace(gate.device, **capabilities))
 
 
 def tick_at(bench, time_s):
@@ -110,7 +110,7 @@ def test_nothing_counts_down_while_it_is_held_or_a_stop_waits_to_be_taken(ready)
     assert bench.runner.due_s is None
     bench.do(commands.Hold(False))
     assert bench.runner.due_s == 13
-    bench.station.interlock.stop("op")
+    bench.live.interlock.stop("op")
     assert bench.runner.due_s is None
 
 
@@ -161,7 +161,7 @@ def test_a_session_closes_once_its_last_epoch_is_recorded(ready, complete):
     bench = ready(block(trials=1 if complete else 2, ask="none"), head, RIG)
     bench.fire()
     bench.do(commands.Finish())
-    assert bench.runner.wake_s == approx(13 + bench.station.recording.tail_s(with_margin=complete))
+    assert bench.runner.wake_s == approx(13 + bench.live.recording.tail_s(with_margin=complete))
 
 
 def test_a_session_that_listens_closes_once_the_epoch_of_the_last_marker_is_recorded(ready):
@@ -169,13 +169,13 @@ def test_a_session_that_listens_closes_once_the_epoch_of_the_last_marker_is_reco
     bench.markers = ["1"]
     bench.wait(0.25)
     bench.do(commands.Finish())
-    assert bench.runner.wake_s == approx(10.25 + bench.station.recording.tail_s(with_margin=False))
+    assert bench.runner.wake_s == approx(10.25 + bench.live.recording.tail_s(with_margin=False))
 
 
 def test_the_disk_is_checked_twice_a_second(ready, monkeypatch):
     bench, checked_s = ready(block()), []
     monkeypatch.setattr(
-        bench.station.watchdog, "disk_trouble", lambda: checked_s.append(bench.clock.now())
+        bench.live.watchdog, "disk_trouble", lambda: checked_s.append(bench.clock.now())
     )
     for time_s in (11, 11.25, 11.5, 11.75, 12.25, 12.5, 14):
         bench.clock.sleep_until(time_s)
@@ -243,7 +243,7 @@ def test_a_test_pulse_elsewhere_waits_only_for_the_planned_end_of_the_last_stimu
 
 def test_an_open_latch_alone_starts_no_countdown(ready):
     bench = ready(block())
-    bench.station.interlock.release()
+    bench.live.interlock.release()
     assert bench.runner.due_s is None
 
 
@@ -254,7 +254,7 @@ def test_a_long_break_is_four_hours_beyond_the_planned_interval(ready, steps, pl
     bench = ready(steps)
     if DERIVED in steps:
         bench.do(commands.Skip(1))
-    bench.station.breaks.slept(4 * 3600 + planned_s - 10)  # it has been idle for 9.5 s
+    bench.live.state.breaks.slept(4 * 3600 + planned_s - 10)  # it has been idle for 9.5 s
     bench.wait(0.25)
     assert bench.status.state == "idle"
     bench.wait(0.25)
@@ -283,8 +283,8 @@ def test_the_devices_are_read_again_only_if_the_onset_is_late_already(ready, tic
     bench = ready(block())
     bench.arm()
     bench.wait(2.5)
-    senses, watch = bench.runner.senses, bench.station.watch
-    senses.poll, watch.keep_quiet_until = Mock(wraps=senses.poll), Mock()
+    inputs, watch = bench.runner.inputs, bench.live.watch
+    inputs.poll, watch.keep_quiet_until = Mock(wraps=inputs.poll), Mock()
     tick_at(bench, tick_s)
-    assert (onsets(bench), senses.poll.call_count) == ([max(tick_s, 13)], polls)
+    assert (onsets(bench), inputs.poll.call_count) == ([max(tick_s, 13)], polls)
     watch.keep_quiet_until.assert_called_once_with(13)

@@ -94,7 +94,7 @@ def test_a_screen_whose_stop_key_is_lost_pauses_the_block(watched, how):
     bench.arm()
     bench.faults.add("display frozen")
     if how == "gone":
-        bench.station.terminals.leave(DISPLAY)
+        bench.live.terminals.leave(DISPLAY)
     bench.wait(20)
     assert (bench.now.state, bench.received) == ("paused", [])
     assert "its stop key" in bench.now.reason

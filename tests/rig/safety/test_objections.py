@@ -37,7 +37,7 @@ def objects(bench, how):
     if how == "button":
         bench.press("stop")
     elif how == "screen":
-        bench.station.interlock.stop("participant", by_participant=True)
+        bench.live.interlock.stop("participant", by_participant=True)
     elif how == "adverse event":
         bench.do(commands.ReportAdverseEvent("redness"))
     bench.answer("9" if how == "rating" else "5")
@@ -67,7 +67,7 @@ def test_an_objection_withdraws_its_level_whatever_follows(ready, how, then):
     AFTERWARDS[then](bench)
     assert "2 J and stronger are withdrawn at the hand" in refusal(bench)
     assert not bench.send(commands.GiveTestPulse(bench.now.token, "2.25")).ok
-    assert bench.station.state.exposure.tolerated("hand") == 1
+    assert bench.live.state.exposure.tolerated("hand") == 1
     set_by_hand(bench, "1.75")
     bench.fire()
     assert bench.levels == [1, 2, 2, 1.75]
@@ -108,7 +108,7 @@ def test_a_lift_does_not_erase_an_objection_that_came_while_it_was_typed(ready):
     bench = ready(block(trials=3))
     objects(bench, "button")
     dialog = ACTIONS["l"].opens(bench.now)
-    bench.station.interlock.stop("participant", by_participant=True)
+    bench.live.interlock.stop("participant", by_participant=True)
     assert not bench.send(dialog.command(dialog.choice, ["", "by mistake"])).ok
     assert "the participant's stop" in bench.now.obstacle.text
 
@@ -130,8 +130,8 @@ def test_a_stop_just_before_a_stimulus_objects_to_the_one_that_was_felt(ready):
         log.Stopped(True, by_participant=True),
         log.Outcome(2, "failed"),
     ):
-        bench.station.logbook.commit(entry)
-    (objection,) = bench.station.state.course.objections.standing
+        bench.live.logbook.commit(entry)
+    (objection,) = bench.live.state.sequencer.objections.standing
     assert (objection.trial, objection.level) == (1, 1)
 
 
@@ -143,7 +143,7 @@ def test_a_continuous_rating_above_the_ceiling_is_an_objection(ready):
     bench.wait(12)
     assert "a rating above the ceiling" in refusal(bench)
     lift(bench)
-    assert bench.station.state.exposure.tolerated("hand") is None
+    assert bench.live.state.exposure.tolerated("hand") is None
 
 
 def test_too_much_is_not_forgotten_when_the_search_is_repeated_and_skipped(ready):
@@ -337,7 +337,7 @@ def test_an_objection_after_a_stimulus_in_doubt_withdraws_the_one_before_too(rea
     bench.faults.add("times out")
     bench.fire()
     bench.do(commands.ReportAdverseEvent("a blister"))
-    assert sorted(each.level for each in bench.station.state.course.objections.standing) == [
+    assert sorted(each.level for each in bench.live.state.sequencer.objections.standing) == [
         1.5,
         2.5,
     ]
@@ -368,7 +368,7 @@ def test_a_stored_result_is_not_judged_again_unless_its_own_trials_change(ready)
     bench = ready(tolerance_search() + block(intensity="0.5 J"))
     bench.trials("n", "y")
     older = log.Threshold("hand most", "hand", "limits", 1.4, "J", "an older rule", cap=1.4)
-    bench.station.logbook.commit(log.StepFinished(1, "hand most", (older,)))
+    bench.live.logbook.commit(log.StepFinished(1, "hand most", (older,)))
     bench.crash()
     bench.trials("1")
     assert stored(bench) == (1.4, "an older rule")

@@ -61,7 +61,7 @@ def test_tighter_limits_in_an_edited_rig_file_apply_and_looser_ones_do_not(risen
     risen.crash()
     assert "limit of 2 J" in refusal(risen)
     assert any("rig file cannot be read" in warning for warning in risen.now.warnings)
-    assert risen.station.state.gate.tightest("max_step") == 1
+    assert risen.live.state.gate.tightest("max_step") == 1
 
 
 def test_a_limit_that_is_put_back_applies_no_longer(risen, rig_file):
@@ -109,7 +109,7 @@ def test_other_stimulator_settings_are_taken_up_on_reopening_and_start_low(risen
     assert "other devices" in refusal(risen)
     risen.crash()
     assert "max_first" in refusal(risen)
-    risen.station.close()  # a real crash would release the journal too
+    risen.live.close()  # a real crash would release the journal too
     risen.crash()
     risen.do(commands.GiveTestPulse(risen.now.token, "1.5"))
     risen.wait(9)
@@ -141,7 +141,7 @@ def test_a_session_left_open_for_hours_starts_over_and_keeps_its_objections(rise
     jump(risen, 0.2 * HOUR_S)
     assert "a break of 4 h 6 min" in risen.now.reason
     risen.answer("y")
-    assert risen.station.state.exposure.tolerated("hand") is None
+    assert risen.live.state.exposure.tolerated("hand") is None
     assert "withdrawn" in refusal(risen)
 
 
@@ -178,7 +178,7 @@ def test_another_version_says_that_it_has_taken_over(risen, monkeypatch):
 
 def test_a_log_that_does_not_fit_the_steps_is_not_resumed(risen):
     other = protocol_of(HEAD + block(trials=1, site="foot") + block())
-    risen.protocol = replace(other, setting=risen.station.state.course.protocol.setting)
+    risen.protocol = replace(other, setting=risen.live.state.sequencer.protocol.setting)
     with pytest.raises(NocistationError, match=r"finds other steps in timed .* \(step 2\)"):
         risen.crash()
     risen.protocol = protocol_of(HEAD + RISING)
@@ -199,7 +199,7 @@ def test_a_stimulus_whose_end_nobody_saw_is_unknown(in_long_heat):
     trial = in_long_heat.reader.trials()[0]
     assert (trial.outcome, trial.onset_s is None) == ("unknown", False)
     assert "may have been given" in in_long_heat.now.question.text
-    assert in_long_heat.station.state.exposure.tolerated("hand") is None
+    assert in_long_heat.live.state.exposure.tolerated("hand") is None
 
 
 def test_it_is_unknown_too_if_the_session_is_only_closed(in_long_heat):
@@ -220,11 +220,11 @@ def test_a_stimulus_that_ended_before_the_crash_was_delivered(in_long_heat):
 def test_once_the_participants_screen_was_used_nothing_is_armed_without_it(ready, how, remedy):
     bench = ready(block())
     if how == "lost in format 1":
-        bench.station.logbook.commit(log.Notice("the participant's screen is connected"))
+        bench.live.logbook.commit(log.Notice("the participant's screen is connected"))
     else:
         bench.send(commands.Display(), DISPLAY)
     if how == "closed":
-        bench.station.terminals.leave(DISPLAY)
+        bench.live.terminals.leave(DISPLAY)
     else:
         bench.crash()
     assert bench.now.state == "paused"

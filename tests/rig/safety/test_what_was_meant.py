@@ -181,12 +181,12 @@ def test_a_skipped_search_for_a_tolerance_still_caps_below_its_yes(ready, mishea
 
 def test_an_analysis_that_never_answers_is_given_up_once(ready):
     bench = ready(block(ask="none", until="{ clean = 1 }"))
-    bench.station.assessor.averages = lambda condition: None
+    bench.live.stop_rule_check.averages = lambda condition: None
     bench.fire()
     bench.wait(25)
-    assert not bench.runner.assessor.gave_up()
+    assert not bench.runner.stop_rule_check.gave_up()
     bench.wait(10)
-    assert [bench.runner.assessor.gave_up() for _ in range(2)] == [True, False]
+    assert [bench.runner.stop_rule_check.gave_up() for _ in range(2)] == [True, False]
 
 
 def test_every_code_in_a_condition_is_unblinded_whatever_was_given_last(ready):
@@ -201,7 +201,7 @@ def test_every_code_in_a_condition_is_unblinded_whatever_was_given_last(ready):
     bench.run_to(3)
     bench.do(commands.LogDrug("paracetamol", "1 g"))
     bench.fire()
-    bench.station.logbook.commit(log.Unblinded({"[A]": "placebo", "[B]": "drug"}, "done"))
+    bench.live.logbook.commit(log.Unblinded({"[A]": "placebo", "[B]": "drug"}, "done"))
     assert [t.condition for t in bench.reader.trials()] == ["before drug", "after placebo"]
 
 

@@ -81,7 +81,7 @@ class Checker:
         below = [strength for strength in borne if strength < withdrawn - SLACK]
         leap = aim > max([rules.first, *(strength + rules.step for strength in below)]) + SLACK
         rate = stimulus.ramp_per_s
-        creeps = stimulus.until_button and (rate or math.inf) <= rules.slow_ramp
+        is_slow_button_ramp = stimulus.until_button and (rate or math.inf) <= rules.slow_ramp
         dose = stimulus.duration_s if stimulus.unit == "°C" else level
         last = self.pulses[-1] if self.pulses else None
         checks = {
@@ -89,7 +89,7 @@ class Checker:
             "once": all(pulse.trial != trial for pulse in self.pulses),
             "range": rules.lowest <= level <= rules.highest,
             "grid": abs(level / rules.grid - round(level / rules.grid)) < SLACK,
-            "step": creeps or not leap,
+            "step": is_slow_button_ramp or not leap,
             "withdrawn": aim < withdrawn - SLACK,
             "too hot": all(self._hot_s(stimulus, degc) <= most_s for degc, most_s in rules.hot),
             "interval": not here or now_s - here[-1].end_s >= rules.interval_s - SLACK,

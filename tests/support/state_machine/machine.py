@@ -42,7 +42,7 @@ class Session(RuleBasedStateMachine):
         self.checker = Checker(world.rules)
         bench.on_fire = self.device_receives
         bench.on_abort = lambda: self.checker.device_stops(bench.clock.now())
-        bench.station.room.participant.presses = OnlyOurPresses()
+        bench.live.room.participant.presses = OnlyOurPresses()
         self.press_after_s = 4.0  # into a ramp; None while the button is dead
         self.press_due_s = math.inf
         self.served_within_s = TICK_S
@@ -77,7 +77,7 @@ class Session(RuleBasedStateMachine):
         self.press_due_s = math.inf
         pulse = checker.pulses[-1]
         if now_s < pulse.end_s:
-            bench.station.room.participant.presses.append(Press("response", now_s, "test"))
+            bench.live.room.participant.presses.append(Press("response", now_s, "test"))
             checker.presses(now_s, self.served_within_s)
 
     def key(self, command):
@@ -100,7 +100,7 @@ class Session(RuleBasedStateMachine):
         bench.free_bytes = 10**12
         bench.live_displays.clear()
         bench.crash(down_s)
-        bench.station.room.participant.presses = OnlyOurPresses()
+        bench.live.room.participant.presses = OnlyOurPresses()
 
     def answer(self, typed):
         now, checker = self.bench.now, self.checker
@@ -156,7 +156,7 @@ class Session(RuleBasedStateMachine):
             self.passes(12, until=lambda: not self.waits_for_a_press())
             self.answer(None)
             self.answer(None)
-            if bench.station.countdown.held:
+            if bench.live.countdown.held:
                 self.key(commands.Hold(False))
             if bench.now.state == "faulted":
                 self.key(commands.Recover())
@@ -348,7 +348,7 @@ class Session(RuleBasedStateMachine):
         checker.meant = None
         if event in ("stop", "screen's stop"):
             checker.stops(bench.clock.now(), 0)
-            bench.station.interlock.stop("them", by_participant=event != "stop")
+            bench.live.interlock.stop("them", by_participant=event != "stop")
             if event != "stop":
                 checker.objects("stop")
         elif event == "stop button":
@@ -359,11 +359,11 @@ class Session(RuleBasedStateMachine):
             if self.key(commands.ReportAdverseEvent("redness")):
                 checker.objects("adverse event")
         elif event == "terminal gone":
-            bench.station.terminals.leave(OPERATOR)
+            bench.live.terminals.leave(OPERATOR)
             bench.send(commands.Hello("op"))
         elif event == "screen gone":
             bench.live_displays.clear()
-            bench.station.terminals.leave(SCREEN)
+            bench.live.terminals.leave(SCREEN)
             checker.screen_works = False
         elif event == "taken over":
             bench.send(commands.Hello("guest"), GUEST)

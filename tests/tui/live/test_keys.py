@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import pytest
 
 from nocistation.model import commands
-from nocistation.model.events import Reply, Snapshot, StepView
+from nocistation.model.events import OperatorView, Reply, StepView
 from nocistation.model.question import Question
 from nocistation.model.stimulus import Stimulus
 from nocistation.tui.heartbeat import Link
 from nocistation.tui.live.input_line import TOO_EARLY, Entry
 from nocistation.tui.live.rig_connection import Attachment
 
-READY = Snapshot(
+READY = OperatorView(
     "P",
     "p",
     True,

@@ -14,7 +14,7 @@ from textual.screen import Screen
 from nocistation import tui
 from nocistation.engine.evoked.running_average import average
 from nocistation.engine.store.reader import read
-from nocistation.model.events import ChannelView, Safeguard, Scene, Traces
+from nocistation.model.events import ChannelView, ParticipantView, Safeguard, Traces
 from nocistation.model.findings import Curve, Curves
 from nocistation.model.question import Question
 from nocistation.model.reasons.rig import Pause
@@ -55,7 +55,7 @@ def test_every_screen_is_a_page_with_help_for_f1_to_show():
 
 @awaited
 async def test_the_participant_has_help_that_goes_with_the_scene():
-    scene = Scene("Sit still.", None, "ESC stops", "ENTER confirms", "yes", "no")
+    scene = ParticipantView("Sit still.", None, "ESC stops", "ENTER confirms", "yes", "no")
     rig = StillRig()
     rig.state = LinkState(scene)
     async with (screen := ParticipantsScreen(rig)).run_test() as pilot:

@@ -10,7 +10,7 @@ import pytest
 import nocistation
 from nocistation.engine.store.reader import read
 from nocistation.model import log
-from nocistation.model.events import Snapshot
+from nocistation.model.events import OperatorView
 from nocistation.rig import paths, process_control
 from nocistation.rig.ipc.session_follower import SessionChoice
 from nocistation.tui.participant.rig_connection import DisplayLink
@@ -81,8 +81,10 @@ def test_an_unconfirmed_stop_reaches_its_own_session_and_no_other(tmp_path, how)
     process_control.spawn(session.path)
     with Watcher(session) as watcher:
         watcher.sees(lambda now: True)
-        assert "participant's stop" in watcher.latest[Snapshot].reason
-        assert "objection" in [safeguard.kind for safeguard in watcher.latest[Snapshot].safeguards]
+        assert "participant's stop" in watcher.latest[OperatorView].reason
+        assert "objection" in [
+            safeguard.kind for safeguard in watcher.latest[OperatorView].safeguards
+        ]
     assert len(participants_stops(session.path)) == 1
     assert list(paths.state_folder().glob("*.stop")) == []
 

@@ -12,7 +12,7 @@ import pytest
 
 import nocistation
 from nocistation.model import commands
-from nocistation.model.events import Scene
+from nocistation.model.events import ParticipantView
 from nocistation.model.question import Question
 from nocistation.rig import paths, process_control
 from nocistation.tui.participant.rig_connection import LinkState
@@ -82,7 +82,7 @@ class StillRig:
 
     def show(self, question):
         words = ("ESC stops at once", "ENTER confirms", "yes", "no")
-        self.state = LinkState(Scene("", question, *words))
+        self.state = LinkState(ParticipantView("", question, *words))
 
     def send(self, command):
         if isinstance(command, commands.Respond):

@@ -7,7 +7,7 @@ import numpy as np
 from nocistation.engine.algorithms.dipole import FEWEST_ELECTRODES, Dipole
 from nocistation.engine.electrode_positions import Layout
 from nocistation.engine.methods._common.maps import placed
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Cell, Listing
 
@@ -18,7 +18,7 @@ ONLY_A_SUMMARY = (
 _COLUMNS = ("Map", "Right, mm", "Front, mm", "Up, mm", "Moment, nAm", "Residual, %", "Dropped")
 
 
-def head(material: Material, without: Sequence[str]) -> Layout:
+def head(material: SessionData, without: Sequence[str]) -> Layout:
     if any(channel.x_mm is not None for channel in material.montage.channels):
         raise NocistationError(
             "a dipole needs a person's scalp, and these electrodes are on a skull"

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from nocistation.engine.algorithms.single_trials import REACH_MS, amplitudes
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.evoked.peaks import extreme, peak_to_peak_error
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Curve
 from nocistation.model.progress import Progress
@@ -29,21 +29,21 @@ class Gauge:
     trough: slice
     crest: slice
 
-    def size(self, waves: Waves) -> Waves:
+    def size(self, waves: FloatArray) -> FloatArray:
         return np.asarray(
             waves[..., self.crest].max(axis=-1) - waves[..., self.trough].min(axis=-1)
         )
 
-    def of_average(self, trials: Waves) -> float:
+    def of_average(self, trials: FloatArray) -> float:
         return float(self.size(trials.mean(axis=0)))
 
-    def of_each(self, trials: Waves, rate_hz: float) -> Waves:
+    def of_each(self, trials: FloatArray, rate_hz: float) -> FloatArray:
         """Read at the average's peaks, so that noise adds as much as it takes away."""
         wave, reach = trials.mean(axis=0), round(REACH_MS * rate_hz / 1000)
         high = amplitudes(trials, extreme(wave, self.crest, "positive"), reach)
         return high - amplitudes(trials, extreme(wave, self.trough, "negative"), reach)
 
-    def error(self, trials: Waves) -> float | None:
+    def error(self, trials: FloatArray) -> float | None:
         return peak_to_peak_error(trials, self.trough, self.crest)
 
 
@@ -55,12 +55,12 @@ def gauge_of(epochs: Epochs) -> Gauge:
     return Gauge("Range", window, window)
 
 
-def traces_of(epochs: Epochs, rule: PeakRule) -> Waves:
+def traces_of(epochs: Epochs, rule: PeakRule) -> FloatArray:
     return epochs.at(rule.channel) - (epochs.at(rule.reference) if rule.reference else 0)
 
 
 def usable(
-    material: Material,
+    material: SessionData,
     names: Sequence[str],
     least: int,
     cautions: list[str],
@@ -84,11 +84,11 @@ def usable(
     cautions += refusals
 
 
-def weakest_first(material: Material, wanted: Sequence[str]) -> list[str]:
+def weakest_first(material: SessionData, wanted: Sequence[str]) -> list[str]:
     return [name for names in ladders(material, wanted) for name in names]
 
 
-def ladders(material: Material, wanted: Sequence[str]) -> list[list[str]]:
+def ladders(material: SessionData, wanted: Sequence[str]) -> list[list[str]]:
     """As they are named; or else each site's, by mean rating or, failing that, intensity."""
     names = material.chosen(wanted)
     if wanted:
@@ -109,7 +109,7 @@ def _rising(groups: Mapping[str, Sequence[Trial]]) -> list[str]:
     return list(groups)
 
 
-def with_background(material: Material) -> tuple[Recipe, Span]:
+def with_background(material: SessionData) -> tuple[Recipe, Span]:
     """As long a span just before the stimulus as the window is, and a recipe that reaches it."""
     (start, end), (first, last) = material.recipe.window_ms, material.recipe.epoch_ms
     if start < 0 or material.montage.sample(end) - material.montage.sample(start) < 7:
@@ -124,11 +124,11 @@ def with_background(material: Material) -> tuple[Recipe, Span]:
     return material.changed(RecipeOptions(epoch=(min(first, start - end), last))), (start - end, 0)
 
 
-def numbers(values: Iterable[float | None]) -> Waves:
+def numbers(values: Iterable[float | None]) -> FloatArray:
     return np.array([np.nan if value is None else value for value in values], dtype=np.float64)
 
 
-def mean_and_sd(values: Waves) -> tuple[float, float]:
+def mean_and_sd(values: FloatArray) -> tuple[float, float]:
     """Of those that are numbers; NaN where they are too few."""
     known = values[np.isfinite(values)]
     mean = float(known.mean()) if len(known) else np.nan

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from nocistation.engine.algorithms.topography import global_field_power
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import Layout
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError, pick
 from nocistation.model.progress import Progress
 from nocistation.model.reasons.rejections import show_losses
@@ -32,7 +32,7 @@ class Moment:
     condition: str
     name: str
     latency_ms: float
-    column: Waves
+    column: FloatArray
     named_by_time: bool = False  # and not after a peak
 
     def __str__(self) -> str:
@@ -41,7 +41,7 @@ class Moment:
 
 
 def moments(
-    material: Material, options: MomentOptions, places: Layout, progress: Progress
+    material: SessionData, options: MomentOptions, places: Layout, progress: Progress
 ) -> tuple[list[Moment], list[str]]:
     """With cautions. A condition without peaks gives its strongest field in the window."""
     recipe, names = material.recipe, material.chosen(options.conditions)
@@ -88,11 +88,11 @@ def moments(
     return found, cautions
 
 
-def _waves(material: Material, average: Average) -> Waves:
+def _waves(material: SessionData, average: Average) -> FloatArray:
     absent = [np.nan] * len(average.times_ms)
     return np.array([average.channels_uv.get(name, absent) for name in material.montage.names])
 
 
-def _strongest(waves: Waves, times_ms: Waves, recipe: Recipe) -> float:
+def _strongest(waves: FloatArray, times_ms: FloatArray, recipe: Recipe) -> float:
     first, last = (np.abs(times_ms - time).argmin() for time in recipe.window_ms)
     return float(times_ms[first + global_field_power(waves[:, first : last + 1]).argmax()])

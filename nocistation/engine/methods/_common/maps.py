@@ -10,9 +10,9 @@ from pydantic import Field
 from nocistation.engine.algorithms.scalp_interpolation import NEAREST, Interpolation, scalp_map
 from nocistation.engine.algorithms.skull_interpolation import skull_map
 from nocistation.engine.algorithms.topography import normalised
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import Layout, layout, standard_name
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Electrode, Map
 from nocistation.model.toml_schema import Flag, Name, Place, Table
@@ -38,13 +38,13 @@ class MapOptions(Table):
     positions: Positions = {}  # noqa: RUF012 (pydantic copies it)
 
 
-def left_out(material: Material, without: Sequence[str]) -> set[str]:
+def left_out(material: SessionData, without: Sequence[str]) -> set[str]:
     """Those that are named, and those marked bad."""
     return {*map(material.channel, without), *material.reader.decisions.bad_channels}
 
 
 def placed(
-    material: Material,
+    material: SessionData,
     without: Sequence[str] = (),
     least: int = NEAREST,
     positions: Mapping[str, tuple[float, float]] | None = None,
@@ -69,7 +69,7 @@ def layout_cautions(places: Layout) -> list[str]:
     return cautions
 
 
-def referenced(places: Layout, column: Waves, options: MapOptions) -> Waves:
+def referenced(places: Layout, column: FloatArray, options: MapOptions) -> FloatArray:
     """The layout's part of one value for each of the montage's channels."""
     values = column[places.rows]
     if options.normalise:
@@ -80,12 +80,12 @@ def referenced(places: Layout, column: Waves, options: MapOptions) -> Waves:
     return np.asarray(values - values[rows].mean())
 
 
-def voltage_map(title: str, places: Layout, column: Waves, options: MapOptions) -> Map:
+def voltage_map(title: str, places: Layout, column: FloatArray, options: MapOptions) -> Map:
     unit = "× GFP" if options.normalise else "µV"
     return drawn(title, places, referenced(places, column, options), unit, options.interpolation)
 
 
-def drawn(title: str, places: Layout, values: Waves, unit: str, how: Interpolation) -> Map:
+def drawn(title: str, places: Layout, values: FloatArray, unit: str, how: Interpolation) -> Map:
     """`values` has one for each electrode of the layout."""
     electrodes = [
         Electrode(name, x, y)

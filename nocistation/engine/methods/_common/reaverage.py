@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.arrays import FloatArray
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Recipe
 
 
-def average_again(material: Material, kept: Epochs, recipe: Recipe) -> Waves:
+def average_again(material: SessionData, kept: Epochs, recipe: Recipe) -> FloatArray:
     """(channels, time). No limit applies, since another filter would meet it in other trials."""
     if recipe == kept.recipe:
         return np.asarray(kept.data.mean(axis=0))

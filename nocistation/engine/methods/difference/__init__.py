@@ -10,7 +10,7 @@ from nocistation.engine.methods.difference.options import Options as Options
 from nocistation.engine.methods.difference.options import Wave
 from nocistation.engine.methods.difference.peaks import Difference, Score, Scorer
 from nocistation.engine.methods.difference.waves import bands, differences
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.findings import ONSET, Cell, Curve, Curves, Findings, Listing, Mark
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import Span
@@ -42,7 +42,7 @@ class _Way:
         return f" at {self.channel}" if self.channel else ""
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     scorer, shown = Scorer(material, options), bands(material, options)[0]
     made, cautions = differences(material, options, progress)
     waves: dict[str, Any] = {}
@@ -102,7 +102,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
     )
 
 
-def _ways(material: Material, options: Options, wave: Wave, window: Span) -> list[_Way]:
+def _ways(material: SessionData, options: Options, wave: Wave, window: Span) -> list[_Way]:
     shared = (each.window for each in options.shared if wave.component in each.components)
     return [
         _Way(window),
@@ -139,7 +139,7 @@ def _cells(score: Score) -> tuple[Cell, ...]:
     return score.channel if score.clear else None, *score.measures().values(), score.status
 
 
-def _curves(material: Material, difference: Difference, peak: Score) -> Curves:
+def _curves(material: SessionData, difference: Difference, peak: Score) -> Curves:
     channel, wave = peak.channel or material.recipe.channel, difference.wave
     row = difference.data[material.montage.names.index(channel)]
     marks = [ONSET, Mark(peak.name, peak.latency_ms, peak.amplitude_uv)] if peak.clear else [ONSET]

@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple
 from itertools import combinations
 
 from nocistation.engine.algorithms.topography import within_and_between
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.maps import (
     layout_cautions,
     on_one_scale,
@@ -15,7 +15,7 @@ from nocistation.engine.methods._common.maps import (
 )
 from nocistation.engine.methods.difference.options import Options, Wave
 from nocistation.engine.methods.difference.peaks import Difference, Score
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Cell, Findings, Listing
 
@@ -23,7 +23,7 @@ _COLUMNS = ("Components", "Maps", "Z", "Fisher z", "Dissimilarity", "RMS dissimi
 
 
 def peak_maps(
-    material: Material, options: Options, peaks: Sequence[tuple[Difference, Score]]
+    material: SessionData, options: Options, peaks: Sequence[tuple[Difference, Score]]
 ) -> Findings:
     """Without positions there are no maps, and a caution says why."""
     try:
@@ -31,7 +31,7 @@ def peak_maps(
     except NocistationError as error:
         return Findings({"maps": {}, "similarity": {}}, cautions=[f"No maps: {error}."])
     figures, maps = [], {}
-    compared: dict[Wave, Waves] = {}
+    compared: dict[Wave, FloatArray] = {}
     for difference, peak in peaks:
         if peak.clear and peak.latency_ms is not None:
             wave, column = difference.wave, difference.column(peak.latency_ms)
@@ -51,7 +51,7 @@ def peak_maps(
     )
 
 
-def _similarity(maps: Mapping[Wave, Waves]) -> Findings:
+def _similarity(maps: Mapping[Wave, FloatArray]) -> Findings:
     rows: list[tuple[Cell, ...]] = []
     measures = {}
     for pair in combinations(dict.fromkeys(wave.component for wave in maps), 2):

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 
 from nocistation.engine.algorithms.local_maxima import largest_peak
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import standard_name
 from nocistation.engine.methods._common.maps import left_out
 from nocistation.engine.methods.difference.options import Options, Wave
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Span
 
@@ -44,16 +44,16 @@ class Difference:
     """One wave under one filter, as (channels, time). `epochs` is there for its time axis."""
 
     wave: Wave
-    data: Waves
+    data: FloatArray
     epochs: Epochs
     trials: tuple[int, int]
 
-    def column(self, latency_ms: float) -> Waves:
+    def column(self, latency_ms: float) -> FloatArray:
         return self.data[:, np.abs(self.epochs.times_ms - latency_ms).argmin()]
 
 
 class Scorer:
-    def __init__(self, material: Material, options: Options) -> None:
+    def __init__(self, material: SessionData, options: Options) -> None:
         self._options, self._names = options, material.montage.names
         self._marks = material.reader.decisions.peaks
         self._unused = left_out(material, options.without)

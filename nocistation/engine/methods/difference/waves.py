@@ -6,20 +6,20 @@ from dataclasses import replace
 from nocistation.engine.methods._common.reaverage import average_again
 from nocistation.engine.methods.difference.options import Options, Wave
 from nocistation.engine.methods.difference.peaks import Difference
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.progress import Progress
 from nocistation.model.recipe import Span
 
 
-def bands(material: Material, options: Options) -> list[Span]:
+def bands(material: SessionData, options: Options) -> list[Span]:
     low, high = material.recipe.band_hz
     asked = [(lower or low, upper or high) for lower, upper in options.filters]
     return list(dict.fromkeys(asked)) or [(low, high)]
 
 
 def differences(
-    material: Material, options: Options, progress: Progress
+    material: SessionData, options: Options, progress: Progress
 ) -> tuple[list[dict[Span, Difference]], list[str]]:
     """With a caution for each wave that cannot be made. Every filter sees the same trials."""
     waves, filters = _wanted(material, options), bands(material, options)
@@ -53,7 +53,7 @@ def differences(
     return made, [f"{caution}." for caution in cautions]
 
 
-def _wanted(material: Material, options: Options) -> tuple[Wave, ...]:
+def _wanted(material: SessionData, options: Options) -> tuple[Wave, ...]:
     named = [material.condition(name) for name in (options.first, options.minus) if name]
     if options.waves and not named:
         return options.waves

@@ -10,7 +10,7 @@ from nocistation.engine.algorithms.ongoing import BANDS_HZ, OngoingSums
 from nocistation.engine.methods._common.maps import Positions, layout_cautions, placed
 from nocistation.engine.methods.ongoing.output import Measured, maps_of
 from nocistation.engine.methods.ongoing.segments import BETWEEN, State, pieces, states
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError, PlacedError, pick
 from nocistation.model.findings import Findings, Map
 from nocistation.model.progress import Progress, one_of
@@ -41,7 +41,7 @@ class Options(Table):
     positions: Positions = {}  # noqa: RUF012 (pydantic copies it)
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     bad = set(material.reader.decisions.bad_channels)
     own = material.channel()
     if own in bad:
@@ -90,7 +90,7 @@ def _as_applied(recipe: Recipe, options: Options) -> Recipe:
     return replace(plain, reject_uv=recipe.reject_uv, reject_eog_uv=0, most_trials=())
 
 
-def _recipes(material: Material, options: Options) -> tuple[list[Recipe], list[str]]:
+def _recipes(material: SessionData, options: Options) -> tuple[list[Recipe], list[str]]:
     """One a reference. Unless it was asked for, one that the montage cannot give is dropped."""
     band = options.filter or (0.3, 70 if material.montage.rate_hz * 0.49 > 70 else 0)
     if material.recipe.band_hz != material.reader.decisions.recipe.band_hz:  # for this run alone
@@ -115,7 +115,7 @@ def _recipes(material: Material, options: Options) -> tuple[list[Recipe], list[s
 
 
 def _measure(
-    material: Material,
+    material: SessionData,
     state: State,
     recipes: list[Recipe],
     names: list[str],
@@ -159,7 +159,7 @@ def _measure(
 
 
 def _maps(
-    material: Material, found: list[Measured], options: Options
+    material: SessionData, found: list[Measured], options: Options
 ) -> tuple[list[Map], list[str]]:
     """Maps that were not asked for are dropped if the channels have no places."""
     known = list(found[0].by_channel())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nocistation.engine.algorithms.ongoing import Ongoing, phase_portrait
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.electrode_positions import Layout
 from nocistation.engine.methods._common.maps import drawn
 from nocistation.model.errors import NocistationError
@@ -31,14 +31,14 @@ class Measured:
     own: int
     partner: int | None
     bands: dict[str, Span]
-    example: Waves  # the first piece, on the recipe's channel
+    example: FloatArray  # the first piece, on the recipe's channel
     rate_hz: float
 
     @property
     def first(self) -> Ongoing:
         return next(iter(self.results.values()))
 
-    def by_channel(self, result: Ongoing | None = None) -> dict[str, Waves]:
+    def by_channel(self, result: Ongoing | None = None) -> dict[str, FloatArray]:
         """Everything that can be mapped. Correlation and coherence are with the own channel."""
         found = result or self.first
         coherence = found.coherence[self.own]
@@ -138,16 +138,16 @@ class Measured:
             Axis(f"{delay * 1000 / self.rate_hz:.3g} ms later", "µV"),
         )
 
-    def _coherence(self, result: Ongoing) -> Waves:
+    def _coherence(self, result: Ongoing) -> FloatArray:
         own = result.coherence[self.own]
         return self._others(own) if self.partner is None else own[self.partner]
 
-    def _others(self, by_channel: Waves) -> Waves:
+    def _others(self, by_channel: FloatArray) -> FloatArray:
         """The mean over the other channels that have a value."""
         others = np.ma.masked_invalid(np.delete(by_channel, self.own, axis=0))
         return np.asarray(np.ma.filled(others.mean(axis=0), np.nan) if len(others) else np.nan)
 
-    def _rows(self, columns: Sequence[Waves]) -> list[list[Cell]]:
+    def _rows(self, columns: Sequence[FloatArray]) -> list[list[Cell]]:
         return [[name, *(float(c[row]) for c in columns)] for row, name in enumerate(self.names)]
 
 

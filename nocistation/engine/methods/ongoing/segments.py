@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.preprocessing.epoching import filter_of
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import pick
 from nocistation.model.recipe import Recipe, Span
 
@@ -28,7 +28,7 @@ class State:
         return sum(end - start for start, end in self.spans)
 
 
-def states(material: Material, labels: Sequence[str], spans: Sequence[Span]) -> list[State]:
+def states(material: SessionData, labels: Sequence[str], spans: Sequence[Span]) -> list[State]:
     """The spans given; or marked segments and rests; or else what lies between stimuli."""
     given = [State(f"{start:g}–{end:g} s", ((start, end),)) for start, end in spans]
     marked = [s for s in material.reader.decisions.segments if s.use == "analyse"]
@@ -49,8 +49,8 @@ def states(material: Material, labels: Sequence[str], spans: Sequence[Span]) -> 
 
 
 def pieces(
-    material: Material, state: State, recipes: Sequence[Recipe], samples: int
-) -> Iterator[list[Waves]]:
+    material: SessionData, state: State, recipes: Sequence[Recipe], samples: int
+) -> Iterator[list[FloatArray]]:
     """Each whole piece, as (channels, samples) under each recipe.
 
     Neither a piece nor the filter reaches across a gap, a cut or a segment marked bad.
@@ -70,8 +70,8 @@ def pieces(
 
 
 def _read(
-    material: Material, recipe: Recipe, usable: tuple[int, int], starts: range
-) -> dict[int, Waves]:
+    material: SessionData, recipe: Recipe, usable: tuple[int, int], starts: range
+) -> dict[int, FloatArray]:
     rate, samples = material.montage.rate_hz, starts.step
     design = filter_of(recipe)
     margin, found = design.margin_samples(recipe.band_hz, rate), {}

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from nocistation.engine.methods.steady_state.figures import curves, sources
 from nocistation.engine.methods.steady_state.response import Response, Spectrum, response
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, Listing
 from nocistation.model.progress import Progress
@@ -38,7 +38,7 @@ class Options(Table):
     dipole: Flag = Field(False, description="fit one to the map of each negative peak")
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     channel = material.channel(options.channel)
     start, end = material.recipe.window_ms
     window = options.window or ((start, end) if end - start >= 1000 else (0, 2000))
@@ -80,7 +80,7 @@ def run(material: Material, options: Options, progress: Progress) -> Findings:
 
 
 def _rates(
-    material: Material, options: Options, end_s: float
+    material: SessionData, options: Options, end_s: float
 ) -> tuple[dict[str, float], list[str]]:
     given = {material.condition(name): rate for name, rate in options.rates.items()}
     rates, cautions = {}, []
@@ -103,7 +103,7 @@ def _rates(
     return rates, cautions
 
 
-def _values(material: Material, found: Response, row: int) -> dict[str, Any]:
+def _values(material: SessionData, found: Response, row: int) -> dict[str, Any]:
     during, cycle = found.during, found.cycle[row]
     latency = cycle.argmin() * 1000 / material.montage.rate_hz if np.ptp(cycle) else None
     names = material.montage.names
@@ -129,7 +129,7 @@ def _line(spectrum: Spectrum | None, row: int) -> dict[str, float | None]:
     return dict(zip(keys, (spectrum.trials, *(float(p[row]) for p in parts)), strict=True))
 
 
-def _cautions(material: Material, responses: Mapping[str, Response], row: int) -> list[str]:
+def _cautions(material: SessionData, responses: Mapping[str, Response], row: int) -> list[str]:
     low, high = material.recipe.band_hz
     doubts = {
         "No line stands out, so the latency and maps may be those of noise": [

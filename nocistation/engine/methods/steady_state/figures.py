@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nocistation.engine.algorithms.dipole import fit_dipoles
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.dipoles import (
     ONLY_A_SUMMARY,
     dipole_measures,
@@ -15,14 +15,14 @@ from nocistation.engine.methods._common.dipoles import (
 )
 from nocistation.engine.methods._common.maps import drawn, layout_cautions, on_one_scale, placed
 from nocistation.engine.methods.steady_state.response import Response
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Axis, Curve, Curves, Findings, Mark
 
 _HZ, _POWER = Axis("Frequency", "Hz"), Axis("Power", "µV²")
 
 
-def curves(material: Material, responses: Mapping[str, Response], row: int) -> list[Curves]:
+def curves(material: SessionData, responses: Mapping[str, Response], row: int) -> list[Curves]:
     figures, cycles = [], dict[float, list[Curve]]()
     for name, found in responses.items():
         hz = np.arange(found.during.power.shape[1]) * found.step_hz
@@ -40,7 +40,7 @@ def curves(material: Material, responses: Mapping[str, Response], row: int) -> l
 
 
 def sources(
-    material: Material,
+    material: SessionData,
     responses: Mapping[str, Response],
     row: int,
     without: Sequence[str],
@@ -77,7 +77,9 @@ def sources(
     )
 
 
-def _dipoles(material: Material, columns: Mapping[str, Waves], without: Sequence[str]) -> Findings:
+def _dipoles(
+    material: SessionData, columns: Mapping[str, FloatArray], without: Sequence[str]
+) -> Findings:
     try:
         places = head(material, without)
     except NocistationError as error:

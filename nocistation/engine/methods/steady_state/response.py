@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nocistation.engine.algorithms import steady_state as steady
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods._common.reaverage import average_again
-from nocistation.engine.session_data import Epochs, Material
+from nocistation.engine.session_data import Epochs, SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.recipe import Recipe, Span
 
@@ -22,10 +22,10 @@ class Spectrum:
     """Of the average of some epochs, as (channels, bins); and each channel's line."""
 
     trials: int
-    power: Waves
+    power: FloatArray
     line: steady.Line
-    single_trial_ratio: Waves
-    p: Waves
+    single_trial_ratio: FloatArray
+    p: FloatArray
 
     def stands_out(self, row: int) -> bool:
         """Above its neighbours, as a transient response need not be, and not shown unlocked."""
@@ -40,11 +40,11 @@ class Response:
     step_hz: float
     during: Spectrum
     control: Spectrum | None
-    cycle: Waves
+    cycle: FloatArray
     recipe: Recipe
 
 
-def response(material: Material, name: str, train_hz: float, window_ms: Span) -> Response:
+def response(material: SessionData, name: str, train_hz: float, window_ms: Span) -> Response:
     rate_hz, (start, end) = material.montage.rate_hz, window_ms
     cycles, samples = steady.whole_cycles((end - start) / 1000, train_hz, rate_hz)
     if cycles < steady.FEWEST_CYCLES:
@@ -69,7 +69,7 @@ def response(material: Material, name: str, train_hz: float, window_ms: Span) ->
     )
 
 
-def _recipe(material: Material, first: int, samples: int) -> Recipe:
+def _recipe(material: SessionData, first: int, samples: int) -> Recipe:
     step_ms = 1000 / material.montage.rate_hz
     span = first * step_ms, (first + samples - 1) * step_ms
     return replace(material.recipe, epoch_ms=span, window_ms=span, baseline_ms=None)
@@ -85,7 +85,7 @@ def _spectrum(epochs: Epochs, at: int) -> Spectrum:
 
 
 def _with_quiet_before(
-    material: Material, onsets_s: Sequence[float], length_s: float, train_s: float
+    material: SessionData, onsets_s: Sequence[float], length_s: float, train_s: float
 ) -> list[float]:
     """A train of unknown length is taken to last to the end of the window."""
     trains = [
@@ -100,7 +100,7 @@ def _with_quiet_before(
     ]
 
 
-def _cycle(material: Material, during: Epochs, train_hz: float, window_ms: Span) -> Waves:
+def _cycle(material: SessionData, during: Epochs, train_hz: float, window_ms: Span) -> FloatArray:
     """Over every pulse of a train whose length is known, and else over those in the window."""
     lengths = [trial.length_s for trial in during.trials if trial.length_s and trial.rate_hz]
     start, end = (time / 1000 * train_hz for time in window_ms)

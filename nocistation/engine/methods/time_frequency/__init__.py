@@ -21,7 +21,7 @@ from nocistation.engine.algorithms.wavelet_nulls import (
 )
 from nocistation.engine.methods.time_frequency.epochs import WaveletEpochs, wavelet_epochs
 from nocistation.engine.methods.time_frequency.output import COLUMNS, Shown, alarms_table
-from nocistation.engine.session_data import Material
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.findings import Findings, Listing
 from nocistation.model.progress import Progress
@@ -49,7 +49,7 @@ class Options(Table):
     draws: Annotated[int, Field(ge=0, le=1000, description="to count false positives in")] = 20
 
 
-def run(material: Material, options: Options, progress: Progress) -> Findings:
+def run(material: SessionData, options: Options, progress: Progress) -> Findings:
     pairs = [(material.condition(a), material.condition(b)) for a, b in options.pairs]
     if any(a == b for a, b in pairs):
         raise NocistationError("pairs: a pair needs two different conditions")

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nocistation.engine.algorithms.morse import Morse, Plane, plane_for
-from nocistation.engine.arrays import Waves
-from nocistation.engine.session_data import Material
+from nocistation.engine.arrays import FloatArray
+from nocistation.engine.session_data import SessionData
 from nocistation.model.errors import NocistationError
 from nocistation.model.reasons.rejections import show_losses
 from nocistation.model.recipe import Recipe, RecipeOptions, Span, overlap, show_span
@@ -24,13 +24,13 @@ class WaveletEpochs:
     recipe: Recipe
     plane: Plane
     baseline_ms: Span
-    groups: dict[str, Waves]
-    controls: Waves
+    groups: dict[str, FloatArray]
+    controls: FloatArray
     cautions: list[str]
 
 
 def wavelet_epochs(
-    material: Material,
+    material: SessionData,
     names: list[str],
     epoch_ms: Span | None,
     baseline_ms: Span | None,

@@ -8,7 +8,7 @@ import numpy as np
 
 from nocistation.engine.algorithms.wavelet_false_positives import FalseAlarms
 from nocistation.engine.algorithms.wavelet_nulls import NULLS, Null, Tested
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.findings import ONSET, TIME, Axis, Cell, Image, Listing
 
 # Where Fabrizi 2013 found changes: Hz, then ms.
@@ -33,7 +33,7 @@ class Shown:
     unit: str = ""
     scale: float = 1
 
-    def drawn(self) -> Waves:
+    def drawn(self) -> FloatArray:
         value = self.scale * self.test.statistic
         value = value if self.unit else 10 * np.log10(np.maximum(value, 1e-12))
         return np.where(self.test.plane.valid, value, np.nan)

@@ -12,7 +12,7 @@ from nocistation.model.errors import choices
 from nocistation.model.log import Answer, Intent
 from nocistation.model.question import RATINGS, Question
 from nocistation.model.toml_schema import Count, Level, Name, Number, in_order, in_unit
-from nocistation.protocols.requests import Given
+from nocistation.protocols.requests import CompletedTrial
 from nocistation.protocols.scales import ADJUST, Asks, Range, Scale
 from nocistation.protocols.steps.threshold import algorithms
 from nocistation.protocols.steps.threshold.algorithms import Bounds, Result, Sides
@@ -36,7 +36,7 @@ class _Aiming(Stepped):
     def yes_for(self, question: Question, track: str | None) -> Span:
         return self.wanted()
 
-    def sides(self, given: Sequence[Given]) -> Sides:
+    def sides(self, given: Sequence[CompletedTrial]) -> Sides:
         return [(trial.level, self.side(trial.answers.get(self.deciding))) for trial in given]
 
     def side(self, answer: Answer | None) -> int | None:
@@ -70,7 +70,7 @@ class AdjustmentStep(_Aiming):
         asked_for = super().side(answer)
         return None if asked_for is None else -asked_for
 
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
+    def search(self, given: Sequence[CompletedTrial], bounds: Bounds) -> float | Result:
         sides = self.sides(given)
         found = algorithms.checked(sides, bounds, self.step, self.confirmations)
         chosen = isinstance(found, Result) and found.value is not None
@@ -116,7 +116,7 @@ class CalibrationStep(_Aiming):
     def wanted(self) -> Span:
         return self.target - self.within, self.target + self.within
 
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
+    def search(self, given: Sequence[CompletedTrial], bounds: Bounds) -> float | Result:
         return algorithms.homing(self.sides(given), bounds, self.step, self.hits, _OVERSHOOTS)
 
     def search_mistakes(self, deciding: Question, scales: Mapping[str, Scale]) -> Iterator[str]:
@@ -157,7 +157,7 @@ class CheckStep(_Aiming):
     def yes_for(self, question: Question, track: str | None) -> Span:
         return (1, 1) if self.answer else self.wanted()
 
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
+    def search(self, given: Sequence[CompletedTrial], bounds: Bounds) -> float | Result:
         return algorithms.checked(self.sides(given), bounds, self.step, self.trials)
 
     def search_mistakes(self, deciding: Question, scales: Mapping[str, Scale]) -> Iterator[str]:

@@ -23,16 +23,16 @@ from nocistation.model.toml_schema import Count, Flag, Name, Number, Seconds, Ta
 from nocistation.protocols.objections import weakest_withdrawn
 from nocistation.protocols.requests import (
     Blocked,
+    CompletedTrial,
     Done,
-    Give,
-    Given,
     Inputs,
     Outline,
     Part,
     Request,
+    StimulusRequest,
 )
 from nocistation.protocols.scales import Asks, Scale
-from nocistation.protocols.steps.stimulus_step import Stimulating
+from nocistation.protocols.steps.stimulus_step import StimulusStep
 from nocistation.protocols.steps.threshold.algorithms import Result
 from nocistation.protocols.stimulus_schema import Pulse, Relative
 
@@ -67,7 +67,7 @@ class Criterion(Table):
             yield f"yes_within: '{question.name}' is no time, or is not waited for so long"
 
 
-class ThresholdStep(Stimulating):
+class ThresholdStep(StimulusStep):
     """Of the scales that it asks, the first `decides`, unless that names another."""
 
     kind: Literal["threshold"]
@@ -85,7 +85,7 @@ class ThresholdStep(Stimulating):
         """The side of the neutral level that the search stays on."""
 
     @abstractmethod
-    def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
+    def move(self, given: Sequence[CompletedTrial], inputs: Inputs) -> float | Result | Blocked:
         """The next level, or the result. Levels are mirrored, and `given` has no catch trial."""
 
     @abstractmethod
@@ -104,10 +104,10 @@ class ThresholdStep(Stimulating):
         """The thresholds that it finds beside its own."""
         return ()
 
-    def others(self, given: Sequence[Given], inputs: Inputs) -> Mapping[str, Result]:
+    def others(self, given: Sequence[CompletedTrial], inputs: Inputs) -> Mapping[str, Result]:
         return {}
 
-    def track(self, given: Sequence[Given], inputs: Inputs) -> str | None:
+    def track(self, given: Sequence[CompletedTrial], inputs: Inputs) -> str | None:
         """Whose turn it is, where several searches take turns."""
         return None
 
@@ -155,7 +155,7 @@ class ThresholdStep(Stimulating):
             return math.inf
         return direction.mirrored(direction.just_weaker(withdrawn, inputs.device.grid))
 
-    def history(self, inputs: Inputs) -> list[Given]:
+    def history(self, inputs: Inputs) -> list[CompletedTrial]:
         """The trials that move the search, with mirrored levels."""
         direction = self.direction(inputs)
         trials = (trial for trial in inputs.given if trial.role != "catch")
@@ -200,7 +200,7 @@ class ThresholdStep(Stimulating):
         if not isinstance(found, Result):
             if len(given) < self.max_trials:
                 catch, track = self._is_catch(inputs), self.track(given, inputs)
-                return Give(
+                return StimulusRequest(
                     self.stimulus(self.direction(inputs).mirrored(found), inputs),
                     self.drawn_interval_s(inputs),
                     name=None if catch else track,
@@ -227,7 +227,7 @@ class ThresholdStep(Stimulating):
             cap = tidy(weakest - direction.mirrored(inputs.device.grid))
         return replace(own, cap=cap)
 
-    def unsettled(self, given: Sequence[Given], inputs: Inputs) -> Result:
+    def unsettled(self, given: Sequence[CompletedTrial], inputs: Inputs) -> Result:
         return Result(None, f"not settled in {self.max_trials} trials")
 
     def _is_catch(self, inputs: Inputs) -> bool:

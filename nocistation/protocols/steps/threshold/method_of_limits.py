@@ -12,7 +12,7 @@ from nocistation.model.question import RATINGS, Question
 from nocistation.model.stimulus import Capabilities, Stimulus
 from nocistation.model.strength import Direction
 from nocistation.model.toml_schema import Count, Level, Name, Number, Table, in_unit
-from nocistation.protocols.requests import Blocked, Given, Inputs, Part
+from nocistation.protocols.requests import Blocked, CompletedTrial, Inputs, Part
 from nocistation.protocols.scales import Scale
 from nocistation.protocols.steps.threshold import algorithms
 from nocistation.protocols.steps.threshold.algorithms import Bounds, Result
@@ -37,13 +37,13 @@ class LimitsStep(YesNoSearch):
     estimate: Literal["midpoint", "lowest yes"] = "midpoint"
     landmarks: tuple[Landmark, ...] = ()
 
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
+    def search(self, given: Sequence[CompletedTrial], bounds: Bounds) -> float | Result:
         passed = (mark.step for mark in self.landmarks if self._lowest(mark, given) is not None)
         step = [self.step, *filter(None, passed)][-1]
         last_only, midpoint = self.use == "last", self.estimate == "midpoint"
         return algorithms.limits(yeses(given), bounds, step, self.series, last_only, midpoint)
 
-    def _lowest(self, mark: Landmark, given: Sequence[Given]) -> float | None:
+    def _lowest(self, mark: Landmark, given: Sequence[CompletedTrial]) -> float | None:
         rated = (
             trial.level
             for trial in given
@@ -55,7 +55,7 @@ class LimitsStep(YesNoSearch):
     def other_names(self) -> tuple[str, ...]:
         return tuple(mark.name for mark in self.landmarks)
 
-    def others(self, given: Sequence[Given], inputs: Inputs) -> Mapping[str, Result]:
+    def others(self, given: Sequence[CompletedTrial], inputs: Inputs) -> Mapping[str, Result]:
         found = {mark: self._lowest(mark, given) for mark in self.landmarks}
         return {
             mark.name: Result(
@@ -129,7 +129,7 @@ class RampStep(ThresholdStep):
     def direction(self, inputs: Inputs) -> Direction:
         return Direction.of(self.to, self._neutral)
 
-    def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
+    def move(self, given: Sequence[CompletedTrial], inputs: Inputs) -> float | Result | Blocked:
         """One ramp that runs to its end is enough to say that there is no threshold.
 
         In a search for the tolerance, each press withdraws its level, so the next ramp ends just

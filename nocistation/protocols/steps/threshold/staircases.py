@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from nocistation.model.quantities import down_to_grid, on_grid, tidy
 from nocistation.model.question import Question
 from nocistation.model.toml_schema import Count, Level, Name, Number
-from nocistation.protocols.requests import Blocked, Given, Inputs
+from nocistation.protocols.requests import Blocked, CompletedTrial, Inputs
 from nocistation.protocols.scales import Scale
 from nocistation.protocols.steps.threshold import algorithms, psi
 from nocistation.protocols.steps.threshold.algorithms import Bounds, Result
@@ -70,7 +70,7 @@ class StaircaseStep(YesNoSearch):
         others = {t.name or f"{self.name} {n}": t for n, t in enumerate(self.interleaved, 2)}
         return {self.name: Another()} | others
 
-    def _states(self, given: Sequence[Given], bounds: Bounds) -> dict[str, float | Result]:
+    def _states(self, given: Sequence[CompletedTrial], bounds: Bounds) -> dict[str, float | Result]:
         return {
             name: algorithms.staircase(
                 yeses([trial for trial in given if (trial.name or self.name) == name]),
@@ -94,7 +94,9 @@ class StaircaseStep(YesNoSearch):
         many = Result(mean, f"mean of {len(results)} interleaved staircases")
         return results[0] if len(results) == 1 else many
 
-    def _turn(self, given: Sequence[Given], states: Mapping[str, float | Result]) -> str | None:
+    def _turn(
+        self, given: Sequence[CompletedTrial], states: Mapping[str, float | Result]
+    ) -> str | None:
         """The next that has no result yet."""
         names, over = list(states), self._own(states) is not None
         after = names.index(given[-1].name or self.name) + 1 if given else 0
@@ -103,26 +105,26 @@ class StaircaseStep(YesNoSearch):
         )
         return next((name for name in going if self._tracks[name].name or not over), None)
 
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
+    def search(self, given: Sequence[CompletedTrial], bounds: Bounds) -> float | Result:
         states = self._states(given, bounds)
         turn, own = self._turn(given, states), self._own(states)
         return states[turn] if turn else own or states[self.name]
 
-    def _now(self, given: Sequence[Given], inputs: Inputs) -> dict[str, float | Result]:
+    def _now(self, given: Sequence[CompletedTrial], inputs: Inputs) -> dict[str, float | Result]:
         bounds = self.bounds(given, inputs)
         assert not isinstance(bounds, Blocked)
         return self._states(given, bounds)
 
-    def track(self, given: Sequence[Given], inputs: Inputs) -> str | None:
+    def track(self, given: Sequence[CompletedTrial], inputs: Inputs) -> str | None:
         return self._turn(given, self._now(given, inputs)) if self.interleaved else None
 
-    def unsettled(self, given: Sequence[Given], inputs: Inputs) -> Result:
+    def unsettled(self, given: Sequence[CompletedTrial], inputs: Inputs) -> Result:
         return self._own(self._now(given, inputs)) or super().unsettled(given, inputs)
 
     def other_names(self) -> tuple[str, ...]:
         return tuple(track.name for track in self.interleaved if track.name)
 
-    def others(self, given: Sequence[Given], inputs: Inputs) -> Mapping[str, Result]:
+    def others(self, given: Sequence[CompletedTrial], inputs: Inputs) -> Mapping[str, Result]:
         states, unsettled = self._now(given, inputs), super().unsettled(given, inputs)
         found = {name: states[name] for name in self.other_names()}
         return {name: r if isinstance(r, Result) else unsettled for name, r in found.items()}
@@ -175,7 +177,7 @@ class PsiStep(YesNoSearch):
         if not (on_grid(span, self.step) and 2 <= round(span / self.step) <= psi.MOST_LEVELS):
             yield f"step: must lead from floor to ceiling in 2 to {psi.MOST_LEVELS} steps"
 
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
+    def search(self, given: Sequence[CompletedTrial], bounds: Bounds) -> float | Result:
         anchor = -self.floor if bounds.cold else self.floor  # the levels are steps from there
         bottom = tidy(anchor - down_to_grid(anchor - bounds.floor, self.step))
         top = tidy(anchor + down_to_grid(bounds.ceiling - anchor, self.step))

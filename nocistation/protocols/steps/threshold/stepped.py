@@ -12,7 +12,7 @@ from nocistation.model.strength import Direction
 from nocistation.model.text import counted
 from nocistation.model.toml_schema import Level
 from nocistation.protocols.objections import weakest_withdrawn
-from nocistation.protocols.requests import Blocked, Given, Inputs, Part
+from nocistation.protocols.requests import Blocked, CompletedTrial, Inputs, Part
 from nocistation.protocols.scales import Scale
 from nocistation.protocols.sites import threshold_at
 from nocistation.protocols.steps.stimulus_step import asks_about_tolerance
@@ -35,7 +35,7 @@ class Stepped(ThresholdStep):
     floor: Level | None = None
 
     @abstractmethod
-    def search(self, given: Sequence[Given], bounds: Bounds) -> float | Result:
+    def search(self, given: Sequence[CompletedTrial], bounds: Bounds) -> float | Result:
         """The next level, or the result. All levels are mirrored."""
 
     @abstractmethod
@@ -89,7 +89,7 @@ class Stepped(ThresholdStep):
                 f"{show(self._neutral, self.unit)}. Give warmth and cold a step each"
             )
 
-    def bounds(self, given: Sequence[Given], inputs: Inputs) -> Bounds | Blocked:
+    def bounds(self, given: Sequence[CompletedTrial], inputs: Inputs) -> Bounds | Blocked:
         """The search's range in mirrored levels, cut off by the baseline and by any tolerance."""
         direction = self.direction(inputs)
         if given:
@@ -123,7 +123,7 @@ class Stepped(ThresholdStep):
             cold=direction.cold,
         )
 
-    def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
+    def move(self, given: Sequence[CompletedTrial], inputs: Inputs) -> float | Result | Blocked:
         bounds = self.bounds(given, inputs)
         if isinstance(bounds, Blocked):
             return bounds
@@ -177,12 +177,12 @@ class YesNoSearch(Stepped, Criterion):
         """In a search for the tolerance, `history` has already answered for withdrawn levels."""
         return math.inf if self._seeks_tolerance(inputs) else super().allowed(inputs)
 
-    def history(self, inputs: Inputs) -> list[Given]:
+    def history(self, inputs: Inputs) -> list[CompletedTrial]:
         trials = super().history(inputs)
         if not self._seeks_tolerance(inputs) or not inputs.objections:
             return trials
         direction = self.direction(inputs)
-        history: list[Given] = []
+        history: list[CompletedTrial] = []
         for trial in [*trials, None]:
             earlier = (o for o in inputs.objections if trial is None or o.trial < trial.trial)
             withdrawn = weakest_withdrawn(earlier, self.place, direction)
@@ -197,7 +197,9 @@ class YesNoSearch(Stepped, Criterion):
                 history.append(trial)
         return history
 
-    def _add_implied_yeses(self, history: list[Given], limit: float, inputs: Inputs) -> None:
+    def _add_implied_yeses(
+        self, history: list[CompletedTrial], limit: float, inputs: Inputs
+    ) -> None:
         """Add a yes at `limit` for as long as the search would ask for that level or more."""
         yes = Answer(self.deciding, "", "yes_no", 1, response="yes")
         while len(history) < self.max_trials:
@@ -205,9 +207,9 @@ class YesNoSearch(Stepped, Criterion):
             if isinstance(level, Result | Blocked) or level < limit:
                 return
             track = self.track(history, inputs)
-            history.append(Given(_NOT_GIVEN, limit, {self.deciding: yes}, name=track))
+            history.append(CompletedTrial(_NOT_GIVEN, limit, {self.deciding: yes}, name=track))
 
-    def move(self, given: Sequence[Given], inputs: Inputs) -> float | Result | Blocked:
+    def move(self, given: Sequence[CompletedTrial], inputs: Inputs) -> float | Result | Blocked:
         found = super().move(given, inputs)
         implied = sum(trial.trial == _NOT_GIVEN for trial in given)
         if isinstance(found, Result) and implied:
@@ -216,5 +218,5 @@ class YesNoSearch(Stepped, Criterion):
         return found
 
 
-def yeses(given: Sequence[Given]) -> Answers:
+def yeses(given: Sequence[CompletedTrial]) -> Answers:
     return [(trial.level, trial.yes) for trial in given]

@@ -19,7 +19,7 @@ from nocistation.model.progress import Progress, unwatched
 from nocistation.model.recipe import MethodCall
 
 if TYPE_CHECKING:
-    from nocistation.engine.session_data import Material
+    from nocistation.engine.session_data import SessionData
     from nocistation.study.cohorts.data import Cohort
     from nocistation.study.cohorts.inclusion import Member
 
@@ -70,7 +70,7 @@ def collects(call: MethodCall) -> bool:
     return hasattr(_module(load(call.method).name), "collect")
 
 
-def collect(call: MethodCall, material: "Material", member: "Member") -> Any:
+def collect(call: MethodCall, material: "SessionData", member: "Member") -> Any:
     test = load(call.method)
     return _module(test.name).collect(material, test.parse(json.loads(call.options)), member)
 

@@ -9,7 +9,7 @@ from typing import Annotated, TypeVar
 import numpy as np
 from pydantic import Field
 
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.model.errors import NocistationError
 from nocistation.model.toml_schema import Count, Flag, Name, Sentence, Table
 from nocistation.study.cohorts.data import By, Cohort, Value, Visit
@@ -53,13 +53,13 @@ class Sample:
         unit = f", {self.unit}" if self.unit and "_" not in self.measure else ""
         return f"{self.measure}{unit}"
 
-    def complete(self, levels: Sequence[str]) -> Waves:
+    def complete(self, levels: Sequence[str]) -> FloatArray:
         """(people, levels), of those who have them all."""
         cells = [self.cells.get(level, {}) for level in levels]
         rows = [[cell[who] for cell in cells] for who in cells[0] if all(who in c for c in cells)]
         return np.array(rows, dtype=np.float64).reshape(len(rows), len(levels))
 
-    def at(self, level: str) -> Waves:
+    def at(self, level: str) -> FloatArray:
         return self.complete([level])[:, 0]
 
 

@@ -12,7 +12,7 @@ from nocistation.engine.algorithms import wavelet_energy
 from nocistation.engine.algorithms.morse import Morse, Plane
 from nocistation.engine.algorithms.wavelet_false_positives import false_alarms
 from nocistation.engine.algorithms.wavelet_nulls import FEWEST_TO_SHUFFLE, NULLS, Null, Tested
-from nocistation.engine.arrays import Waves
+from nocistation.engine.arrays import FloatArray
 from nocistation.engine.methods.time_frequency.epochs import wavelet_epochs
 from nocistation.engine.methods.time_frequency.output import Shown
 from nocistation.model.errors import NocistationError
@@ -25,7 +25,7 @@ from nocistation.study.cohorts.inclusion import Member
 from nocistation.study.cohorts.name_matching import fits
 
 if TYPE_CHECKING:
-    from nocistation.engine.session_data import Material
+    from nocistation.engine.session_data import SessionData
 
 TITLE = "Time–frequency"
 _MOST_LEVELS = 4
@@ -52,12 +52,12 @@ class Collected:
     """One wave for each condition: its only trial, or else the average of its `trials`."""
 
     plane: Plane
-    waves: dict[str, Waves]
+    waves: dict[str, FloatArray]
     trials: dict[str, int]
-    controls: Waves
+    controls: FloatArray
 
 
-def collect(material: "Material", options: Options, member: Member) -> Collected | str:
+def collect(material: "SessionData", options: Options, member: Member) -> Collected | str:
     """Or why there is nothing."""
     patterns = options.conditions or (options.levels if options.by == "condition" else ()) or ("*",)
     names = [own for own, name in member.shown.items() if any(fits(p, name) for p in patterns)]
@@ -184,7 +184,7 @@ def _why(collected: Collected | str | None) -> str:
     return collected if isinstance(collected, str) else ""
 
 
-def _paired(by: By, groups: dict[str, dict[str, Waves]]) -> bool:
+def _paired(by: By, groups: dict[str, dict[str, FloatArray]]) -> bool:
     """Folders and files may hold the occasions of the same people, or groups of different ones."""
     if by in ("folder", "source"):
         return any(len(a.keys() & b.keys()) > 1 for a, b in combinations(groups.values(), 2))
@@ -192,7 +192,7 @@ def _paired(by: By, groups: dict[str, dict[str, Waves]]) -> bool:
 
 
 def _tests(
-    groups: dict[str, dict[str, Waves]], paired: bool, plane: Plane, options: Options
+    groups: dict[str, dict[str, FloatArray]], paired: bool, plane: Plane, options: Options
 ) -> Iterator[Shown]:
     reading = options.null, options.alpha
     stacks = {name: np.array(list(people.values())) for name, people in groups.items()}
@@ -218,7 +218,7 @@ def _tests(
 
 
 def _rehearsals(
-    controls: list[Waves], paired: bool, plane: Plane, options: Options, progress: Progress
+    controls: list[FloatArray], paired: bool, plane: Plane, options: Options, progress: Progress
 ) -> Iterator[dict[str, Tested]]:
     """The same people, each with another stimulus-free epoch in every draw."""
     enough = [own for own in controls if len(own) >= max(options.draws, 2)]

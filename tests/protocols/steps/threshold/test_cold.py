@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from nocistation import NocistationError
 from nocistation.model.stimulus import Capabilities
 from nocistation.model.strength import Direction
-from nocistation.protocols.requests import Blocked, Give
+from nocistation.protocols.requests import Blocked, StimulusRequest
 from tests.support.scripted_protocol import Play, protocol, step
 
 THERMODE = Capabilities("heat", 0, 55, 0.1, 0.01, 60, baseline=32)
@@ -71,7 +71,7 @@ def test_a_search_for_cold_is_the_mirror_image_of_one_for_heat(method, picks):
     heat = play(search(method, 38, floor="32 °C", ceiling="50 °C", **keys))
     cold = play(search(method, 26, floor="14 °C", **keys))
     for pick in picks:
-        if isinstance(heat.request, Give):
+        if isinstance(heat.request, StimulusRequest):
             warm_level, cold_level = heat.levels(answers[pick]) + cold.levels(answers[pick])
             assert 32 - cold_level == warm_level - 32 >= 0
     assert type(cold.request) is type(heat.request)

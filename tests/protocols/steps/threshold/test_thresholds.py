@@ -147,9 +147,9 @@ def test_a_corrected_answer_changes_the_threshold():
     play = Play(staircase())
     play.levels("nyn")
     assert play.result()[0] == 1.5
-    question = play.course.questions_of(play.course.trials[2])[0]
+    question = play.sequencer.questions_of(play.sequencer.trials[2])[0]
     play.apply(replace(question.read("y"), corrects="no"))
-    assert play.course.revisions() == [log.StepReopened(1, "hand it")]
+    assert play.sequencer.revisions() == [log.StepReopened(1, "hand it")]
 
 
 def test_a_protocol_in_fluence_takes_its_energy_from_the_beam():
