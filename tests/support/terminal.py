@@ -20,6 +20,7 @@ from tests.support.processes import eventually
 
 NOCISTATION = str(Path(sys.executable).with_name("nocistation"))
 ENTER, ESCAPE, CTRL_C, UP, RIGHT, F1 = "\r", "\x1b", "\x03", "\x1b[A", "\x1b[C", "\x1bOP"
+_TOO_EARLY = "typed before the prompt|session has moved on"
 _UNKNOWN_TO_PYTE = re.compile(rb"\x1b\[[<>][0-9]*u|\x1b\[\?[0-9]+\$p")
 
 
@@ -89,7 +90,7 @@ class Terminal:
 
         def verdict():
             text = self.text
-            refused = time.monotonic() > patience and "typed before the prompt" in text
+            refused = time.monotonic() > patience and bool(re.search(_TOO_EARLY, text))
             return "taken" if re.search(done, text) else refused
 
         return eventually(verdict, explain=lambda: self.text) == "taken"

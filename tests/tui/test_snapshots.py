@@ -166,10 +166,12 @@ def test_home(shot, finished, keys):
         "watching",
     ],
 )
-def test_live(shot, moments, moment):
+def test_live(shot, moments, finished, moment):
     name, *keys = moment.split()
     assert shot(
-        lambda a: a.watch_feed(None, Still(moments[name])), lambda a: a.attachment.snapshot, *keys
+        lambda a: a.watch_feed(finished, Still(moments[name])),
+        lambda a: a.attachment.snapshot,
+        *keys,
     )
 
 

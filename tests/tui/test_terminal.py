@@ -88,6 +88,11 @@ def test_a_whole_session_from_the_home_screen_to_review():
                 terminal.shows(r"▼ N2\?? \d+ ms")
                 typed[17] = "7"
             rate(trial, next(script[found[2]]))
+            if trial == 18:
+                terminal.at("l lifts the objection", "l")
+                terminal.at("Does the participant agree", "y")
+                terminal.at("Why", "it has faded" + ENTER)
+                terminal.shows("Saved: safeguard lifted")
         terminal.type("f")
         terminal.at("Press y", "y")
         terminal.at("Review.*P07", "1")
@@ -120,7 +125,8 @@ def test_a_whole_session_from_the_home_screen_to_review():
         "coughed",
         2.5,
     )
-    assert summary["warnings"] == ["ADVERSE EVENT: slight redness"]
+    assert summary["warnings"][0] == "ADVERSE EVENT: slight redness"
+    assert [warning.endswith("it has faded") for warning in summary["warnings"]] == [False, True]
     assert ("Kim", "note: [b]cold hands[/b]") in [(e["who"], e["text"]) for e in session.log()]
 
 

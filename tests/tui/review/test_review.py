@@ -220,7 +220,7 @@ async def test_a_search_its_fit_and_the_log_can_be_read(tmp_path):
 
 @awaited
 async def test_a_read_only_file_offers_a_copy_and_stays_as_it_was(session, monkeypatch):
-    for module in ("decisions", "review"):
+    for module in ("review.edits", "review.data"):
         monkeypatch.setattr(f"nocistation.engine.{module}.is_writable", lambda p: p != session)
     before = session.read_bytes()
     async with reviewing(session) as kim:
