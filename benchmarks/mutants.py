@@ -29,6 +29,8 @@ MODULES = [
     "nocistation.protocols.objections",
     "nocistation.rig.safety.interlock",
     "nocistation.rig.control.runner",
+    "nocistation.rig.control.state_machine",
+    "nocistation.rig.control.countdown",
 ]
 TESTS = "tests/rig"
 # These run in real time or in other processes, where a failure need not be the mutant's doing.

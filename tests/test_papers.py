@@ -15,6 +15,7 @@ def latencies(average, *peaks):
     return [average["peaks"][name]["latency_ms"] for name in peaks]
 
 
+@pytest.mark.long
 def test_graded_laser_grows_with_the_rating(paper):
     session = paper("graded-laser")
     weak, strong = session.average("hand 1"), session.average("hand 3")
@@ -22,6 +23,7 @@ def test_graded_laser_grows_with_the_rating(paper):
     assert 1.4 < strong["quality"]["peak_to_peak_uv"] / weak["quality"]["peak_to_peak_uv"] < 2.6
 
 
+@pytest.mark.long
 def test_pain_oddball_has_nine_waves_four_of_them_flagged_and_three_latencies(paper):
     found = paper("pain-oddball").analyze("difference", options={"filters": [["0 Hz", "15 Hz"]]})
     waves, measures = found["values"]["waves"], found["measures"]
@@ -33,6 +35,7 @@ def test_pain_oddball_has_nine_waves_four_of_them_flagged_and_three_latencies(pa
     assert alike["within_desmedt_z"] > alike["between_desmedt_z"]
 
 
+@pytest.mark.long
 def test_steady_state_laser_is_a_delta_at_the_vertex_and_later_from_the_foot(paper):
     found = paper("steady-state-laser").analyze("steady-state", options={"dipole": False})["values"]
     for side in ("left", "right"):
@@ -43,6 +46,7 @@ def test_steady_state_laser_is_a_delta_at_the_vertex_and_later_from_the_foot(pap
 
 
 @pytest.mark.parametrize(("side", "opposite"), [("left", "P4"), ("right", "P3")])
+@pytest.mark.long
 def test_steady_state_touch_is_read_over_the_opposite_parietal_area(paper, side, opposite):
     condition = f"{side} wrist 6 Hz"
     found = paper("steady-state-touch").analyze("steady-state", condition, {"dipole": False})
@@ -52,6 +56,7 @@ def test_steady_state_touch_is_read_over_the_opposite_parietal_area(paper, side,
     assert line["power_uv2"] == powers[opposite] > 2
 
 
+@pytest.mark.long
 def test_lance_takes_out_blinks_and_compares_each_lance_with_the_sham(paper):
     found = paper("lance").analyze("time-frequency", options={"draws": 0})
     compared = {each["of"] for each in found["values"]["comparisons"]}
@@ -60,6 +65,7 @@ def test_lance_takes_out_blinks_and_compares_each_lance_with_the_sham(paper):
     assert not any("no eye correction" in caution for caution in found["cautions"])
 
 
+@pytest.mark.long
 def test_rodent_laser_checks_its_electrodes_drops_artefacts_and_shares_a_reference(paper):
     session = paper("rodent-laser")
     awake = session.average("awake")
@@ -72,6 +78,7 @@ def test_rodent_laser_checks_its_electrodes_drops_artefacts_and_shares_a_referen
     assert rest["correlation_wilson"] == pytest.approx(0, abs=0.15)
 
 
+@pytest.mark.long
 def test_contact_heat_is_later_than_a_laser(paper):
     average = paper("contact-heat").average("forearm")
     assert latencies(average, "N2", "P2") == pytest.approx([305, 425], rel=0.08)

@@ -58,6 +58,7 @@ def rises(trials):
     return [round(b["intensity"] - a["intensity"], 6) for a, b in pairwise(trials)]
 
 
+@pytest.mark.long
 def test_graded_laser(run):
     session = run("graded-laser")
     assert {trial["length_s"] for trial in session.trials} == {0.2}
@@ -79,6 +80,7 @@ def test_graded_laser(run):
     assert [a["name"] for a in session.answers if a["trial"] is None] == ["skin", "room"] * 2
 
 
+@pytest.mark.long
 def test_pain_oddball_thresholds(run):
     session = run("pain-oddball")
     assert {trial["length_s"] for trial in session.trials} == {0.001}
@@ -93,6 +95,7 @@ def test_pain_oddball_thresholds(run):
     assert impedances == [f"{period} impedances" for period in "ABCD"]
 
 
+@pytest.mark.long
 def test_pain_oddball_blocks(run):
     session = run("pain-oddball")
     blocks = {p: [b for s, b in session.steps.items() if s[:2] == f"{p} "] for p in "ABCD"}
@@ -139,6 +142,7 @@ def test_pain_oddball_blocks(run):
     assert session.summary["conditions"]["mild standard"]["accepted"] == 40
 
 
+@pytest.mark.long
 def test_steady_state_laser(run):
     session = run("steady-state-laser")
     per_joule = 1000 / (math.pi * 2.5**2)  # mJ/mm² on the virtual rig's 5 mm beam
@@ -173,6 +177,7 @@ def test_steady_state_laser(run):
     assert [a["name"] for a in session.answers if a["trial"] is None] == ["skin"] * 8 + ["energy"]
 
 
+@pytest.mark.long
 def test_steady_state_touch(run):
     session = run("steady-state-touch")
     trains = session.steps["Trains"]
@@ -216,6 +221,7 @@ def test_lance(run):
     assert set(words.values()) <= {"Aδ", "C", "unclassified"}
 
 
+@pytest.mark.long
 def test_rodent_laser(run):
     session = run("rodent-laser")
     assert session.summary["species"] == "rat"

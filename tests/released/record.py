@@ -28,11 +28,9 @@ OBSERVED = [
     observed.environment,
     observed.columns,
     observed.session_results,
-    observed.method_results,
     observed.check_results,
-    observed.study_results,
 ]
-OBSERVED_SLOWLY = [observed.slow_results]
+OBSERVED_SLOWLY = [observed.method_results, observed.study_results, observed.slow_results]
 
 
 def documented_members(names):

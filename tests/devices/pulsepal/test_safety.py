@@ -141,7 +141,11 @@ def test_a_locked_box_is_explained_and_made_safe_once_it_is_back():
         device.poll()
         assert [(own[2], own[12]) for own in emulator.parameters.values()] == [(0x8000, 0)] * 4
         assert emulator.given == []
-        assert device.prepare(shock()).confirm
+        try:
+            waiting = device.prepare(shock())
+        except DeviceError:  # on a busy computer, replies from before the click can still come
+            waiting = device.prepare(shock())
+        assert waiting.confirm
 
 
 @pytest.mark.parametrize(

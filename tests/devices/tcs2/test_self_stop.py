@@ -101,7 +101,7 @@ def test_a_press_that_was_not_measured_gives_no_number(bench, room, loss, monkey
 def test_a_brief_stop_ends_any_stimulus_and_is_not_lost(bench, room):
     device, emulator = bench(response_button=None, stop_button=2)
     give(device, heat(45, 20))
-    press_briefly(emulator, room)
+    press_briefly(emulator, room, after_degc=10)  # after the first readings, which are 10 ms apart
     presses = []
     assert next_report(device, presses).values["stopped_after_s"] < 1
     assert [press.button for press in presses] == ["stop"]

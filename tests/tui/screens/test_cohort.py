@@ -32,7 +32,8 @@ async def test_from_home_to_a_test_by_hand_and_a_saved_table(tmp_path, monkeypat
         assert "3 people · imported" in text and "[b]ad.sqlite" in unwrapped and "P9" not in text
         assert "Every condition · Cz" in await user.press("down")
         assert "did you mean 'paired'" in await user.press("t", *"pared", "enter")
-        text = await user.press("ctrl+u", *keys("paired measures=p2*e"), "enter", "v", "v")
+        await user.press("ctrl+u", *keys("paired measures=p2*e"), "enter")
+        text = await user.press("v", "v")
         assert "foot − hand" in text and re.search(r"-13\.3 \[.*\] +0\.14 +0\.14", text)
         assert "needs two levels" in await user.press("t", *"retest", "enter")
         assert "Saved as" in await user.press("s", "enter")
