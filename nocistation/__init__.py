@@ -1,7 +1,7 @@
 """A terminal workstation for measuring pain.
 
-The names in `__all__` and in `nocistation.drivers` are the whole public API (see docs/python.md).
-Every other module is internal.
+The names in `__all__` and in `nocistation.drivers` are the whole public API
+(see docs/reference/python.md). Every other module is internal.
 """
 
 from importlib import import_module

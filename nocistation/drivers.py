@@ -1,4 +1,7 @@
-"""All that another package needs to add a driver (see docs/devices/writing-a-driver.md)."""
+"""The public names for writing a driver in another package.
+
+See docs/reference/devices/writing-a-driver.md.
+"""
 
 from nocistation.devices.base import AmplifierDriver, ButtonsDriver, StimulatorDriver, TriggerDriver
 from nocistation.devices.contract_tests import ContractError, check_contract

@@ -12,14 +12,26 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
 
-def test_every_link_leads_somewhere():
+def anchors(page):
+    """The anchors of a page's headings, as GitHub makes them."""
+    text = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.+)", text, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_to_a_file_and_to_its_heading():
     links = [
-        (p, link)
-        for p in PAGES
-        for link in re.findall(r"\]\((?!http|#)([^)#]+)", p.read_text("utf-8"))
+        (page, page.parent / file if file else page, anchor)
+        for page in PAGES
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
     ]
-    assert links
-    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+    assert any(anchor for *_, anchor in links)
+    broken = [
+        (page.name, target.name, anchor)
+        for page, target, anchor in links
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
 
 
 def test_every_test_that_the_safety_page_names_exists():
@@ -30,16 +42,13 @@ def test_every_test_that_the_safety_page_names_exists():
 
 
 def test_every_method_has_a_row_that_leads_to_its_definition():
-    page = (ROOT / "docs/analysis.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/analysis.md").read_text("utf-8")
     rows = re.findall(r"^\| \[`([\w-]+)`\]\(([^)#]+)#?([^)]*)\)", page, re.MULTILINE)
     assert sorted(name for name, *_ in rows) == methods.names()
-    for _, file, anchor in rows:
-        headings = re.findall(r"^## (.+)", (ROOT / "docs" / file).read_text("utf-8"), re.MULTILINE)
-        assert anchor in ("", *(heading.lower().replace(" ", "-") for heading in headings))
 
 
 def test_every_public_name_and_parameter_is_on_its_page():
-    page = (ROOT / "docs/python.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/python.md").read_text("utf-8")
     public = {name: getattr(nocistation, name) for name in nocistation.__all__}
     public |= {name: m for name, m in vars(nocistation.Session).items() if name[0] != "_"}
     documented = dict(re.findall(r"`(\w+)\(([^)]*)\)`", page))
@@ -48,7 +57,7 @@ def test_every_public_name_and_parameter_is_on_its_page():
             parameters = [p for p in inspect.signature(function).parameters if p != "self"]
             assert re.findall(r"\w+", documented[name]) == parameters, name
     assert [key for key in ImportArguments.__annotations__ if f"`{key}`" not in page] == []
-    page = (ROOT / "docs/devices/writing-a-driver.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/devices/writing-a-driver.md").read_text("utf-8")
     assert [name for name in drivers.__all__ if not re.search(rf"\b{name}\b", page)] == []
     values = filter(dataclasses.is_dataclass, (getattr(drivers, name) for name in drivers.__all__))
     fields = [field.name for value in values for field in dataclasses.fields(value)]

@@ -17,7 +17,7 @@ from nocistation.cli.app import application
 from tests.support.bench import FILES, SHORT, edited
 from tests.support.terminal import NOCISTATION
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 VIEW = "trial step condition onset_s intensity unit site outcome rating rt_ms".split()  # noqa: SIM905
 
 

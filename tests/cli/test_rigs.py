@@ -21,7 +21,7 @@ from tests.rig.acquisition.test_rehearsals import protocol_text, rig_text
 from tests.support.bench import rig_of
 from tests.support.terminal import ENTER, NOCISTATION, Terminal
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 
 
 def test_noise_mains_gain_and_crosstalk_of_a_known_signal():

@@ -8,7 +8,7 @@ from nocistation.devices.deka.emulator import DekaEmulator
 from nocistation.devices.registry import drivers, example
 from nocistation.drivers import ContractError, Stimulus, check_contract
 
-GUIDE = Path(__file__).parents[2] / "docs/devices/writing-a-driver.md"
+GUIDE = Path(__file__).parents[2] / "docs/reference/devices/writing-a-driver.md"
 CURRENT = Stimulus("electrical", 2.5, "mA", 0.0005, "hand")
 STIMULI = dict.fromkeys(("ds5", "ds8r", "dial", "stimjim"), CURRENT) | {
     "tcs2": Stimulus("heat", 45, "°C", 0.1, "hand"),

@@ -102,13 +102,13 @@ def test_what_is_no_protocol_file(tmp_path, content, message):
 
 
 def test_the_examples_in_the_docs_can_be_run(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/protocols.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/protocols.md").read_text("utf-8")
     first, *additions = re.findall(r"```toml\n(.*?)```", page, re.S)
     (tmp_path / "first.toml").write_text(first, "utf-8")
     assert (
         simulate(tmp_path / "first.toml", tmp_path / "s", seed=1).summary()["status"] == "completed"
     )
-    page = (Path(__file__).parents[2] / "docs/protocols/thresholds.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/protocols/thresholds.md").read_text("utf-8")
     additions += re.findall(r"```toml\n(.*?)```", page, re.S)
     assert len(additions) > 8
     for addition in additions:

@@ -1,4 +1,4 @@
-"""How a row's checksum is computed and stored. docs/session-file.md specifies the method.
+"""How a row's checksum is computed and stored. docs/reference/session-file.md specifies the method.
 
 The rows of `session`, `channels` and `log` form one SHA-256 chain, in the order of their writing.
 Signal chunks, results and the schema each have a CRC-32, which is several times faster.

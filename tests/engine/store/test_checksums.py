@@ -21,7 +21,7 @@ from tests.engine.store.test_store import assert_whole, rows_of, run_sql
 from tests.support.bench import FILES
 from tests.support.export_session import STARTED, made
 
-MANUAL = Path(__file__).parents[3] / "docs/session-file.md"
+MANUAL = Path(__file__).parents[3] / "docs/reference/session-file.md"
 
 
 @pytest.fixture
